@@ -10,7 +10,7 @@ use crate::{
     arrivals, classify, flows,
     maps::{CONTROL, LAN_BY_INDEX, entry},
     queue,
-    skb::{PASS, Skb},
+    skb::{DROP, PASS, Skb},
     steer,
 };
 
@@ -41,7 +41,7 @@ pub fn ingress(skb: &Skb) -> Option<i32> {
             if !packet.has(traits::ICMP_ERROR) {
                 lan.read_client_mac(skb, UP, &mut steering.client_mac);
             }
-            let verdict = steer::divert(skb, control, lan, &mut packet, &mut steering.up);
+            let verdict = steer::divert(skb, control, lan, &mut packet, steering, UP);
             let Some(flow) = flow else { return Some(verdict) };
             (verdict, flow)
         }
@@ -61,6 +61,9 @@ pub fn egress(skb: &Skb) -> Option<i32> {
     }
     let (lan, mut packet) = (lan_of(skb)?, Packet::zeroed());
     let has_key = packet.parse(skb, lan.header_len.into()).is_some();
+    if packet.is_syn() && origin == lan.ifindex && steer::is_one_way(lan, &packet) {
+        return Some(DROP);
+    }
     packet.key.reverse();
     if !has_key || flows::follow_fragments(&mut packet).is_none() {
         return queue::of_no_flow(skb, lan, &mut packet, DOWN);
@@ -73,7 +76,7 @@ pub fn egress(skb: &Skb) -> Option<i32> {
         arrivals::note(skb, &packet);
     }
     let verdict = match (&mut flow, steering) {
-        (_, Some(steering)) => steer::divert(skb, control, lan, &mut packet, &mut steering.down),
+        (_, Some(steering)) => steer::divert(skb, control, lan, &mut packet, steering, DOWN),
         (Some(flow), None) => queue::of_flow(skb, lan, &mut packet, DOWN, flow).unwrap_or(PASS),
         (None, None) => PASS,
     };
@@ -85,7 +88,7 @@ pub fn egress(skb: &Skb) -> Option<i32> {
 
 #[inline(always)]
 fn lan_of(skb: &Skb) -> Option<&'static Lan> {
-    if !skb.is_untagged_ip() {
+    if !skb.is_native_ip() {
         return None;
     }
     entry(LAN_BY_INDEX.get_ptr_mut(skb.ifindex())).map(|lan| &*lan)

@@ -101,10 +101,12 @@ impl Skb {
         matches!(u16::from_be(field!(self, protocol) as u16), ETHERTYPE_IPV4 | ETHERTYPE_IPV6)
     }
 
-    /// Whether this is IP and belongs to this interface, not to a VLAN on it.
+    /// Whether this is IP and belongs to this interface, not to a VLAN on it. A tag with VLAN 0
+    /// carries only a priority.
     #[inline(always)]
-    pub fn is_untagged_ip(&self) -> bool {
-        self.is_ip() && field!(self, vlan_present) == 0
+    pub fn is_native_ip(&self) -> bool {
+        const VLAN_ID: u32 = 0xfff;
+        self.is_ip() && (field!(self, vlan_present) == 0 || field!(self, vlan_tci) & VLAN_ID == 0)
     }
 
     #[inline(always)]
@@ -181,6 +183,38 @@ impl Skb {
     pub fn set_macs(&self, destination: &Mac, source: &Mac) -> Option<()> {
         self.0.store(0, destination, 0).ok()?;
         self.0.store(6, source, 0).ok()
+    }
+
+    /// Whether the daemon made this frame, and not one of its sockets: it gives no source MAC.
+    #[inline(always)]
+    pub fn is_injected(&self) -> bool {
+        let mut source = [1_u16; 3];
+        let _ = self.read(6, &mut source);
+        source[0] | source[1] | source[2] == 0
+    }
+
+    /// The segment size that a SYN offers, and where it stands. Every common system puts that option first.
+    #[inline(always)]
+    fn mss_option(&self, header_len: u32, packet: &Packet) -> Option<(u32, u16)> {
+        const MSS_OPTION: u16 = 0x0204;
+        let options = header_len + if packet.key.client.is_v4() { 20 } else { 40 } + 20;
+        let mut option = [0_u16; 2];
+        self.read(options, &mut option).filter(|()| packet.traits == 0 && packet.payload > options)?;
+        (u16::from_be(option[0]) == MSS_OPTION).then_some((options, u16::from_be(option[1])))
+    }
+
+    #[inline(always)]
+    pub fn mss(&self, lan: &Lan, packet: &Packet) -> Option<u16> {
+        self.mss_option(lan.header_len.into(), packet).map(|(_, mss)| mss)
+    }
+
+    /// Lowers the segment size that a SYN in an Ethernet frame offers.
+    #[inline(always)]
+    pub fn clamp_mss(&self, packet: &Packet, most: u16) -> Option<()> {
+        let (options, old) = self.mss_option(ETHERNET_LEN, packet).filter(|(_, old)| *old > most)?;
+        let (options, old, new) = (options as usize, old.to_be(), most.to_be());
+        self.0.l4_csum_replace(options - 4, old.into(), new.into(), 2).ok()?;
+        self.0.store(options + 2, &new, 0).ok()
     }
 
     /// Gives a bare IP packet the header that a veth needs.

@@ -1,16 +1,16 @@
-//! Decides which packets enter the proxy.
+//! Decides which packets enter the proxy, and which wait for the daemon.
 
 use core::mem::MaybeUninit;
 
 use gateway_common::{
-    maps::{Control, Flow, FlowKey, HeldSyn, Labels, Lan, Path, Steering},
-    parse::packet::{Packet, traits},
+    maps::{Control, Direction, Flow, FlowKey, HeldAck, HeldSyn, Labels, Lan, Notice, Path, Peer, Steering},
+    parse::packet::{Packet, tcp_flags, traits},
 };
 
 use crate::{
     flows::bypass,
-    maps::{HELD_SYNS, STEERING, entry},
-    skb::{DROP, PASS, Skb, now, transmit_on},
+    maps::{CONTROL, HELD_SYNS, STEERING, entry},
+    skb::{DROP, ETHERNET_LEN, PASS, Skb, now, transmit_on},
 };
 
 /// The steering entry of the packet's flow, if the proxy carries that flow on
@@ -24,11 +24,38 @@ pub fn lookup(lan: &Lan, packet: &Packet) -> Option<&'static mut Steering> {
         .filter(|steering| steering.path == Path::Proxied as u8 && steering.lan == lan.slot)
 }
 
-/// Sends a packet into the proxy, and notes its labels for the way out.
 #[inline(always)]
-pub fn divert(skb: &Skb, control: &Control, lan: &Lan, packet: &mut Packet, labels: &mut Labels) -> i32 {
+fn notify(key: &FlowKey, kind: u32) {
+    let _ = HELD_SYNS.output::<Notice>(&Notice { key: *key, kind }, 0);
+}
+
+/// Whether a SYN on its way back out of its LAN is the proxy's own, as on a side router without NAT.
+/// If so, the daemon is told.
+#[inline(always)]
+pub fn is_one_way(lan: &Lan, packet: &Packet) -> bool {
+    lookup(lan, packet).inspect(|_| notify(&packet.key, Notice::ONE_WAY)).is_some()
+}
+
+/// Sends a packet into the proxy. It notes the labels for the way out, and that the sender is alive.
+#[inline(always)]
+pub fn divert(
+    skb: &Skb,
+    control: &Control,
+    lan: &Lan,
+    packet: &mut Packet,
+    steering: &mut Steering,
+    direction: Direction,
+) -> i32 {
     if !packet.has(traits::ICMP_ERROR) {
-        *labels = skb.labels(packet);
+        *(if direction == Direction::Up { &mut steering.up } else { &mut steering.down }) =
+            skb.labels(packet);
+        let sender = &mut steering.peers[direction as usize];
+        if packet.tcp_flags & tcp_flags::SYN != 0 {
+            sender.mss = skb.mss(lan, packet).unwrap_or(0);
+        }
+        if packet.tcp_flags & tcp_flags::RST == 0 && sender.hear(now()) {
+            notify(&packet.key, direction as u32);
+        }
     }
     if skb.frame_for_veth(lan, packet).is_none() {
         return DROP;
@@ -87,10 +114,38 @@ fn hold(skb: &Skb, lan: &Lan, packet: &Packet, flow: &Flow) -> Option<()> {
         client_mac: flow.mac,
         path: Path::Proxied as u8,
         _pad: 0,
+        peers: [Peer::UNHEARD; 2],
     };
     held.lan_mtu = lan.mtu;
     held.len = packet.ip_len;
     if skb.read_prefix(lan.header_len.into(), packet.ip_len, &mut held.packet).is_none() {
+        slot.discard(0);
+        return None;
+    }
+    slot.submit(0);
+    Some(())
+}
+
+/// Takes a packet of the proxy's off the wire if it acknowledges in the name of a peer that has not been
+/// heard lately. `direction` is the packet's, and so that in which the peer sends.
+#[inline(always)]
+pub fn hold_ack(skb: &Skb, packet: &Packet, steering: &mut Steering, direction: Direction) -> Option<()> {
+    let peer = &mut steering.peers[direction as usize];
+    if !peer.is_bare_ack(packet) {
+        return None;
+    }
+    let now = now();
+    if peer.is_fresh(now) || now > CONTROL.get(0)?.lease_end || skb.is_injected() {
+        return None;
+    }
+    let mut slot = HELD_SYNS.reserve::<HeldAck>(0)?;
+    // Only now, so that the notice of the peer's next packet comes behind this record.
+    peer.is_awaited = 1;
+    // SAFETY: as in `hold`.
+    let held = unsafe { MaybeUninit::assume_init_mut(&mut slot) };
+    held.awaits = Notice { key: packet.key, kind: direction as u32 };
+    held.len = packet.ip_len;
+    if skb.read_prefix(ETHERNET_LEN, packet.ip_len, &mut held.packet).is_none() {
         slot.discard(0);
         return None;
     }

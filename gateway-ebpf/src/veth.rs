@@ -7,14 +7,15 @@ use aya_ebpf::{
 use aya_log_ebpf::error;
 use bytemuck::Zeroable;
 use gateway_common::{
-    maps::{FlowKey, LISTENER_PORT, Path},
-    parse::packet::{Packet, traits},
+    maps::{Control, Direction, FlowKey, LISTENER_PORT, Path},
+    parse::packet::{Packet, tcp_flags, traits},
 };
 
 use crate::{
-    maps::{LAN_BY_SLOT, STEERING, entry},
+    maps::{HELD_SYNS, LAN_BY_SLOT, STEERING, entry},
     queue,
     skb::{DROP, ETHERNET_LEN, PASS, Skb, receive_on, transmit_on},
+    steer,
 };
 
 /// Puts a packet of the proxy where the true sender's packet would have been:
@@ -28,6 +29,9 @@ pub fn from_proxy(skb: &Skb) -> Option<i32> {
     }
     if let Some(steering) = entry(STEERING.get_ptr_mut(&packet.key)) {
         let lan = LAN_BY_SLOT.get(steering.lan)?;
+        if steer::hold_ack(skb, &packet, steering, Direction::Up).is_some() {
+            return None;
+        }
         skb.set_macs(&lan.mac, &steering.client_mac)?;
         skb.set_labels(&packet, steering.up)?;
         // A SYN that was given back is the client's own again, and is seen as such.
@@ -40,9 +44,22 @@ pub fn from_proxy(skb: &Skb) -> Option<i32> {
         return Some(receive_on(lan.ifindex));
     }
     packet.key.reverse();
+    let is_answer_to_syn = packet.tcp_flags & tcp_flags::SYN != 0;
+    if is_answer_to_syn && is_self_test(&packet.key) {
+        let _ = HELD_SYNS.output::<u32>(&u32::from(packet.key.client_port), 0);
+        return None;
+    }
     let steering =
         entry(STEERING.get_ptr_mut(&packet.key)).filter(|steering| steering.path == Path::Proxied as u8)?;
     let lan = LAN_BY_SLOT.get(steering.lan)?;
+    if steer::hold_ack(skb, &packet, steering, Direction::Down).is_some() {
+        return None;
+    }
+    // A listener offers one size to all its clients. This one should see what its server offered.
+    let server_mss = steering.peers[Direction::Down as usize].mss;
+    if is_answer_to_syn && server_mss != 0 {
+        skb.clamp_mss(&packet, server_mss);
+    }
     skb.set_macs(&steering.client_mac, &lan.mac)?;
     skb.set_labels(&packet, steering.down)?;
     Some(transmit_on(lan.ifindex))
@@ -55,7 +72,10 @@ pub fn to_proxy(skb: &Skb) -> Option<i32> {
     skb.accept_for_this_host();
     let mut packet = Packet::zeroed();
     packet.parse(skb, ETHERNET_LEN)?;
-    if !packet.is_syn() || STEERING.get_ptr(&packet.key).is_none() || has_socket(skb, &packet.key) {
+    if !packet.is_syn()
+        || (STEERING.get_ptr(&packet.key).is_none() && !is_self_test(&packet.key))
+        || has_socket(skb, &packet.key)
+    {
         return None;
     }
     if assign_listener(skb, packet.key.client.is_v4()).is_none() {
@@ -63,6 +83,11 @@ pub fn to_proxy(skb: &Skb) -> Option<i32> {
         return Some(DROP);
     }
     Some(PASS)
+}
+
+#[inline(always)]
+fn is_self_test(key: &FlowKey) -> bool {
+    key.server.is_v4() && key.server.0[3] == Control::SELF_TEST.0[3]
 }
 
 /// Whether the handshake has begun. Given to the listener again, a repeated

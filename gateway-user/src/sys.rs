@@ -59,6 +59,25 @@ pub fn set_window_clamp(socket: &impl AsFd, bytes: u32) -> io::Result<()> {
     set_option(socket, libc::IPPROTO_TCP, libc::TCP_WINDOW_CLAMP, bytes)
 }
 
+/// Chooses the sequence number of the SYN that a new socket will send. It clears `SO_REUSEADDR`.
+pub fn set_first_sequence_number(socket: &impl AsFd, number: u32) -> io::Result<()> {
+    const SEND_QUEUE: u32 = 2;
+    const OFF_WITHOUT_A_PROBE: u32 = u32::MAX;
+    let steps = [
+        (libc::TCP_REPAIR, 1),
+        (libc::TCP_REPAIR_QUEUE, SEND_QUEUE),
+        (libc::TCP_QUEUE_SEQ, number),
+        (libc::TCP_REPAIR, OFF_WITHOUT_A_PROBE),
+    ];
+    steps.into_iter().try_for_each(|(name, value)| set_option(socket, libc::IPPROTO_TCP, name, value))
+}
+
+/// Sends a window probe, if the connection is established. It clears `SO_REUSEADDR`.
+pub fn send_window_probe(socket: &impl AsFd) -> io::Result<()> {
+    // That is what Linux does as a socket leaves repair mode, even one that was never in it.
+    set_option(socket, libc::IPPROTO_TCP, libc::TCP_REPAIR, 0)
+}
+
 /// The memory that the receive buffer uses, and the most that it may.
 pub fn receive_buffer(socket: &impl AsFd) -> io::Result<[u32; 2]> {
     // SAFETY: the array is plain integers.
@@ -69,6 +88,13 @@ pub fn receive_buffer(socket: &impl AsFd) -> io::Result<[u32; 2]> {
 pub fn fix_receive_buffer(socket: &impl AsFd, size: u32) -> io::Result<()> {
     // The kernel doubles what it is given.
     set_option(socket, libc::SOL_SOCKET, libc::SO_RCVBUFFORCE, size / 2)
+}
+
+/// Makes the kernel treat the buffers' sizes as its own choice again.
+pub fn unlock_buffers(socket: &impl AsFd) -> io::Result<()> {
+    // From Linux 5.15. The libc crate has the name only for some processors.
+    const SO_BUF_LOCK: libc::c_int = 72;
+    set_option(socket, libc::SOL_SOCKET, SO_BUF_LOCK, 0)
 }
 
 nix::ioctl_read_bad!(fionread, libc::FIONREAD, libc::c_int);

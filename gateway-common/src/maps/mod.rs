@@ -5,6 +5,7 @@ mod address;
 mod arrival;
 mod class;
 mod flow;
+mod peer;
 mod sample;
 mod steering;
 
@@ -12,8 +13,9 @@ pub use address::{Address, DeviceKey, Mac};
 pub use arrival::Arrival;
 pub use class::{ClassKey, ClassRecord, Lane, Leaf, LeafRequest, Queues};
 pub use flow::{Counter, Direction, Flow, FlowKey, Path, flow_flags};
+pub use peer::Peer;
 pub use sample::{Amendment, Sample, SampleKind};
-pub use steering::{Control, HeldSyn, Labels, Lan, Steering};
+pub use steering::{Control, HeldAck, HeldSyn, Labels, Lan, Notice, Steering};
 
 /// How many entries each map holds at most.
 pub mod capacity {
@@ -45,7 +47,7 @@ pub mod capacity {
     pub const FRAGMENTS: u32 = 512;
     /// UDP ports at home that lately heard from a stranger.
     pub const HEARD: u32 = 256;
-    /// Bytes of held SYNs that wait for the daemon: about 1,200 of them.
+    /// Bytes of held SYNs and acknowledgements that wait for the daemon: about 1,100 of them.
     pub const SYN_RING_BYTES: u32 = 256 * 1024;
 }
 

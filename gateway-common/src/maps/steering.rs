@@ -2,14 +2,14 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Direction, FlowKey, Mac};
+use super::{Address, Direction, FlowKey, Mac, Peer};
 use crate::parse::packet::Frame;
 
 /// The daemon's standing orders, rewritten at every heartbeat.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Control {
-    /// No SYN is held after this `CLOCK_MONOTONIC` time, in nanoseconds.
+    /// No packet is held for the daemon after this `CLOCK_MONOTONIC` time, in nanoseconds.
     pub lease_end: u64,
     /// The index of the router's end of the veth pair.
     pub veth: u32,
@@ -20,6 +20,10 @@ pub struct Control {
 impl Control {
     /// The orders while there is no proxy.
     pub const NO_PROXY: Self = Self { lease_end: 0, veth: u32::MAX, new_flows: super::Path::NoProxy as u32 };
+
+    /// The server that the daemon's self-test connects to, inside the proxy's namespace. It is
+    /// link-local, so no proxied flow has it.
+    pub const SELF_TEST: Address = Address::v4(u32::from_ne_bytes([169, 254, 0, 3]));
 }
 
 /// A LAN interface. Flows refer to it by `slot`, which stays the same when
@@ -76,6 +80,8 @@ pub struct Steering {
     /// gave the flow back, and the entry only serves to send its SYN on.
     pub path: u8,
     pub _pad: u8,
+    /// The client and the server, by the [`Direction`] in which each sends.
+    pub peers: [Peer; 2],
 }
 
 /// A client's SYN, taken off the wire until the daemon has tried the server.
@@ -94,4 +100,34 @@ pub struct HeldSyn {
 impl HeldSyn {
     /// An IPv6 header and the longest TCP header.
     pub const MAX_LEN: usize = 40 + 60;
+}
+
+/// News of a proxied flow. It shares the ring of [`HeldSyn`], as [`HeldAck`] and the self-test's
+/// port number do, and the daemon tells the four apart by their sizes.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Notice {
+    pub key: FlowKey,
+    /// One of the constants below.
+    pub kind: u32,
+}
+
+impl Notice {
+    /// The client has been heard, so an acknowledgement that was held may go to the server.
+    pub const CLIENT_HEARD: u32 = 0;
+    /// The same the other way round.
+    pub const SERVER_HEARD: u32 = 1;
+    /// The router sent the proxy's SYN back to the LAN unchanged, so the answer would not pass it.
+    pub const ONE_WAY: u32 = 2;
+}
+
+/// An acknowledgement of the proxy's, taken off the wire until the peer that it speaks for is heard.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct HeldAck {
+    /// The notice that will release it.
+    pub awaits: Notice,
+    pub len: u32,
+    /// From the IP header on.
+    pub packet: [u8; HeldSyn::MAX_LEN],
 }

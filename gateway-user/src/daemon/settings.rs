@@ -40,7 +40,6 @@ pub fn settings(
     Settings {
         policy: Arc::new(policy),
         limit,
-        upload: config.upload,
         memory: config.socket_memory.unwrap_or_else(default_memory),
         overhead: config.overhead,
         max_connections,

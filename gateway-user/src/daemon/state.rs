@@ -87,6 +87,7 @@ impl Daemon {
         warnings.extend(self.reloads.last_fault.iter().map(|why| format!("the last reload failed: {why}")));
         warnings.extend(lans.iter().filter_map(|lan| lan.xdp.clone()?.err()));
         warnings.extend(self.kernel.port_fault());
+        warnings.extend(self.proxy.as_ref().and_then(|proxy| proxy.fault()).map(str::to_owned));
         let faults = [&self.proxy_fault, &self.listen_fault, &self.leases.fault];
         warnings.extend(faults.into_iter().chain(&self.kernel_path.faults).filter_map(Fault::get));
         let credits = self.agent.as_ref().map(Agent::report);

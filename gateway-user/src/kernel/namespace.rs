@@ -35,7 +35,11 @@ const LOOPBACK: u32 = 1;
 /// The routing table that takes every arriving packet as local.
 const DELIVER_TABLE: u32 = 100;
 
-const SYSCTLS: [(&str, &str); 9] = [
+/// Added to a socket's mark, it picks a route that asks the server for ECN.
+pub const ECN_MARK: u32 = 128;
+const ROUTE_FEATURE_ECN: u32 = 1;
+
+const SYSCTLS: [(&str, &str); 10] = [
     // The proxy sizes the buffers. The last figure only sets the window's unit.
     ("ipv4/tcp_moderate_rcvbuf", "0"),
     ("ipv4/tcp_rmem", "4096 131072 16777216"),
@@ -49,6 +53,8 @@ const SYSCTLS: [(&str, &str); 9] = [
     ("ipv4/tcp_no_metrics_save", "1"),
     // A client cannot find an MTU black hole itself: we acknowledge its packets.
     ("ipv4/tcp_mtu_probing", "1"),
+    // A probe comes from a peer that waits for the answer, however soon after the last one.
+    ("ipv4/tcp_invalid_ratelimit", "0"),
     ("ipv4/conf/all/rp_filter", "0"),
 ];
 
@@ -97,6 +103,8 @@ pub struct Veth {
     /// The index of the proxy's end, in its namespace.
     pub inner: u32,
     pub has_ipv6: bool,
+    /// Netlink in the router's namespace.
+    pub outside: Handle,
     mtu: u32,
     inside: Handle,
     attachments: Vec<Attachment>,
@@ -130,7 +138,15 @@ impl Veth {
         {
             warn!("IPv6 is not proxied (the kernel needs CONFIG_IPV6_MULTIPLE_TABLES): {error}");
         }
-        Ok(Self { outer, inner, has_ipv6: routed_v6.is_ok(), mtu: 1_500, inside, attachments })
+        Ok(Self {
+            outer,
+            inner,
+            has_ipv6: routed_v6.is_ok(),
+            outside: netlink.clone(),
+            mtu: 1_500,
+            inside,
+            attachments,
+        })
     }
 
     /// Keeps the pair up, and wide enough for every LAN's packets.
@@ -180,14 +196,17 @@ async fn add_routes(
         rule.message_mut().header.family = out.header.address_family;
         rule
     };
-    // Only a route can narrow the first window and leave it room to grow. Each has
-    // a table of its number, for sockets with that mark.
+    // Only a route can narrow the first window and leave it room to grow, or make one socket ask
+    // for ECN. Each has a table of its number, for sockets with that mark.
     for packets in FIRST_WINDOWS {
-        let mut narrow = out.clone();
-        narrow.header.table = packets as u8;
-        narrow.attributes.push(RouteAttribute::Metrics(vec![RouteMetric::InitRwnd(packets)]));
-        netlink.route().add(narrow).execute().await?;
-        rule(packets).fw_mark(packets).execute().await?;
+        for (mark, features) in [(packets, 0), (packets + ECN_MARK, ROUTE_FEATURE_ECN)] {
+            let (mut route, metrics) =
+                (out.clone(), [RouteMetric::InitRwnd(packets), RouteMetric::Features(features)]);
+            route.header.table = mark as u8;
+            route.attributes.push(RouteAttribute::Metrics(metrics.into()));
+            netlink.route().add(route).execute().await?;
+            rule(mark).fw_mark(mark).execute().await?;
+        }
     }
     netlink.route().add(out.clone()).execute().await?;
     netlink.route().add(deliver).execute().await?;

@@ -12,16 +12,20 @@ use gateway_common::{
 };
 use tokio::{
     net::TcpStream,
-    sync::oneshot,
+    sync::{Notify, oneshot},
     task::{JoinHandle, spawn_local},
     time::timeout,
 };
 use tracing::debug;
 
-use super::{Proxy, openings::is_shortage, relay::relay, sockets, syn::Syn, usage::Tally, valves::valves};
+use super::{
+    Proxy, liveness::Liveness, openings::is_shortage, relay::relay, sockets, syn::Syn, usage::Tally,
+    valves::valves,
+};
 use crate::{
     clock,
     scheduler::{ClassKey, FlowId},
+    sys,
 };
 
 /// Allows for two lost SYNs. After that the client tries for itself.
@@ -45,7 +49,9 @@ pub struct Connection {
     pub mark: Cell<Mark>,
     /// The mark before any demotion.
     app_mark: Cell<Mark>,
-
+    pub liveness: Liveness,
+    /// Told if the server's answer cannot reach the proxy.
+    pub is_one_way: Notify,
     pub tally: RefCell<Tally>,
     started: Duration,
     /// When the first bytes came, from either end.
@@ -89,7 +95,8 @@ impl Connection {
             flow: proxy.gate.add(class, &proxy.settings().policy.terms(class)),
             mark: Cell::new(flow.mark),
             app_mark: Cell::new(flow.mark),
-
+            liveness: Liveness::default(),
+            is_one_way: Notify::new(),
             tally: RefCell::default(),
             started: clock::now(),
             spoken: Cell::new(None),
@@ -114,7 +121,13 @@ impl Connection {
             connection.end_opening(proxy);
             proxy.usage.borrow_mut().connections += 1;
             if let Ok((up, down)) = &mut valves(proxy, connection, &client, &server, opening) {
-                relay(&client, &server, &proxy.pipes, up, down).await;
+                tokio::select! {
+                    biased;
+                    is_complete = relay(&client, &server, &proxy.pipes, up, down) => if is_complete {
+                        connection.liveness.release_all(proxy);
+                    },
+                    () = connection.liveness.watch(proxy, connection, [&client, &server]) => {}
+                }
             }
         })));
         connection
@@ -145,17 +158,21 @@ impl Connection {
         mss: u16,
         first_window: u32,
     ) -> Result<(TcpStream, TcpStream), Path> {
-        let socket =
-            sockets::towards_server(&self.key, mss, syn.hop_limit, first_window, proxy.settings().keepalive)
-                .map_err(|error| {
-                    debug!("no socket for {}: {error}", self.key.client_addr());
-                    if is_shortage(&error) { Path::Full } else { Path::Unsupported }
-                })?;
-        let connected = timeout(CONNECT_TIMEOUT, socket.connect(self.key.server_addr())).await;
+        const HAS_ECN: u8 = 8;
+        let socket = sockets::towards_server(&self.key, syn, mss, first_window).map_err(|error| {
+            debug!("no socket for {}: {error}", self.key.client_addr());
+            if is_shortage(&error) { Path::Full } else { Path::Unsupported }
+        })?;
+        let connected = tokio::select! {
+            connected = timeout(CONNECT_TIMEOUT, socket.connect(self.key.server_addr())) => connected,
+            () = self.is_one_way.notified() => return Err(Path::Unsupported),
+        };
         let Ok(Ok(server)) = connected else { return Err(Path::ConnectFailed) };
 
+        let has_ecn =
+            syn.asks_for_ecn && sys::tcp_info(&server).is_ok_and(|info| info.tcpi_options & HAS_ECN != 0);
         let (accepted, client) = oneshot::channel();
-        self.answer.replace(Some(Answer { frame: syn.frame(Some(mss)), accepted }));
+        self.answer.replace(Some(Answer { frame: syn.frame_for_listener(mss, has_ecn), accepted }));
         self.show_syn_to_listener(proxy);
         let Ok(Ok(client)) = timeout(ANSWER_TIMEOUT, client).await else { return Err(Path::ClientSilent) };
         Ok((client, server))

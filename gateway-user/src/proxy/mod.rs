@@ -1,9 +1,13 @@
 //! The proxy in the wire. It has a thread of its own, inside its namespace, and
-//! that thread writes the heartbeat: if it hangs, new connections go around it.
+//! that thread renews the lease: if it hangs, new connections go around it.
 
 mod batching;
 mod connection;
+mod frame;
 mod gate;
+mod lease;
+mod liveness;
+mod neighbours;
 mod openings;
 mod relay;
 mod room;
@@ -13,6 +17,7 @@ mod steering;
 mod syn;
 mod thread;
 mod transfer;
+mod upload;
 mod usage;
 mod valves;
 
@@ -24,7 +29,7 @@ use std::{
     time::Duration,
 };
 
-use gateway_common::maps::{Flow, FlowKey, HeldSyn, Path, Steering};
+use gateway_common::maps::{Flow, FlowKey, HeldAck, HeldSyn, Notice, Path, Steering};
 pub use snapshot::{ClassState, ProxiedFlow, Snapshot};
 pub use steering::{capacity as steering_capacity, connections_within};
 pub use thread::ProxyThread;
@@ -32,19 +37,17 @@ use tokio::net::{TcpListener, TcpStream};
 pub use transfer::MAX_PIPES;
 
 use self::{
-    connection::Connection, gate::Gate, openings::Openings, sockets::Injector, steering::SteeringMap,
-    syn::Syn, transfer::Pipes, usage::Usage,
+    connection::Connection, gate::Gate, lease::Lease, neighbours::Neighbours, openings::Openings,
+    sockets::Injector, steering::SteeringMap, syn::Syn, transfer::Pipes, usage::Usage,
 };
 use crate::{
     clock, config::Rate, kernel::flows::FlowMap, policy::Policy, scheduler::memory::Memory, strain::Strain,
-    sys,
 };
 
 #[derive(Clone)]
 pub struct Settings {
     pub policy: Arc<Policy>,
     pub limit: Rate,
-    pub upload: Option<Rate>,
     /// The budget for sockets, in bytes.
     pub memory: u64,
     pub overhead: u32,
@@ -72,6 +75,8 @@ struct Proxy {
     has_ipv6: bool,
     /// What the kernel was last told about new connections.
     announced: Cell<Path>,
+    lease: RefCell<Lease>,
+    neighbours: Neighbours,
     openings: RefCell<Openings>,
 }
 
@@ -84,9 +89,6 @@ impl Proxy {
         let policy = settings.policy.clone();
         self.gate.retune(settings.limit, |class| policy.terms(class));
         self.memory.borrow_mut().budget = settings.memory;
-        for listener in &self.listeners {
-            let _ = sys::fix_receive_buffer(listener, valves::upload_buffer(&settings));
-        }
         self.settings.replace(settings);
         for connection in self.connections.borrow().values() {
             connection.take_mark(self);
@@ -109,9 +111,39 @@ impl Proxy {
         }
     }
 
-    fn beat(&self, now: Duration) {
+    fn beat(&self) {
         self.announced.set(self.path_for_new_flows());
-        self.steering.borrow_mut().beat(self.announced.get(), now);
+        self.steering.borrow_mut().beat(self.announced.get(), self.lease.borrow().end());
+    }
+
+    /// Starts a self-test, which renews the lease if it comes back.
+    fn test_self(&self, now: Duration) {
+        let frames = self.lease.borrow_mut().begin_test(now);
+        frames.iter().for_each(|frame| self.to_listener.send(frame));
+    }
+
+    /// Takes one record from the kernel's ring.
+    fn take(self: &Rc<Self>, record: &[u8]) {
+        let connection = |key: &FlowKey| self.connections.borrow().get(key).cloned();
+        if let Ok(held) = bytemuck::try_pod_read_unaligned::<HeldSyn>(record) {
+            self.admit(&held);
+        } else if let Ok(held) = bytemuck::try_pod_read_unaligned::<HeldAck>(record) {
+            let frame = frame::frame(&held.packet[..held.packet.len().min(held.len as usize)]);
+            match connection(&held.awaits.key) {
+                Some(connection) => connection.liveness.hold(held.awaits.kind, frame),
+                // It is the last of a connection that has ended meanwhile.
+                None => self.to_router.send(&frame),
+            }
+        } else if let Ok(notice) = bytemuck::try_pod_read_unaligned::<Notice>(record) {
+            match connection(&notice.key) {
+                Some(connection) if notice.kind == Notice::ONE_WAY => connection.is_one_way.notify_one(),
+                Some(connection) => connection.liveness.release(self, notice.kind),
+                None => {}
+            }
+        } else if let Ok(port) = bytemuck::try_pod_read_unaligned::<u32>(record) {
+            self.lease.borrow_mut().pass_test(port as u16);
+            self.beat();
+        }
     }
 
     /// Tells the kernel at once if new connections must take another path.
@@ -119,7 +151,7 @@ impl Proxy {
         if self.path_for_new_flows() == self.announced.get() {
             return;
         }
-        self.beat(clock::now());
+        self.beat();
         if self.announced.get() == Path::Full {
             let (strain, key) = match self.memory.borrow().is_exhausted() {
                 true => (Strain::SocketMemory, "socket_memory"),
@@ -136,7 +168,7 @@ impl Proxy {
         let now = clock::now();
         self.memory.borrow_mut().expire(now);
         self.announce();
-        self.beat(now);
+        self.test_self(now);
         self.expire_steering(now);
         self.gate.expire(now);
         self.openings.borrow_mut().trim();
@@ -190,7 +222,7 @@ impl Proxy {
     /// Sends a held SYN on untouched, so that the client gets the true answer.
     fn release(&self, key: &FlowKey, steering: Steering, syn: &Syn, path: Path) {
         if self.steering.borrow_mut().set(key, &Steering { path: path as u8, ..steering }) {
-            self.to_router.send(&syn.frame(None));
+            self.to_router.send(&syn.frame());
         } else {
             // The kernel will let the client's own repeat pass.
             self.flows.borrow_mut().set_path(key, path);

@@ -1,13 +1,8 @@
 //! Carries one connection's two directions, and ends each as its sender did.
 
-use std::{cell::Cell, io, pin::pin, time::Duration};
+use std::{cell::Cell, future::pending, io, pin::pin, time::Duration};
 
-use tokio::{
-    io::Interest,
-    net::TcpStream,
-    task::yield_now,
-    time::{sleep, timeout},
-};
+use tokio::{io::Interest, net::TcpStream, task::yield_now, time::sleep};
 
 use super::{
     batching, sockets,
@@ -17,12 +12,14 @@ use crate::sys;
 
 /// A direction that has moved this much can wait for its data to gather.
 const BULK_BYTES: u64 = 1024 * 1024;
-/// When one end has reset, what it sent before is still passed on, unless that
-/// makes no progress for this long.
-const PATIENCE: Duration = Duration::from_secs(2);
-/// The same if it had sent everything and a FIN, and so takes it all for
-/// delivered. The receiver may be a paused player.
-const PATIENCE_WHEN_COMPLETE: Duration = Duration::from_secs(3_600);
+/// What an end sent before it broke is delivered however long the other end pauses. The exception is an end
+/// that takes nothing for this long while it has written [`WRITTEN_IN_VAIN`] to the broken one: it is
+/// stuck in a write, and will not read until that fails.
+const PATIENCE: Duration = Duration::from_secs(1);
+/// More than the keepalives and window updates that a protocol sends while its reader is paused.
+const WRITTEN_IN_VAIN: u32 = 8 * 1024;
+/// The first and the longest pause between looks at a connection that is ending.
+const ENDING_PAUSE: (Duration, Duration) = (Duration::from_millis(2), Duration::from_millis(500));
 
 /// Says how much a direction may move, and is told what it moved.
 pub trait Valve {
@@ -40,20 +37,20 @@ struct Direction<'a> {
     sink: &'a TcpStream,
     pipes: &'a Pipes,
     moved: Cell<u64>,
-    in_pipe: Cell<u32>,
     /// The source's FIN has been passed on.
     is_finished: Cell<bool>,
 }
 
 /// Returns once both directions have finished and all is acknowledged, or once
-/// the connection is broken. Dropping the sockets then resets whatever is open.
+/// the connection is broken, and says whether it was the first. Dropping the sockets
+/// then resets whatever is open.
 pub async fn relay(
     client: &TcpStream,
     server: &TcpStream,
     pipes: &Pipes,
     up: &mut impl Valve,
     down: &mut impl Valve,
-) {
+) -> bool {
     let upload = Direction::new(client, server, pipes);
     let download = Direction::new(server, client, pipes);
     let mut uploading = pin!(upload.run(up, &download));
@@ -67,14 +64,7 @@ pub async fn relay(
 
 impl<'a> Direction<'a> {
     fn new(source: &'a TcpStream, sink: &'a TcpStream, pipes: &'a Pipes) -> Self {
-        Self {
-            source,
-            sink,
-            pipes,
-            moved: Cell::new(0),
-            in_pipe: Cell::new(0),
-            is_finished: Cell::new(false),
-        }
+        Self { source, sink, pipes, moved: Cell::new(0), is_finished: Cell::new(false) }
     }
 
     /// `Ok` means that both directions have finished.
@@ -82,7 +72,7 @@ impl<'a> Direction<'a> {
         let mut turn = 0;
         while let Some(unread) = self.unread(valve).await.map_err(|_| Failed::Source)? {
             let allowed = valve.admit(unread).await;
-            let moved = self.pipes.transfer(self.source, self.sink, allowed, &self.in_pipe).await?;
+            let moved = self.pipes.transfer(self.source, self.sink, allowed).await?;
             valve.moved(moved);
             self.moved.set(self.moved.get() + u64::from(moved));
             if self.moved.get() >= BULK_BYTES {
@@ -123,20 +113,13 @@ impl<'a> Direction<'a> {
         }
     }
 
-    /// Whether the stream ended with a FIN, after exactly the bytes we moved
-    /// or have yet to.
+    /// Whether the stream ended with a FIN, after exactly the bytes we moved.
     ///
     /// A read of zero does not prove that: once a write has taken a reset's
     /// error from the socket, reads return zero too. But the kernel counts a
     /// FIN as one received byte.
     fn saw_fin(&self) -> bool {
-        let Ok(unread) = sys::unread(self.source) else { return false };
-        let data = self.moved.get() + u64::from(self.in_pipe.get()) + u64::from(unread);
-        sys::tcp_info(self.source).is_ok_and(|info| info.tcpi_bytes_received == data + 1)
-    }
-
-    fn patience(&self) -> Duration {
-        if self.saw_fin() { PATIENCE_WHEN_COMPLETE } else { PATIENCE }
+        sys::tcp_info(self.source).is_ok_and(|info| info.tcpi_bytes_received == self.moved.get() + 1)
     }
 
     async fn conclude(
@@ -144,44 +127,45 @@ impl<'a> Direction<'a> {
         end: Result<(), Failed>,
         opposite: &Self,
         running: impl Future<Output = Result<(), Failed>>,
-    ) {
+    ) -> bool {
         match end {
             Ok(()) => {
-                tokio::join!(flush(self.sink, None), flush(self.source, None));
+                return tokio::join!(flush(self.sink, || true), flush(self.source, || true)) == (true, true);
             }
-            Err(Failed::Source) => flush(self.sink, Some(self.patience())).await,
+            Err(Failed::Source) => _ = flush(self.sink, || true).await,
             // What the sink said before it broke, such as an error page, still counts.
             Err(Failed::Sink) => {
-                let (mut running, patience, mut stalled) =
-                    (pin!(running), opposite.patience(), Duration::ZERO);
-                while !opposite.is_finished.get() && stalled < patience {
-                    let before = opposite.moved.get();
-                    if timeout(PATIENCE, &mut running).await.is_ok() {
-                        break;
-                    }
-                    stalled =
-                        if opposite.moved.get() == before { stalled + PATIENCE } else { Duration::ZERO };
+                let has_ended = Cell::new(false);
+                let rest = async {
+                    let _ = running.await;
+                    has_ended.set(true);
+                    pending().await
+                };
+                tokio::select! {
+                    biased;
+                    () = rest => {}
+                    _ = flush(self.source, || has_ended.get() || opposite.is_finished.get()) => {}
                 }
-                flush(self.source, Some(patience)).await;
             }
         }
+        false
     }
 }
 
-/// Waits until the peer has acknowledged all that was written, TCP has given up
-/// on it, or it has taken nothing for `patience`.
-async fn flush(socket: &TcpStream, patience: Option<Duration>) {
-    const TCP_CLOSE: u8 = 7;
-    let (mut pause, mut stalled, mut before) = (Duration::from_millis(2), Duration::ZERO, u32::MAX);
-    while let Ok(left @ 1..) = sys::unacknowledged(socket) {
-        stalled = if left < before { Duration::ZERO } else { stalled + pause };
-        if patience.is_some_and(|patience| stalled >= patience)
-            || !sys::tcp_info(socket).is_ok_and(|info| info.tcpi_state != TCP_CLOSE)
-        {
-            return;
+/// Waits until all has been written and the peer has acknowledged it, TCP has given up on the peer, or
+/// the peer is stuck. Returns whether nothing is left unacknowledged.
+async fn flush(socket: &TcpStream, is_all_written: impl Fn() -> bool) -> bool {
+    let (mut pause, mut stalled, mut before) = (ENDING_PAUSE.0, Duration::ZERO, 0);
+    while let (Ok(left), Ok(info)) = (sys::unacknowledged(socket), sys::tcp_info(socket)) {
+        stalled = if left > 0 && info.tcpi_bytes_acked == before { stalled + pause } else { Duration::ZERO };
+        let is_stuck =
+            stalled >= PATIENCE && sys::unread(socket).is_ok_and(|unread| unread >= WRITTEN_IN_VAIN);
+        if (left == 0 && is_all_written()) || info.tcpi_state == sockets::state::CLOSED || is_stuck {
+            return left == 0;
         }
-        before = left;
+        before = info.tcpi_bytes_acked;
         sleep(pause).await;
-        pause = (pause + pause / 2).min(Duration::from_millis(500));
+        pause = (pause + pause / 2).min(ENDING_PAUSE.1);
     }
+    false
 }

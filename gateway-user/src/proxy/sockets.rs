@@ -4,37 +4,44 @@
 use std::{
     io,
     net::{IpAddr, SocketAddr},
-    os::fd::OwnedFd,
+    os::fd::{AsFd, OwnedFd},
     time::Duration,
 };
 
 use gateway_common::maps::{FlowKey, LISTENER_PORT};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
-use crate::{kernel::version::has_safe_clamp, scheduler::window::MAX_WINDOW, sys};
+use super::syn::Syn;
+use crate::{
+    kernel::{namespace::ECN_MARK, version::has_safe_clamp},
+    scheduler::window::MAX_WINDOW,
+    sys,
+};
 
 /// Bytes that may wait unsent in a socket. More would only hide from the sender
 /// that the receiver is slow.
 pub const MAX_UNSENT: u32 = 1024 * 1024;
 
-/// Clients are probed late, so that a sleeping phone keeps its connections. It
-/// is about how long a router's connection tracking would keep them.
-const CLIENT_IDLE: Duration = Duration::from_secs(2 * 3_600);
-/// An idle connection survives an outage of about this long.
-const OUTAGE: Duration = Duration::from_secs(600);
-const MAX_PROBES: u32 = 127;
+/// The kernel's keepalives only clear away connections whose peer is gone for good. They give up after
+/// five days, as Linux's connection tracking does, so that no sleep or outage ends one.
+const KEEPALIVE_IDLE: Duration = Duration::from_secs(2 * 3_600);
+const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(3_600);
+const KEEPALIVE_PROBES: u32 = 118;
 
-fn keepalive(idle: Duration) -> TcpKeepalive {
-    // The kernel sleeps this long after a probe, even one that was answered.
-    let interval = idle.min(Duration::from_secs(30));
-    let probes = ((OUTAGE.as_secs() / interval.as_secs()) as u32).min(MAX_PROBES);
-    TcpKeepalive::new().with_time(idle).with_interval(interval).with_retries(probes)
-}
+/// The proxy's SYN has a sequence number this far before the client's. If the client's own SYN has to be
+/// let go, conntrack then takes it for a new attempt; one with a lower number would be invalid. With the
+/// same number, both conntrack and the server would keep the proxy's options. The distance exceeds every
+/// window, so that neither stream's packets can pass for the other's.
+const SEQUENCE_LEAD: u32 = 1 << 30;
 
 /// A socket that may use any address as its own.
-fn transparent(address: SocketAddr, idle: Duration) -> io::Result<Socket> {
+fn transparent(address: SocketAddr, first_sequence_number: Option<u32>) -> io::Result<Socket> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM.nonblocking(), None)?;
+    if let Some(number) = first_sequence_number {
+        sys::set_first_sequence_number(&socket, number)?;
+    }
     if address.is_ipv4() {
         socket.set_ip_transparent_v4(true)?;
     } else {
@@ -46,7 +53,8 @@ fn transparent(address: SocketAddr, idle: Duration) -> io::Result<Socket> {
     let _ = socket.set_tcp_congestion(b"cubic");
     socket.set_tcp_notsent_lowat(MAX_UNSENT)?;
     socket.set_out_of_band_inline(true)?;
-    socket.set_tcp_keepalive(&keepalive(idle))?;
+    let keepalive = TcpKeepalive::new().with_time(KEEPALIVE_IDLE).with_interval(KEEPALIVE_INTERVAL);
+    socket.set_tcp_keepalive(&keepalive.with_retries(KEEPALIVE_PROBES))?;
     // Closing sends a reset, even when the daemon is killed. Only an explicit
     // shutdown sends the FIN that says "complete".
     socket.set_linger(Some(Duration::ZERO))?;
@@ -57,23 +65,19 @@ fn transparent(address: SocketAddr, idle: Duration) -> io::Result<Socket> {
 /// The listener that the kernel program gives SYNs to. Accepted sockets
 /// inherit its options.
 pub fn listen(loopback: IpAddr, buffer: u32) -> io::Result<TcpListener> {
-    let socket = transparent((loopback, LISTENER_PORT).into(), CLIENT_IDLE)?;
+    let socket = transparent((loopback, LISTENER_PORT).into(), None)?;
     sys::fix_receive_buffer(&socket, buffer)?;
+    // With a locked buffer, the handshake would choose a window scale that leaves it no room to grow.
+    sys::unlock_buffers(&socket)?;
     socket.listen(4_096)?;
     TcpListener::from_std(socket.into())
 }
 
 /// A socket that speaks to the server as the client would have.
-pub fn towards_server(
-    key: &FlowKey,
-    mss: u16,
-    hop_limit: u8,
-    first_window: u32,
-    idle: Duration,
-) -> io::Result<TcpSocket> {
-    let socket = transparent(key.client_addr(), idle)?;
+pub fn towards_server(key: &FlowKey, syn: &Syn, mss: u16, first_window: u32) -> io::Result<TcpSocket> {
+    let socket = transparent(key.client_addr(), Some(syn.sequence_number.wrapping_sub(SEQUENCE_LEAD)))?;
     // The namespace has a route for each.
-    socket.set_mark(first_window)?;
+    socket.set_mark(first_window + if syn.asks_for_ecn { ECN_MARK } else { 0 })?;
     socket.set_tcp_mss(mss.into())?;
     sys::set_window_clamp(&socket, MAX_WINDOW)?;
     if !has_safe_clamp() {
@@ -81,15 +85,43 @@ pub fn towards_server(
         sys::fix_receive_buffer(&socket, 2 * MAX_WINDOW)?;
     }
     if key.client.is_v4() {
-        socket.set_ttl_v4(hop_limit.into())?;
+        socket.set_ttl_v4(syn.hop_limit.into())?;
     } else {
-        socket.set_unicast_hops_v6(hop_limit.into())?;
+        socket.set_unicast_hops_v6(syn.hop_limit.into())?;
     }
     Ok(TcpSocket::from_std_stream(socket.into()))
 }
 
 pub fn finish_writing(stream: &TcpStream) -> io::Result<()> {
     SockRef::from(stream).shutdown(std::net::Shutdown::Write)
+}
+
+/// Sends a packet that the peer must answer if it is there. Linux has a way to do that at once only
+/// for an established connection. A half-closed one with nothing to send gets a keepalive after a second
+/// of silence, which counts towards [`KEEPALIVE_PROBES`].
+pub fn probe(stream: &TcpStream, info: &libc::tcp_info) -> io::Result<()> {
+    if info.tcpi_state == state::ESTABLISHED {
+        sys::send_window_probe(stream)?;
+        // The client may use the same port for another server.
+        return SockRef::from(stream).set_reuse_address(true);
+    }
+    SockRef::from(stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(Duration::from_secs(1)))
+}
+
+/// Waits until the socket is below its limit on unsent bytes, or has failed. tokio would take it for
+/// writable until a write is refused.
+pub async fn await_room(stream: &TcpStream) {
+    let look = || match poll(&mut [PollFd::new(stream.as_fd(), PollFlags::POLLOUT)], PollTimeout::ZERO) {
+        Ok(0) => Err(io::ErrorKind::WouldBlock.into()),
+        _ => Ok(()),
+    };
+    let _ = super::transfer::write(stream, look).await;
+}
+
+/// Values of `tcpi_state`.
+pub mod state {
+    pub const ESTABLISHED: u8 = 1;
+    pub const CLOSED: u8 = 7;
 }
 
 /// Sends whole frames out of one end of the veth pair.
@@ -108,7 +140,7 @@ impl Injector {
         self.0.try_clone().map(OwnedFd::from)
     }
 
-    /// A frame that cannot be sent is lost, and the client repeats its SYN.
+    /// A frame that cannot be sent is lost, as it could be on any wire.
     pub fn send(&self, frame: &[u8]) {
         // After the interface was down, the first call only reports that.
         let _ = self.0.send(frame).or_else(|_| self.0.send(frame));

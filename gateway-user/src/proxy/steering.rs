@@ -11,11 +11,6 @@ use crate::kernel::{
     programs::Programs,
 };
 
-pub const HEARTBEAT: Duration = Duration::from_millis(300);
-/// Clients repeat a SYN after a second. With a lease shorter than that, the
-/// first repeat passes if the daemon has stopped.
-const LEASE: Duration = Duration::from_millis(900);
-
 /// An entry outlives its connection, so that last packets still get through.
 const LINGER: Duration = Duration::from_secs(2);
 const MAX_LINGERING: u32 = 4_096;
@@ -48,13 +43,10 @@ impl SteeringMap {
         })
     }
 
-    /// Renews the lease, and says which path new connections take.
-    pub fn beat(&mut self, new_flows: Path, now: Duration) {
-        let control = Control {
-            lease_end: (now + LEASE).as_nanos() as u64,
-            veth: self.veth,
-            new_flows: new_flows as u32,
-        };
+    /// Says which path new connections take, and until when packets may be held for the daemon.
+    pub fn beat(&mut self, new_flows: Path, lease_end: Duration) {
+        let control =
+            Control { lease_end: lease_end.as_nanos() as u64, veth: self.veth, new_flows: new_flows as u32 };
         if let Err(error) = self.control.set(0, &control) {
             error!("cannot write the heartbeat: {error}");
         }

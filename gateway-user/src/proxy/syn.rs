@@ -1,12 +1,18 @@
 //! A held SYN: what it asks for, and the frame that sends it on.
 
-use etherparse::{EtherType, Ethernet2Header, NetSlice, SlicedPacket, TransportSlice};
+use etherparse::{NetSlice, SlicedPacket, TransportSlice};
+
+use super::frame::{frame, ip_header_len};
 
 const OPTION_END: u8 = 0;
 const OPTION_PAD: u8 = 1;
 const OPTION_MSS: u8 = 2;
-/// MD5 signatures, TCP-AO and Multipath TCP. Each binds the two true ends.
-const END_TO_END_OPTIONS: [u8; 3] = [19, 29, 30];
+/// MD5 signatures, TCP-AO, Multipath TCP, Fast Open and the experimental kind that Fast Open once used.
+/// Each binds the two true ends.
+const END_TO_END_OPTIONS: [u8; 5] = [19, 29, 30, 34, 254];
+/// Where TCP's flags are, and the two with which a SYN asks for ECN.
+const FLAGS_AT: usize = 13;
+const ECN_FLAGS: u8 = 0xc0;
 /// The least and the most that `TCP_MAXSEG` takes.
 const MSS_RANGE: (u16, u16) = (88, 32_767);
 
@@ -17,6 +23,8 @@ pub struct Syn {
     /// Where the value of the MSS option is.
     mss_at: Option<usize>,
     pub hop_limit: u8,
+    pub sequence_number: u32,
+    pub asks_for_ecn: bool,
     /// Whether the proxy can give all that it asks for.
     pub is_plain: bool,
 }
@@ -31,8 +39,16 @@ impl Syn {
             NetSlice::Ipv6(ip) => (false, ip.header().hop_limit()),
             NetSlice::Arp(_) => return None,
         };
-        let mut syn = Self { packet: packet.to_vec(), is_v4, mss_at: None, hop_limit, is_plain: true };
-        if syn.ip_header_len() + tcp.header_len() != packet.len() {
+        let mut syn = Self {
+            packet: packet.to_vec(),
+            is_v4,
+            mss_at: None,
+            hop_limit,
+            sequence_number: tcp.sequence_number(),
+            asks_for_ecn: tcp.ece() && tcp.cwr(),
+            is_plain: true,
+        };
+        if ip_header_len(is_v4) + tcp.header_len() != packet.len() {
             return None;
         }
         let mut options = tcp.options();
@@ -53,38 +69,30 @@ impl Syn {
         }
     }
 
-    fn ip_header_len(&self) -> usize {
-        if self.is_v4 { 20 } else { 40 }
-    }
-
     /// The largest segment that the client takes and that fits its LAN.
     pub fn mss(&self, lan_mtu: u32) -> u16 {
         let default = if self.is_v4 { 536 } else { 1_220 };
         let asked =
             self.mss_at.map_or(default, |at| u16::from_be_bytes([self.packet[at], self.packet[at + 1]]));
-        let fits = lan_mtu.saturating_sub(self.ip_header_len() as u32 + 20);
+        let fits = lan_mtu.saturating_sub(ip_header_len(self.is_v4) as u32 + 20);
         asked.min(fits.try_into().unwrap_or(u16::MAX)).clamp(MSS_RANGE.0, MSS_RANGE.1)
     }
 
-    /// The SYN as an Ethernet frame, with another MSS if one is given. The
-    /// checksum is made anew: a virtual interface may have left it unfinished.
-    pub fn frame(&self, mss: Option<u16>) -> Vec<u8> {
+    /// The SYN as the client sent it, in an Ethernet frame.
+    pub fn frame(&self) -> Vec<u8> {
+        frame(&self.packet)
+    }
+
+    /// The same for the listener: with this MSS, and asking for ECN only if the server has agreed to it.
+    pub fn frame_for_listener(&self, mss: u16, has_ecn: bool) -> Vec<u8> {
         let mut packet = self.packet.clone();
-        if let (Some(at), Some(mss)) = (self.mss_at, mss) {
+        if let Some(at) = self.mss_at {
             packet[at..at + 2].copy_from_slice(&mss.to_be_bytes());
         }
-        let (ip, tcp) = packet.split_at_mut(self.ip_header_len());
-        tcp[16..18].fill(0);
-        let checksum = etherparse::checksum::Sum16BitWords::new()
-            .add_slice(&ip[if self.is_v4 { 12 } else { 8 }..])
-            .add_4bytes([0, libc::IPPROTO_TCP as u8, 0, tcp.len() as u8])
-            .add_slice(tcp)
-            .ones_complement();
-        tcp[16..18].copy_from_slice(&checksum.to_ne_bytes());
-
-        let ether_type = if self.is_v4 { EtherType::IPV4 } else { EtherType::IPV6 };
-        [&Ethernet2Header { source: [0; 6], destination: [0; 6], ether_type }.to_bytes()[..], &packet]
-            .concat()
+        if !has_ecn {
+            packet[ip_header_len(self.is_v4) + FLAGS_AT] &= !ECN_FLAGS;
+        }
+        frame(&packet)
     }
 }
 
@@ -114,20 +122,29 @@ mod tests {
             let syn = Syn::parse(&unfinished).unwrap();
             assert_eq!((syn.hop_limit, syn.is_plain, syn.mss(9_000)), (61, true, 1_460));
             assert_eq!(syn.mss(1_420), if is_v4 { 1_380 } else { 1_360 });
-            assert_eq!(syn.frame(None)[14..], whole);
-            assert_eq!(syn.frame(Some(0x0500))[14..], packet(is_v4, &[1, 3, 3, 7, 2, 4, 0x05, 0x00]));
+            assert_eq!(syn.frame()[14..], whole);
+            assert_eq!(
+                syn.frame_for_listener(0x0500, false)[14..],
+                packet(is_v4, &[1, 3, 3, 7, 2, 4, 0x05, 0x00])
+            );
         }
     }
 
     #[test]
     fn end_to_end_and_malformed_options_are_not_plain() {
-        for options in
-            [[30, 4, 1, 1], [29, 4, 0, 0], [1, 1, 19, 2], [8, 10, 0, 0], [8, 0, 0, 0], [1, 1, 1, 4]]
-        {
+        for options in [
+            [30, 4, 1, 1],
+            [34, 2, 0, 0],
+            [29, 4, 0, 0],
+            [1, 1, 19, 2],
+            [8, 10, 0, 0],
+            [8, 0, 0, 0],
+            [1, 1, 1, 4],
+        ] {
             assert!(!Syn::parse(&packet(true, &options)).unwrap().is_plain, "{options:?}");
         }
-        let fast_open_request = [34, 2, 0, 0];
-        assert!(Syn::parse(&packet(true, &fast_open_request)).unwrap().is_plain);
+        let sack_permitted = [4, 2, 0, 0];
+        assert!(Syn::parse(&packet(true, &sack_permitted)).unwrap().is_plain);
     }
 
     proptest! {
@@ -135,8 +152,8 @@ mod tests {
         fn any_options_are_sent_on_unchanged(is_v4: bool, options in prop::collection::vec(0..40_u8, 0..=40), mtu: u32) {
             let whole = packet(is_v4, &options);
             let syn = Syn::parse(&whole).unwrap();
-            prop_assert_eq!(&syn.frame(None)[14..], &whole[..]);
-            prop_assert_eq!(syn.frame(Some(syn.mss(mtu))).len(), 14 + whole.len());
+            prop_assert_eq!(&syn.frame()[14..], &whole[..]);
+            prop_assert_eq!(syn.frame_for_listener(syn.mss(mtu), true).len(), 14 + whole.len());
         }
     }
 }

@@ -61,15 +61,8 @@ impl Pipes {
     }
 
     /// Moves up to `most` bytes, of which `source` must hold at least one, and
-    /// returns how many once `sink` has taken them all. Meanwhile, `in_pipe`
-    /// says how many have left `source`.
-    pub async fn transfer(
-        &self,
-        source: &TcpStream,
-        sink: &TcpStream,
-        most: u32,
-        in_pipe: &Cell<u32>,
-    ) -> Result<u32, Failed> {
+    /// returns how many once `sink` has taken them all.
+    pub async fn transfer(&self, source: &TcpStream, sink: &TcpStream, most: u32) -> Result<u32, Failed> {
         poll_fn(|context| sink.poll_write_ready(context)).await.map_err(|_| Failed::Sink)?;
         let Some((pipe, loan)) = self.borrow() else { return self.copy(source, sink, most).await };
         let taken =
@@ -78,13 +71,11 @@ impl Pipes {
                 Err(Errno::EAGAIN) => 0,
                 Err(_) => return Err(Failed::Source),
             };
-        in_pipe.set(taken as u32);
         let mut left = taken;
         while left > 0 {
             let drain = || Ok(splice(&pipe.out, None, sink, None, left, SpliceFFlags::SPLICE_F_NONBLOCK)?);
             left -= write(sink, drain).await.ok().filter(|sent| *sent > 0).ok_or(Failed::Sink)?;
         }
-        in_pipe.set(0);
         self.idle.borrow_mut().push(pipe);
         drop(loan);
         match taken {
@@ -128,7 +119,7 @@ impl Pipes {
 }
 
 /// As [`TcpStream::async_io`], with a smaller future: each connection holds two.
-fn write<T>(
+pub fn write<T>(
     sink: &TcpStream,
     mut attempt: impl FnMut() -> io::Result<T>,
 ) -> impl Future<Output = io::Result<T>> {

@@ -6,7 +6,15 @@ use std::{io, time::Duration};
 use socket2::SockRef;
 use tokio::net::TcpStream;
 
-use super::{Proxy, Settings, connection::Connection, gate::Opening, relay::Valve, room::Room};
+use super::{
+    Proxy,
+    connection::Connection,
+    gate::Opening,
+    relay::Valve,
+    room::Room,
+    sockets,
+    upload::{self, Uptake},
+};
 use crate::{
     clock,
     kernel::version::has_safe_clamp,
@@ -22,19 +30,6 @@ use crate::{
 /// The most that a flow asks for at once, and so the most credit that one with
 /// a stalled client can sit on.
 const MAX_REQUEST: u32 = 1024 * 1024;
-/// An upload's receive buffer is this long at the limit. What we have taken in, the
-/// client takes for sent, and a later message on the connection waits behind it.
-const UPLOAD_BUFFER: Duration = Duration::from_millis(100);
-const LEAST_UPLOAD_BUFFER: u64 = 64 * 1024;
-/// Enough for 1 Gbit/s over a slow Wi-Fi.
-const MOST_UPLOAD_BUFFER: u64 = 4 * 1024 * 1024;
-
-/// The largest that an upload may have. It holds from the handshake on: a window cannot be taken
-/// back, and a client whose packets meet a shrunken buffer backs off for seconds.
-pub fn upload_buffer(settings: &Settings) -> u32 {
-    let useful = settings.upload.map_or(u64::MAX, |limit| limit.bytes_in(UPLOAD_BUFFER));
-    useful.min(settings.memory / 6).clamp(LEAST_UPLOAD_BUFFER, MOST_UPLOAD_BUFFER) as u32
-}
 
 pub struct Download<'a> {
     proxy: &'a Proxy,
@@ -71,13 +66,12 @@ pub fn valves<'a>(
     let cost = || WireCost::new(header_len(connection, &info) + proxy.settings().overhead, info.tcpi_snd_mss);
     let window =
         Window::new(info.tcpi_advmss, opening.packets * info.tcpi_advmss, base_rtt(&info), clock::now());
-    let upload = Upload {
-        proxy,
-        connection,
-        client,
-        cost: cost(),
-        room: Room::new(&proxy.memory, client, server, upload_buffer(&proxy.settings())),
-    };
+    let mut room = Room::new(&proxy.memory, client, server, upload::listener_buffer(proxy.settings().memory));
+    if !has_safe_clamp() {
+        room.resize(upload::first_buffer(room.buffer, sys::unread(client)?));
+    }
+    let uptake = Uptake::new(room.buffer);
+    let upload = Upload { proxy, connection, client, server, cost: cost(), room, uptake };
     // An answer to the very first packet would double the window before we can clamp it.
     if opening.packets == FIRST_WINDOWS[0] {
         SockRef::from(server).set_tcp_quickack(false)?;
@@ -175,14 +169,23 @@ pub struct Upload<'a> {
     proxy: &'a Proxy,
     connection: &'a Connection,
     client: &'a TcpStream,
+    server: &'a TcpStream,
     cost: WireCost,
     room: Room<'a>,
+    uptake: Uptake,
 }
 
 impl Upload<'_> {
-    fn fit_buffer(&mut self, most: u32) {
-        let (size, before) = (upload_buffer(&self.proxy.settings()).min(most), self.room.buffer);
-        if size.abs_diff(before) > size / 4 {
+    fn fit_buffer(&mut self, most: u32, now: Duration) {
+        let is_first = self.uptake.is_new();
+        if self.uptake.is_look_due()
+            && let (Ok(client), Ok(server)) = (sys::tcp_info(self.client), sys::tcp_info(self.server))
+        {
+            self.uptake.observe(server.tcpi_bytes_acked, base_rtt(&client), now);
+        }
+        let (size, before) = (self.uptake.buffer().min(most), self.room.buffer);
+        // The first resize also limits what may wait unsent.
+        if is_first || size.abs_diff(before) > size / 4 {
             self.room.resize(size);
             // The kernel may have lowered the clamp to the smaller buffer.
             if size > before && has_safe_clamp() {
@@ -199,15 +202,22 @@ impl Valve for Upload<'_> {
 
     async fn admit(&mut self, unread: u32) -> u32 {
         // The kernel has read these bytes before us, so its own verdict is there.
-        self.connection.follow_mark(self.proxy, clock::now());
+        let now = clock::now();
+        self.connection.follow_mark(self.proxy, now);
+        self.connection.liveness.note_upload();
         if let Some(most) = self.room.allowance(unread) {
-            self.fit_buffer(most);
+            self.fit_buffer(most, now);
+            // The kernel fills its last packet up to 64 KiB before it heeds the limit on unsent bytes.
+            if self.room.buffer < FIRST_BUFFER {
+                sockets::await_room(self.server).await;
+            }
         }
         unread.min(self.room.largest_read())
     }
 
     fn moved(&mut self, bytes: u32) {
         self.room.moved(bytes);
+        self.uptake.moved(bytes);
         self.connection.count_up(self.proxy, self.cost.on_wire(bytes));
     }
 

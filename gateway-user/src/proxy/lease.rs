@@ -1,0 +1,94 @@
+//! The lease under which the kernel holds packets for the daemon, and the self-test that renews it.
+//!
+//! The test is a SYN that goes the way of a client's: through the veth and its two programs, the
+//! namespace's routes and the listener. The answer comes back up the ring that held SYNs take. If any of
+//! those is stuck, the lease runs out and new connections go around the proxy.
+
+use std::{collections::VecDeque, net::Ipv4Addr, time::Duration};
+
+use etherparse::{IpNumber, Ipv4Header, TcpHeader};
+use gateway_common::maps::{Control, LISTENER_PORT};
+
+use super::frame::frame;
+
+pub const HEARTBEAT: Duration = Duration::from_millis(300);
+/// Clients repeat a SYN after a second. With a lease shorter than that, the
+/// first repeat passes if the daemon has stopped.
+const LEASE: Duration = Duration::from_millis(900);
+/// After this many tests in a row have not come back, which takes three seconds, it is a fault and not a
+/// busy moment.
+const MOST_PENDING: usize = 10;
+/// Link-local, as [`Control::SELF_TEST`] is.
+const TESTER: Ipv4Addr = Ipv4Addr::new(169, 254, 0, 2);
+
+#[derive(Default)]
+pub struct Lease {
+    end: Duration,
+    /// Each test has a source port of its own, so that no old record can pass for a new one.
+    last_port: u16,
+    /// The port and the start of each test that has not come back, oldest first.
+    pending: VecDeque<(u16, Duration)>,
+}
+
+impl Lease {
+    pub fn end(&self) -> Duration {
+        self.end
+    }
+
+    pub fn is_failing(&self) -> bool {
+        self.pending.len() == MOST_PENDING
+    }
+
+    /// Returns a SYN for the listener, and the reset that makes it forget the SYN again.
+    pub fn begin_test(&mut self, now: Duration) -> [Vec<u8>; 2] {
+        self.last_port = self.last_port % u16::MAX + 1;
+        if self.is_failing() {
+            self.pending.pop_front();
+        }
+        self.pending.push_back((self.last_port, now));
+        [false, true].map(|is_reset| {
+            let mut tcp = TcpHeader::new(self.last_port, LISTENER_PORT, is_reset.into(), u16::MAX);
+            (tcp.syn, tcp.rst) = (!is_reset, is_reset);
+            let mut ip = Ipv4Header {
+                total_len: (Ipv4Header::MIN_LEN + TcpHeader::MIN_LEN) as u16,
+                time_to_live: 1,
+                protocol: IpNumber::TCP,
+                source: TESTER.octets(),
+                destination: Control::SELF_TEST.0[3].to_ne_bytes(),
+                ..Ipv4Header::default()
+            };
+            ip.header_checksum = ip.calc_header_checksum();
+            frame(&[&ip.to_bytes()[..], &tcp.to_bytes()].concat())
+        })
+    }
+
+    /// The lease runs from the test's start: one that took long proves only that the way is slow.
+    pub fn pass_test(&mut self, port: u16) {
+        if let Some(place) = self.pending.iter().position(|(pending, _)| *pending == port) {
+            self.end = self.pending[place].1 + LEASE;
+            self.pending.drain(..=place);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_test_that_comes_back_renews_the_lease_and_only_once() {
+        let mut lease = Lease::default();
+        (1..=3).for_each(|beat| drop(lease.begin_test(HEARTBEAT * beat)));
+        lease.pass_test(9);
+        assert_eq!(lease.end(), Duration::ZERO);
+        lease.pass_test(2);
+        lease.pass_test(1);
+        assert_eq!(lease.end(), HEARTBEAT * 2 + LEASE);
+
+        (4..=30).for_each(|beat| drop(lease.begin_test(HEARTBEAT * beat)));
+        lease.pass_test(2);
+        assert_eq!((lease.end(), lease.is_failing()), (HEARTBEAT * 2 + LEASE, true));
+        lease.pass_test(30);
+        assert_eq!((lease.end(), lease.is_failing()), (HEARTBEAT * 30 + LEASE, false));
+    }
+}

@@ -1,0 +1,71 @@
+//! Lets an upload be delivered after its client has left the network.
+//!
+//! The server's acknowledgements are addressed to the client, and reach the proxy only once the router
+//! has a MAC for them. When the client stops answering ARP, the router drops them. So while the proxy
+//! still holds bytes that it has acknowledged, it puts the client's last MAC back into the router's failed
+//! neighbour entry, as a stale one. The kernel checks such an entry, and drops it again within seconds.
+
+use std::{cell::RefCell, collections::HashMap, net::IpAddr, time::Duration};
+
+use anyhow::Result;
+use futures_util::TryStreamExt;
+use gateway_common::maps::Mac;
+use rtnetlink::{
+    Handle,
+    packet_route::neighbour::{NeighbourAddress, NeighbourAttribute, NeighbourState},
+};
+use tokio::{sync::Notify, time::sleep};
+use tracing::debug;
+
+/// The table is read no more often than this, however many uploads are stalled.
+const PAUSE: Duration = Duration::from_millis(500);
+
+pub struct Neighbours {
+    netlink: Handle,
+    /// At most one for each connection.
+    wanted: RefCell<HashMap<IpAddr, Mac>>,
+    is_due: Notify,
+}
+
+impl Neighbours {
+    /// `netlink` is that of the router's namespace.
+    pub fn new(netlink: Handle) -> Self {
+        Self { netlink, wanted: RefCell::default(), is_due: Notify::new() }
+    }
+
+    pub fn revive(&self, client: IpAddr, mac: Mac) {
+        if mac != Mac::default() {
+            self.wanted.borrow_mut().insert(client, mac);
+            self.is_due.notify_one();
+        }
+    }
+
+    /// Never returns.
+    pub async fn drive(&self) {
+        loop {
+            self.is_due.notified().await;
+            if let Err(error) = self.revive_failed(self.wanted.take()).await {
+                debug!("cannot revive a neighbour entry: {error}");
+            }
+            sleep(PAUSE).await;
+        }
+    }
+
+    async fn revive_failed(&self, wanted: HashMap<IpAddr, Mac>) -> Result<()> {
+        let entries: Vec<_> = self.netlink.neighbours().get().execute().try_collect().await?;
+        for entry in entries {
+            let address = entry.attributes.iter().find_map(|attribute| match attribute {
+                NeighbourAttribute::Destination(NeighbourAddress::Inet(ip)) => Some(IpAddr::from(*ip)),
+                NeighbourAttribute::Destination(NeighbourAddress::Inet6(ip)) => Some(IpAddr::from(*ip)),
+                _ => None,
+            });
+            if matches!(entry.header.state, NeighbourState::Failed | NeighbourState::Incomplete)
+                && let Some((address, mac)) = address.and_then(|address| wanted.get_key_value(&address))
+            {
+                let request = self.netlink.neighbours().add(entry.header.ifindex, *address);
+                request.link_layer_address(mac).state(NeighbourState::Stale).replace().execute().await?;
+            }
+        }
+        Ok(())
+    }
+}
