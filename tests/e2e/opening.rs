@@ -143,7 +143,7 @@ fn an_upload_that_the_daemon_is_late_to_accept_gets_no_window_that_must_be_taken
     daemon.reload(BOTH_SLOW).unwrap();
     let hold = "nft 'add table inet hold; add chain inet hold out { type filter hook output priority 0; tcp flags ack drop; }'";
     lab.tv.sh(hold).unwrap();
-    let (mut client, mut server) = pair_at(&lab.tv, &listener, SERVER.port(Family::V4, 80));
+    let mut client = lab.tv.connect(SERVER.port(Family::V4, 80)).unwrap();
     daemon.process.freeze().unwrap();
     lab.tv.sh("nft delete table inet hold").unwrap();
     let (sent, mut received) = (lab::payloads::noise(1_500_000), vec![0; 1_500_000]);
@@ -163,7 +163,9 @@ fn an_upload_that_the_daemon_is_late_to_accept_gets_no_window_that_must_be_taken
         let taken =
             lab::wait_for("the listener to take some", acknowledged).ok().and_then(|_| acknowledged());
         daemon.process.signal(nix::sys::signal::Signal::SIGCONT).unwrap();
-        server.read_exact(&mut received).unwrap();
+        // The server's handshake ends only after the client's.
+        socket2::SockRef::from(&listener).set_read_timeout(Some(lab::PATIENCE)).unwrap();
+        listener.accept().unwrap().0.read_exact(&mut received).unwrap();
         taken
     });
     assert!(received == sent && taken.is_some_and(|bytes| bytes <= 100_000), "{taken:?}");
