@@ -45,6 +45,8 @@ fn a_daemon_that_cannot_start_says_why_and_traffic_flows() {
         ("run --lan br-typo --download 8mbit", "there is no interface br-typo. This router has: lo,"),
         ("run --lan port77-10 --download 8mbit", "give br-lan as the LAN"),
         ("run --lan br-lan --download 50", "write it as in `50mbit`"),
+        ("check --lan br-lan --download 85000", "write it as in `85000kbit`"),
+        ("check --lan br-lan --download 8mbit --upload 0", "For no limit, leave this setting out"),
         ("run --config /nowhere.yaml", "cannot read /nowhere.yaml"),
         ("status", "Ownband is not running"),
     ];

@@ -22,7 +22,7 @@ use anyhow::{Result, bail};
 use clap::{Args, Parser};
 
 use crate::{
-    config::{InterfaceName, ListenAddress, Overrides, Rate},
+    config::{Cap, Download, InterfaceName, ListenAddress, Overrides},
     daemon::{self, Source},
 };
 
@@ -94,10 +94,10 @@ struct ConfigArgs {
     lan: Vec<InterfaceName>,
     /// The rate to divide, a little under the line's, such as 50mbit
     #[arg(long, value_name = "RATE")]
-    download: Option<Rate>,
+    download: Option<Download>,
     /// The same for uploads [default: no limit]
     #[arg(long, value_name = "RATE")]
-    upload: Option<Rate>,
+    upload: Option<Cap>,
     /// Where to serve the page, /metrics and /healthz [default: port 9470 on loopback and the LAN]
     #[arg(long, value_name = "ADDRESS")]
     listen: Vec<ListenAddress>,
@@ -115,7 +115,12 @@ impl ConfigArgs {
         let listen = self.listen.iter().map(|address| address.0).collect();
         Ok(Source {
             path,
-            overrides: Overrides { lan: self.lan, download: self.download, upload: self.upload, listen },
+            overrides: Overrides {
+                lan: self.lan,
+                download: self.download.map(|rate| rate.0),
+                upload: self.upload.map(|cap| cap.0),
+                listen,
+            },
         })
     }
 }

@@ -9,6 +9,8 @@ mod ledger;
 mod matchers;
 mod schema;
 #[cfg(test)]
+mod suggestion_tests;
+#[cfg(test)]
 mod tests;
 mod values;
 
@@ -30,7 +32,9 @@ pub use hours::Hours;
 use ipnet::IpNet;
 pub use ledger::{Ledger, MAX_IMPORTANT};
 pub use schema::{MAX_DEVICES, MAX_LABEL_CHARS, default_state_dir};
-pub use values::{Hook, InterfaceName, Interval, ListenAddress, MacAddress, Priorities, Range, Rate, Weight};
+pub use values::{
+    Cap, Download, Hook, InterfaceName, Interval, ListenAddress, MacAddress, Priorities, Range, Rate, Weight,
+};
 
 /// The port of the page, `/metrics` and `/healthz`, unless `listen` gives another.
 pub const DEFAULT_PORT: u16 = 9470;

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, env, net::SocketAddr, path::PathBuf, time::Dura
 use gateway_common::mark::Category;
 
 use super::{
-    Config, Device, InterfaceName, ListenAddress, Overrides, Range, Rate, Share,
+    Cap, Config, Device, Download, InterfaceName, ListenAddress, Overrides, Range, Rate, Share,
     apps::{apps, catalogue, category},
     document::{Fault, Fields, Node},
     ledger::ledger,
@@ -73,7 +73,7 @@ pub fn config(root: &Node, overrides: &Overrides) -> Result<Config, Fault> {
     Ok(Config {
         lan,
         download,
-        upload: overrides.upload.or(fields.parse("upload")?),
+        upload: overrides.upload.or(fields.parse::<Cap>("upload")?.map(|cap| cap.0)),
         proxy: fields.parse::<Switch>("proxy")?.is_none_or(|switch| switch.0),
         listen: (!listen.is_empty()).then_some(listen),
         overhead: fields.parse::<Count<0, 256>>("overhead")?.map_or(0, |count| count.0),
@@ -119,8 +119,19 @@ fn hostname(node: &Node) -> Result<String, Fault> {
 /// Comes first, since a later format may have keys that this one lacks.
 fn check_version(root: &Node) -> Result<(), Fault> {
     for (key, value) in root.entries("download: 50mbit")? {
-        if key.text("a key")? == "version" && value.parse::<Count<1, { u32::MAX }>>("version")?.0 > VERSION {
-            return Err(value.fault(format!("this Ownband reads config version {VERSION} only; upgrade it")));
+        if key.text("a key")? != "version" {
+            continue;
+        }
+        match value.text("version")?.parse() {
+            Ok(VERSION) => {}
+            Ok(0) | Err(_) => {
+                return Err(value.fault(format!("this is no version; write `version: {VERSION}`")));
+            }
+            Ok(_) => {
+                return Err(
+                    value.fault(format!("this Ownband reads config version {VERSION} only; upgrade it"))
+                );
+            }
         }
     }
     Ok(())
@@ -148,7 +159,8 @@ fn distinct<T: Clone + PartialEq>(flags: &[T], file: Vec<T>) -> Vec<T> {
 /// One rate, or two that a limit floats between.
 pub fn range(node: &Node, key: &str) -> Result<Range, Fault> {
     if !node.is_map() {
-        return node.parse::<Rate>(key).map(Range::from);
+        let rate = if key == "download" { node.parse::<Download>(key)?.0 } else { node.parse(key)? };
+        return Ok(rate.into());
     }
     let example = "{min: 10mbit, max: 80mbit}";
     let bounds = node.fields(&["min", "max"], example)?;
@@ -160,7 +172,7 @@ pub fn range(node: &Node, key: &str) -> Result<Range, Fault> {
 }
 
 pub fn share(fields: &Fields<'_>) -> Result<Share, Fault> {
-    Ok(Share { weight: fields.parse("weight")?, limit: fields.parse("limit")? })
+    Ok(Share { weight: fields.parse("weight")?, limit: fields.parse::<Cap>("limit")?.map(|cap| cap.0) })
 }
 
 /// A name for people to read.

@@ -37,6 +37,11 @@ impl Rate {
         Self(bits_per_second).clamp(Self::MIN, Self::MAX)
     }
 
+    /// `None` if it is out of range.
+    fn exact(bits_per_second: f64) -> Option<Self> {
+        Some(Self(bits_per_second.round() as u64)).filter(|rate| (Self::MIN..=Self::MAX).contains(rate))
+    }
+
     pub fn bits(self) -> u64 {
         self.0
     }
@@ -75,27 +80,69 @@ impl FromStr for Rate {
         // `50Mbps` and `50MBPS` are bits. `50MB/s` and `50MBps` usually mean bytes.
         let is_bytes =
             base.starts_with("byte") || (base == "b" && written.contains('B') && !written.ends_with("PS"));
+        // Only a spelling that would be accepted is offered.
+        let spelt = |number: f64, prefix: &str, scale: f64| {
+            Self::exact(number * scale).map(|_| format!("`{number}{prefix}bit`"))
+        };
+        let out_of_range = || format!("`{text}` is out of range; give a rate from 8kbit to 1000gbit");
         if is_bytes {
-            return Err(format!(
-                "`{text}` looks like bytes, but rates are in bits; write `{}{prefix}bit` if you meant bytes, \
-                 or `{number}{prefix}bit`",
-                number * 8.0
-            ));
+            let fix = match (spelt(number * 8.0, prefix, scale), spelt(number, prefix, scale)) {
+                (Some(bytes), Some(bits)) => format!("write {bytes} if you meant bytes, or {bits}"),
+                (Some(only), None) | (None, Some(only)) => format!("write it as in {only}"),
+                (None, None) => return Err(out_of_range()),
+            };
+            return Err(format!("`{text}` looks like bytes, but rates are in bits; {fix}"));
         }
         if base.is_empty() {
-            let prefix = if prefix.is_empty() { "m" } else { prefix };
-            return Err(format!(
-                "`{text}` has no unit; write it as in `{number}{prefix}bit` (kbit, mbit or gbit)"
-            ));
+            // SQM takes a bare number as kbit/s. Homes' lines run from about 100 kbit/s to 10 Gbit/s.
+            let kbit = || spelt(number, "k", 1e3);
+            let fix = match number {
+                _ if !prefix.is_empty() => spelt(number, prefix, scale),
+                ..100.0 => spelt(number, "m", 1e6),
+                ..=10_000.0 => spelt(number, "m", 1e6)
+                    .zip(kbit())
+                    .map(|(mbit, kbit)| format!("{mbit}, or {kbit} if it is SQM's figure")),
+                ..=10_000_000.0 => kbit(),
+                _ => spelt(number, "", 1.0),
+            };
+            let fix = fix.ok_or_else(out_of_range)?;
+            return Err(format!("`{text}` has no unit; write it as in {fix} (kbit, mbit or gbit)"));
         }
         if !matches!(base, "bit" | "bits" | "b") {
             return Err(format!("`{written}` is not a unit of rate; use kbit, mbit or gbit, as in `50mbit`"));
         }
-        let rate = Self((number * scale).round() as u64);
-        if !(Self::MIN..=Self::MAX).contains(&rate) {
-            return Err(format!("`{text}` is out of range; give a rate from 8kbit to 1000gbit"));
-        }
-        Ok(rate)
+        Self::exact(number * scale).ok_or_else(out_of_range)
+    }
+}
+
+/// Parses a rate. If the text is a way of saying "no limit", the error gets this advice.
+fn rate_or_advice(text: &str, advice: &str) -> Result<Rate, String> {
+    let is_zero = quantity(text, "").is_ok_and(|(number, _)| number == 0.0 || number == -1.0);
+    let is_word = ["none", "off", "no", "false", "unlimited"].contains(&text.trim().to_lowercase().as_str());
+    text.parse().map_err(|why| if is_zero || is_word { format!("{why}. {advice}") } else { why })
+}
+
+/// A limit that may be left out.
+#[derive(Clone, Copy, Debug)]
+pub struct Cap(pub Rate);
+
+impl FromStr for Cap {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        rate_or_advice(text, "For no limit, leave this setting out").map(Self)
+    }
+}
+
+/// The download's limit, which must be given.
+#[derive(Clone, Copy, Debug)]
+pub struct Download(pub Rate);
+
+impl FromStr for Download {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        rate_or_advice(text, "For no limit, give a rate above the line's, such as `10gbit`").map(Self)
     }
 }
 
@@ -310,7 +357,7 @@ impl FromStr for InterfaceName {
         let allowed = |c: char| c.is_ascii_graphic() && !"/:,".contains(c);
         if !(1..=15).contains(&text.len()) || !text.chars().all(allowed) {
             return Err(format!(
-                "`{text}` is not an interface name; give one such as `br-lan`, or a list such as `[br-lan, br-guest]`"
+                "`{text}` is not an interface name; give one such as `br-lan`, and each further one as an item of its own"
             ));
         }
         Ok(Self(text.to_owned()))
