@@ -311,7 +311,7 @@ fn the_history_counts_both_paths_names_no_host_and_can_be_stopped_and_erased() {
         "{}",
         megabytes("by=both")
     );
-    assert!(!file.exists(), "it is written once an hour");
+    assert!(!file.exists(), "it is written only every half hour");
 
     daemon.stop().unwrap();
     let stored = String::from_utf8_lossy(&fs::read(&file).unwrap()).into_owned();
@@ -339,6 +339,29 @@ fn the_history_counts_both_paths_names_no_host_and_can_be_stopped_and_erased() {
     assert_eq!(script.get("/history?span=month")["count"], 0);
     daemon.stop().unwrap();
     assert!(!file.exists());
+}
+
+#[test]
+fn the_journal_that_a_power_cut_left_is_taken_into_the_history_once_and_erased_with_it() {
+    use ownband::{history::History, store::Stored};
+    let (lab, folder) = (lab(), TempDir::new().unwrap());
+    let [file, journal] = ["state/history.bin", "state/history.journal"].map(|name| folder.path().join(name));
+    fs::create_dir(folder.path().join("state")).unwrap();
+    fs::write(&file, include_bytes!("../../gateway-user/src/history/history-1.bin")).unwrap();
+    let torn =
+        [&include_bytes!("../../gateway-user/src/history/journal-1.bin")[..], b"\x40half an entry"].concat();
+    fs::write(&journal, torn).unwrap();
+    let config = with_state(FAST, &folder);
+    let [first, second] = [(); 2].map(|()| {
+        start(&lab, &config).stop().unwrap();
+        fs::read(&file).unwrap()
+    });
+    assert!(String::from_utf8_lossy(&first).contains("netflix") && History::decode(&first).is_ok());
+    assert_eq!(first, second);
+
+    let daemon = start(&lab, &config);
+    Script::new(&lab.tv, &daemon).change("DELETE", "/history", Value::Null);
+    assert!(!file.exists() && !journal.exists());
 }
 
 #[test]

@@ -33,8 +33,9 @@ use crate::{
     week,
 };
 
-/// Flash wears. A wish and the end of the daemon are written at once.
-const SAVE_INTERVAL: Duration = Duration::from_secs(3_600);
+/// The file takes about 25 kB of flash each time, and habits change little in these hours. A wish and
+/// the end of the daemon are written at once.
+const SAVE_INTERVAL: Duration = Duration::from_secs(6 * 3_600);
 
 pub struct Settings {
     endpoint: Endpoint,

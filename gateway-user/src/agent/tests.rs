@@ -389,6 +389,17 @@ fn a_state_file_of_format_1_opens_whole() {
     assert_eq!(before.unwrap(), after.unwrap());
 }
 
+/// The history takes up to 700 kB of the megabyte a day that flash is spared for.
+#[test]
+fn a_memory_of_every_hour_costs_under_150_kb_of_flash_a_day() {
+    let (mut memory, mut random) = (Memory::default(), fastrand::Rng::with_seed(1));
+    for minute in (0..7 * 24 * 60).step_by(20) {
+        memory.habits.learn(minute, [(); 4].map(|()| random.f64() / 1e3), Duration::from_secs(1_201));
+    }
+    let (size, writes) = (memory.encode().unwrap().len() as u64, 86_400 / super::SAVE_INTERVAL.as_secs());
+    assert!(size > 15_000 && writes * (size + 4_096) < 150_000, "{size}");
+}
+
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(32))]
 

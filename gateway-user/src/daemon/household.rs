@@ -241,8 +241,11 @@ impl Daemon {
 
     fn history(&self, query: &Query, is_csv: bool) -> Result<Answer, Refusal> {
         let (choices, zone) = (self.settings.policy.choices(), &self.records.zone);
-        let table =
-            self.records.history.table(query, week::wall_time(), zone, |device| choices.principal(device));
+        let table = self
+            .records
+            .recorder
+            .history()
+            .table(query, week::wall_time(), zone, |device| choices.principal(device));
         let name = |device: DeviceId| self.identity(device.into(), Os::Unknown).device;
         match is_csv {
             true => Ok(Answer::Csv(usage::csv(&table, query.by, name, zone)?)),

@@ -13,16 +13,14 @@ use crate::{
     choices::Choices,
     clock,
     fault::Fault,
-    history::History,
+    history::{Recorder, Write},
     report::page::Sample,
-    store::{Scribe, StateFile, Written},
+    store::{Change, Scribe, StateFile, Written},
     week,
 };
 
 /// Five minutes' worth.
 const MAX_SAMPLES: usize = 150;
-/// Flash wears.
-const SAVE_INTERVAL: Duration = Duration::from_secs(3_600);
 
 struct Moment {
     at: Duration,
@@ -31,30 +29,39 @@ struct Moment {
 }
 
 pub struct Records {
-    pub history: History,
+    pub recorder: Recorder,
     pub zone: TimeZone,
     pub choices_file: StateFile,
     history_file: StateFile,
+    journal_file: StateFile,
+    /// Whether the last write was to the journal.
+    is_journal_last: bool,
     pub scribe: Scribe,
-    /// When the history was last written, and whether it has changed since.
-    saved: (Duration, bool),
     password_fault: Fault,
     recent: VecDeque<Moment>,
     /// The download so far, by [`Category`], and when it was counted.
     counted: ([u64; Category::COUNT], Duration),
 }
 
+/// Returns the history's file, the journal's file, and what the two hold.
+fn open_history(folder: &Path) -> (StateFile, StateFile, Recorder) {
+    let ((history_file, history), (journal_file, journal)) =
+        (StateFile::open(folder), StateFile::open(folder));
+    (history_file, journal_file, Recorder::new(history, &journal, clock::now()))
+}
+
 impl Records {
     pub fn open(folder: &Path) -> Result<(Self, Choices)> {
-        let ((history_file, history), (choices_file, choices)) =
-            (StateFile::open(folder), StateFile::open(folder));
+        let ((history_file, journal_file, recorder), (choices_file, choices)) =
+            (open_history(folder), StateFile::open(folder));
         let records = Self {
-            history,
+            recorder,
+            journal_file,
+            is_journal_last: false,
             zone: week::local_zone(),
             choices_file,
             history_file,
             scribe: Scribe::start()?,
-            saved: (clock::now(), false),
             password_fault: Fault::default(),
             recent: VecDeque::new(),
             counted: (Default::default(), clock::now()),
@@ -70,8 +77,8 @@ impl Records {
         }
         self.save_history();
         let choices;
-        ((self.history_file, self.history), (self.choices_file, choices)) =
-            (StateFile::open(folder), StateFile::open(folder));
+        ((self.history_file, self.journal_file, self.recorder), (self.choices_file, choices)) =
+            (open_history(folder), StateFile::open(folder));
         Some(choices)
     }
 
@@ -83,21 +90,42 @@ impl Records {
         self.password_fault.set(made.err().map(|error| format!("nobody can log in to the page: {error:#}")));
     }
 
-    /// Unless the file has it all.
+    /// Writes the whole history if it has changed, or if the last write failed.
     pub fn save_history(&mut self) {
-        let (_, has_changed) = std::mem::replace(&mut self.saved, (clock::now(), false));
-        if has_changed || self.scribe.has_failed(&self.history_file) {
-            self.scribe.save(&self.history_file, &self.history);
+        self.write(Recorder::finish);
+    }
+
+    /// Carries out the write that `plan` asks for, if any.
+    fn write(&mut self, plan: impl FnOnce(&mut Recorder) -> Result<Option<Write>>) {
+        // A journal's failure stays on record until it is written again, so it counts only once.
+        let journal_failed = self.is_journal_last && self.scribe.has_failed(&self.journal_file);
+        if journal_failed || self.scribe.has_failed(&self.history_file) {
+            self.recorder.distrust_files();
         }
+        let (is_journal, change) = match plan(&mut self.recorder) {
+            Ok(None) => return,
+            Ok(Some(Write::ReplaceHistory(bytes))) => (false, Change::Replace(Ok(bytes))),
+            Ok(Some(Write::ReplaceJournal(bytes))) => (true, Change::Replace(Ok(bytes))),
+            Ok(Some(Write::AppendToJournal(bytes))) => (true, Change::Append(bytes)),
+            Err(error) => (false, Change::Replace(Err(error))),
+        };
+        self.is_journal_last = is_journal;
+        self.scribe.send(if is_journal { &self.journal_file } else { &self.history_file }, change);
     }
 
     pub fn erase_history(&mut self) -> Written {
-        (self.history, self.saved.1) = (History::default(), false);
+        self.recorder = Recorder::new(Default::default(), &Default::default(), clock::now());
+        self.scribe.erase(&mut self.journal_file);
         self.scribe.erase(&mut self.history_file)
     }
 
     pub fn faults(&self) -> Vec<String> {
-        let lasting = [self.password_fault.get(), self.choices_file.obstacle(), self.history_file.obstacle()];
+        let lasting = [
+            self.password_fault.get(),
+            self.choices_file.obstacle(),
+            self.history_file.obstacle(),
+            self.journal_file.obstacle(),
+        ];
         let mut faults: Vec<String> = lasting.into_iter().flatten().chain(self.scribe.faults()).collect();
         faults.sort();
         faults.dedup();
@@ -142,15 +170,12 @@ impl Daemon {
         records.recent.push_back(Moment { at: now, limit_bps: self.settings.limit.bits(), rates_bps });
         self.agent.iter().for_each(|agent| agent.tell_usage(records.counted.0));
 
-        if is_recording && !usage.is_empty() {
+        if is_recording {
             let usage =
                 usage.iter().map(|(class, bytes)| (class.device.into(), policy.app_name(class.app), *bytes));
-            records.history.record(week::wall_time(), &records.zone, usage);
-            records.saved.1 = true;
+            records.recorder.record(week::wall_time(), &records.zone, &usage.collect::<Vec<_>>());
         }
-        if now >= records.saved.0 + SAVE_INTERVAL {
-            records.save_history();
-        }
+        records.write(|recorder| recorder.poll(now));
         Ok(())
     }
 }

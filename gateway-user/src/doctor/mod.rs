@@ -21,8 +21,8 @@ use crate::{
     serve::control::{self, Request},
 };
 
-/// The history, and its next version beside it.
-const STATE_BYTES: u64 = 2_000_000;
+/// The history, its journal, and its next version beside them.
+const STATE_BYTES: u64 = 2_200_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -132,7 +132,7 @@ fn check_storage(findings: &mut Findings, folder: &Path) {
         Ok(free) if free >= STATE_BYTES.into() => findings.ok("storage", format_args!("{folder} has room")),
         Ok(free) => {
             let message =
-                format!("{folder} has {} kB free, and a large home's history can need 2 MB", free / 1_000);
+                format!("{folder} has {} kB free, and a large home's history can need 2.2 MB", free / 1_000);
             findings.add(Level::Warning, "storage", message, fix);
         }
         Err(error) => findings.add(

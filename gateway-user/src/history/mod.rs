@@ -4,6 +4,9 @@
 //! A bucket has room for a fixed number of cells. Its smallest go into their device's "other
 //! apps", and if that is not enough, into "other devices". So no byte is lost from a total.
 
+mod journal;
+#[cfg(test)]
+mod journal_tests;
 mod query;
 #[cfg(test)]
 mod tests;
@@ -14,6 +17,7 @@ use std::{
 };
 
 use jiff::tz::TimeZone;
+pub use journal::{Journal, Recorder, Write};
 pub use query::{By, Query, Row, Span, Table};
 use serde::{Deserialize, Serialize};
 
@@ -51,6 +55,22 @@ impl Tier {
         match (self.seconds == TIERS[2].seconds).then(midnight).flatten() {
             Some(midnight) => midnight.as_second().min(time),
             None => time - (time + week::offset(time, zone)).rem_euclid(self.seconds),
+        }
+    }
+
+    /// Closes the other buckets and makes room, if this one is new.
+    fn prepare(self, buckets: &mut BTreeMap<i64, Bucket>, start: i64) {
+        if !buckets.contains_key(&start) {
+            buckets.values_mut().for_each(|bucket| bucket.fit(self.cells));
+            self.make_room(buckets, start);
+        }
+    }
+
+    fn add(self, buckets: &mut BTreeMap<i64, Bucket>, start: i64, cell: Cell) {
+        let bucket = buckets.entry(start).or_default();
+        bucket.add(cell);
+        if bucket.0.len() > OPEN_ROOM * self.cells {
+            bucket.fit(OPEN_ROOM / 2 * self.cells);
         }
     }
 
@@ -165,10 +185,7 @@ impl History {
         }
         let starts = TIERS.map(|tier| tier.start(time, zone));
         for ((tier, buckets), start) in TIERS.iter().zip(&mut self.tiers).zip(starts) {
-            if !buckets.contains_key(&start) {
-                buckets.values_mut().for_each(|bucket| bucket.fit(tier.cells));
-                tier.make_room(buckets, start);
-            }
+            tier.prepare(buckets, start);
         }
         if !self.tiers[1].contains_key(&starts[1]) {
             self.forget_unused_names();
@@ -177,13 +194,18 @@ impl History {
         for (device, app, bytes) in usage {
             let cell = Cell { key: (devices.place(device), apps.place(app.to_owned())), bytes };
             for ((tier, buckets), start) in TIERS.iter().zip(&mut self.tiers).zip(starts) {
-                let bucket = buckets.entry(start).or_default();
-                bucket.add(cell);
-                if bucket.0.len() > OPEN_ROOM * tier.cells {
-                    bucket.fit(OPEN_ROOM / 2 * tier.cells);
-                }
+                tier.add(buckets, start, cell);
             }
         }
+    }
+
+    /// Whether what was read from a file keeps to the bounds and the order that the rest relies on.
+    fn is_sound(&self) -> bool {
+        let is_sound = |(tier, buckets): (&Tier, &BTreeMap<i64, Bucket>)| {
+            buckets.len() <= 2 * tier.buckets
+                && buckets.values().all(|bucket| bucket.0.is_sorted_by(|a, b| a.key < b.key))
+        };
+        TIERS.iter().zip(&self.tiers).all(is_sound) && self.devices.len().max(self.apps.len()) <= MAX_NAMES
     }
 
     fn cells(&mut self) -> impl Iterator<Item = &mut Cell> {
@@ -209,13 +231,7 @@ impl Stored for History {
             Some((format, _)) if *format > FORMAT => return Err(Unusable::OfALaterRelease),
             _ => return Err(Unusable::Damaged),
         };
-        let is_sound = |(tier, buckets): (&Tier, &BTreeMap<i64, Bucket>)| {
-            buckets.len() <= 2 * tier.buckets
-                && buckets.values().all(|bucket| bucket.0.is_sorted_by(|a, b| a.key < b.key))
-        };
-        let is_sound = TIERS.iter().zip(&history.tiers).all(is_sound)
-            && history.devices.len().max(history.apps.len()) <= MAX_NAMES;
-        if is_sound { Ok(history) } else { Err(Unusable::Damaged) }
+        if history.is_sound() { Ok(history) } else { Err(Unusable::Damaged) }
     }
 
     fn encode(&self) -> anyhow::Result<Vec<u8>> {

@@ -2,20 +2,20 @@ use proptest::prelude::*;
 
 use super::*;
 
-const DAY: i64 = 86_400;
+pub(super) const DAY: i64 = 86_400;
 /// 2027-03-27 at noon in UTC. Central Europe's next day has 23 hours.
-const NOON: i64 = 1_806_148_800;
-const UTC: &TimeZone = &TimeZone::UTC;
+pub(super) const NOON: i64 = 1_806_148_800;
+pub(super) const UTC: &TimeZone = &TimeZone::UTC;
 
-fn device(number: u16) -> DeviceId {
+pub(super) fn device(number: u16) -> DeviceId {
     DeviceId::Mac([2, 0, 0, 0, (number >> 8) as u8, number as u8])
 }
 
-fn query(span: Span, by: By) -> Query {
+pub(super) fn query(span: Span, by: By) -> Query {
     Query { span, by, ..Query::default() }
 }
 
-fn totals<'a>(
+pub(super) fn totals<'a>(
     history: &'a History,
     query: &Query,
     time: i64,
@@ -28,7 +28,7 @@ fn totals<'a>(
         .collect()
 }
 
-fn small() -> History {
+pub(super) fn small() -> History {
     let mut history = History::default();
     for (ago, number, app, bytes) in
         [(20 * DAY, 1, "steam", 8), (3 * DAY, 2, "steam", 4), (7_200, 1, "zoom", 2), (0, 1, "steam", 1)]

@@ -1,5 +1,5 @@
-//! The files in `state_dir`. Each has a format version. It is replaced whole or not at all, and
-//! one that cannot be used is never overwritten.
+//! The files in `state_dir`. Each has a format version. It is replaced whole or not at all, but for
+//! a journal, which grows at its end. One that cannot be used is never overwritten.
 
 mod scribe;
 
@@ -15,7 +15,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail, ensure};
-pub use scribe::{Scribe, Written};
+pub use scribe::{Change, Scribe, Written};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tracing::warn;
 
@@ -156,6 +156,17 @@ impl StateFile {
         // A write that fails may still have put the file in place.
         self.is_known.store(true, Ordering::Relaxed);
         replace(&self.path, bytes).inspect_err(|_| self.is_known.store(self.path.exists(), Ordering::Relaxed))
+    }
+
+    /// Adds to a file that [`Self::save`] has written. As there, no link is followed.
+    pub fn append(&self, bytes: &[u8]) -> Result<()> {
+        let file = OpenOptions::new()
+            .append(true)
+            .custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK)
+            .open(&self.path);
+        file.and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_data()))
+            .inspect_err(|_| _ = Strain::Storage.count())
+            .with_context(|| format!("cannot write {}", self.path.display()))
     }
 
     /// With every copy, and whatever its format.

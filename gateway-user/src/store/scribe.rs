@@ -28,10 +28,15 @@ impl Written {
     }
 }
 
+pub enum Change {
+    Replace(Result<Vec<u8>>),
+    Append(Vec<u8>),
+    Erase,
+}
+
 struct Job {
     file: StateFile,
-    /// `None` erases it.
-    bytes: Option<Result<Vec<u8>>>,
+    change: Change,
     done: oneshot::Sender<Result<(), String>>,
 }
 
@@ -48,8 +53,12 @@ impl Scribe {
         let noted = faults.clone();
         let work = move || {
             privileges::keep_only(Need::Files);
-            while let Some(Job { file, bytes, done }) = inbox.blocking_recv() {
-                let outcome = bytes.map_or_else(|| file.erase(), |bytes| file.save(&bytes?));
+            while let Some(Job { file, change, done }) = inbox.blocking_recv() {
+                let outcome = match change {
+                    Change::Replace(bytes) => bytes.and_then(|bytes| file.save(&bytes)),
+                    Change::Append(bytes) => file.append(&bytes),
+                    Change::Erase => file.erase(),
+                };
                 let outcome = outcome.map_err(|error| format!("{error:#}"));
                 let name = file.path.file_name().unwrap_or_default().into();
                 noted
@@ -72,19 +81,19 @@ impl Scribe {
         let _ = self.thread.join();
     }
 
-    fn send(&self, file: &StateFile, bytes: Option<Result<Vec<u8>>>) -> Written {
+    pub fn send(&self, file: &StateFile, change: Change) -> Written {
         let (done, outcome) = oneshot::channel();
-        let _ = self.jobs.try_send(Job { file: file.clone(), bytes, done });
+        let _ = self.jobs.try_send(Job { file: file.clone(), change, done });
         Written(outcome)
     }
 
     pub fn save(&self, file: &StateFile, content: &impl Stored) -> Written {
-        self.send(file, Some(content.encode()))
+        self.send(file, Change::Replace(content.encode()))
     }
 
     pub fn erase(&self, file: &mut StateFile) -> Written {
         file.obstacle = None;
-        self.send(file, None)
+        self.send(file, Change::Erase)
     }
 
     pub fn has_failed(&self, file: &StateFile) -> bool {
