@@ -214,10 +214,11 @@ components:
         limit_bps: {$ref: "#/components/schemas/Setting"}
     Now:
       type: object
-      required: [shaping, warnings, rate_bps, limit_bps, limit_min_bps, limit_max_bps, upload_rate_bps, upload_limit_bps, has_ledger, samples]
+      required: [shaping, warnings, has_gaps, rate_bps, limit_bps, limit_min_bps, limit_max_bps, upload_rate_bps, upload_limit_bps, has_ledger, samples]
       properties:
         shaping: {type: boolean}
         warnings: {$ref: "#/components/schemas/Texts"}
+        has_gaps: {type: boolean, description: Whether a real share of the traffic goes around Ownband}
         rate_bps: {type: integer}
         limit_bps: {type: integer}
         limit_min_bps: {type: integer, description: What the limit floats between}

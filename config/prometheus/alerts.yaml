@@ -12,6 +12,11 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "Traffic passes unshaped; `ownband status` says why"}
+      - alert: OwnbandTrafficGoesAround
+        expr: ownband_coverage_gap == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Traffic goes around Ownband ({{ $labels.cause }}: {{ $labels.subject }}); `ownband doctor` has the fix"}
       - alert: OwnbandReloadFailed
         expr: increase(ownband_reloads_total{result="failed"}[15m]) > 0
         labels: {severity: warning}

@@ -54,8 +54,20 @@ pub fn track(
             if direction == Direction::Up { Counter::BYPASSED_UP } else { Counter::BYPASSED_DOWN },
             packet.ip_len,
         );
+        if direction == Direction::Up && is_answered_elsewhere(flow, packet) {
+            count(Counter::ONE_WAY_PACKETS, 1);
+        }
     }
     Some(flow)
+}
+
+/// Whether a client goes on with a connection of which we saw the SYN, and no answer.
+#[inline(always)]
+fn is_answered_elsewhere(flow: &Flow, packet: &Packet) -> bool {
+    flow.bytes[Direction::Down as usize] == 0
+        && packet.key.protocol == FlowKey::TCP
+        && flow.path != Path::Midstream as u8
+        && !packet.is_syn()
 }
 
 /// Records that a flow which was meant for the proxy goes without it.

@@ -28,19 +28,29 @@ use aya_ebpf::{
     macros::{classifier, xdp},
     programs::{TcContext, XdpContext},
 };
+use gateway_common::maps::Counter;
 
-use crate::skb::{DROP, PASS, Skb};
+use crate::{
+    maps::count,
+    skb::{DROP, PASS, Skb},
+};
 
 /// Packets from the LAN to the router.
 #[classifier]
 pub fn ownband_lan_in(ctx: TcContext) -> i32 {
+    count(Counter::HOOKED_UP, ctx.len());
     lan::ingress(&Skb(ctx)).unwrap_or(PASS)
 }
 
 /// Packets from the router to the LAN.
 #[classifier]
 pub fn ownband_lan_out(ctx: TcContext) -> i32 {
-    lan::egress(&Skb(ctx)).unwrap_or(PASS)
+    let skb = Skb(ctx);
+    let verdict = lan::egress(&skb).unwrap_or(PASS);
+    if verdict == PASS {
+        count(Counter::HOOKED_DOWN, skb.0.len());
+    }
+    verdict
 }
 
 /// Reached by a tail call from those two, for a flow's first payloads.

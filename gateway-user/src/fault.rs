@@ -1,18 +1,21 @@
-//! A fault that may last, and is logged once.
+//! Faults that last: those that are logged once, and those that keep the daemon stopped.
 
 use std::fmt;
 
 use tracing::warn;
 
-/// Something that is wrong with the router, and what to do about it.
-pub struct Advice {
-    pub trouble: &'static str,
-    pub fix: &'static str,
+/// Why this router cannot run Ownband, however often it is tried, and what to do about it.
+#[derive(Debug)]
+pub struct Unfit(pub String);
+
+impl Unfit {
+    /// `EX_UNAVAILABLE` of sysexits.h. The service files know this number, and do not start the daemon again.
+    pub const EXIT_STATUS: u8 = 69;
 }
 
-impl fmt::Display for Advice {
+impl fmt::Display for Unfit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}; {}", self.trouble, self.fix)
+        f.write_str(&self.0)
     }
 }
 

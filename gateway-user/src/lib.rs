@@ -8,10 +8,12 @@
 
 mod access;
 mod agent;
+mod budget;
 mod choices;
 pub mod cli;
 mod clock;
 pub mod config;
+mod coverage;
 mod daemon;
 mod doctor;
 mod fault;

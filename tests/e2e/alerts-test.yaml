@@ -5,6 +5,7 @@ tests:
     input_series:
       - {series: 'up{job="ownband", instance="a"}', values: 1x9 0x50}
       - {series: 'ownband_shaping', values: 1x9 0x50}
+      - {series: 'ownband_coverage_gap{cause="interface", subject="br-guest"}', values: 0x9 1x50}
       - {series: 'ownband_reloads_total{result="failed"}', values: 0x39 1x20}
       - {series: 'ownband_bypasses_total{reason="full"}', values: 0x9 1+1x50}
       - {series: 'ownband_strains_total{cause="storage"}', values: 0x9 1x50}
@@ -15,4 +16,4 @@ tests:
       - {series: 'ownband_ledger_responses_total{status="200"}', values: 0+9x60}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 9m, exp_samples: []}
-      - {expr: 'count(ALERTS{alertstate="firing"})', eval_time: 45m, exp_samples: [{labels: '{}', value: 9}]}
+      - {expr: 'count(ALERTS{alertstate="firing"})', eval_time: 45m, exp_samples: [{labels: '{}', value: 10}]}

@@ -7,7 +7,11 @@ use lab::{Browser, Downloads, Family, GATEWAY, Isp, Lab, Screen, TV_MAC, Web, mb
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::{api::LAPTOP_MAC, rig::*};
+use crate::{
+    api::LAPTOP_MAC,
+    coverage::{GUEST, await_gaps},
+    rig::*,
+};
 
 const DHCP: [&str; 3] = ["--leasefile-ro", "--dhcp-range=192.168.77.100,192.168.77.200", "--no-ping"];
 
@@ -302,4 +306,18 @@ fn a_household_steers_its_credits_and_the_operator_sees_the_segment() {
     browser.click("//h1/a").unwrap();
     browser.click("//a[contains(., 'script')]").unwrap();
     see(&browser, "ledger-empty", &["No slot has been settled yet.", "There is no gateway yet."]);
+}
+
+#[test]
+fn the_page_is_not_green_while_traffic_goes_around() {
+    let lab = lab();
+    let (guest, daemon) = (lab.add_lan("br-guest", GUEST).unwrap(), start(&lab, SLOW));
+    let (around, shaped) = (pair_from(&guest, &lab, Family::V4), pair_from(&lab.tv, &lab, Family::V4));
+    await_gaps(&daemon, &json!([["interface", "br-guest"]]), || {
+        [&around, &shaped].into_iter().for_each(|(client, server)| _ = carry(server, client, 200_000));
+    });
+    let browser = browser(&lab);
+    browser.log_in(&url(""), &daemon.password().unwrap()).unwrap();
+    see(&browser, "now-gap", &["Some traffic goes around Ownband.", "add br-guest to `lan`"]);
+    assert!(!browser.text().unwrap().contains("The line has room."));
 }

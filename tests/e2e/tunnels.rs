@@ -4,7 +4,11 @@ use std::process::{Command, Stdio};
 
 use lab::{Addresses, Family, Host, Lab, Ownband, Process, SERVER, WAN, wait_for};
 
-use crate::rig::*;
+use crate::{
+    coverage::{assert_told_everywhere, gaps},
+    doctor::{assert_found, doctor},
+    rig::*,
+};
 
 const TUNNEL: Addresses = Addresses::new([192, 168, 90], 10);
 
@@ -45,6 +49,7 @@ fn assert_both_paths_shape(lab: &Lab, client: &Host, daemon: &Ownband<'_>, confi
         }
         assert_eq!(daemon.count("/connections_total").unwrap(), before + proxied);
     }
+    assert_eq!(gaps(daemon), serde_json::json!([]));
 }
 
 #[test]
@@ -66,6 +71,25 @@ fn vlans_share_the_limit_even_if_one_appears_late_or_is_recreated() {
     await_attached(&daemon, 1, true);
     assert_one_limit(&both);
     assert_both_paths_shape(&lab, &second, &daemon, CONFIG);
+}
+
+#[test]
+#[ignore = "needs a distribution's kernel: run `cargo xtask vm test`"]
+fn a_home_that_vlan_filtering_has_moved_off_the_bridge_is_named_at_once() {
+    let lab = lab();
+    let filter = "ip link set br-lan type bridge vlan_filtering 1; bridge vlan add dev br-lan vid 1 self
+        ip addr flush dev br-lan scope global; ip link add link br-lan name br-lan.1 type vlan id 1";
+    lab.gateway.sh(filter).unwrap();
+    lab::GATEWAY.assign(&lab.gateway, "br-lan.1").unwrap();
+    let (is_ok, findings) = doctor(&lab, "", "--lan br-lan --download 8mbit");
+    assert!(!is_ok);
+    assert_found(&findings, "problem coverage", "put br-lan.1 in `lan`");
+    let daemon = start(&lab, SLOW);
+    assert_told_everywhere(&lab, &daemon, ["vlan", "br-lan.1"], "put br-lan.1 in `lan`");
+
+    daemon.reload("lan: br-lan.1\ndownload: 8mbit").unwrap();
+    assert_shaped(&proxied_pair(&lab, &daemon, Family::V4));
+    assert_eq!(gaps(&daemon), serde_json::json!([]));
 }
 
 /// Both ends of a PPPoE session over the lab's WAN cable, with the WAN's addresses and routes.

@@ -17,6 +17,7 @@ export interface Settings {
 export interface Now {
   shaping: boolean;
   warnings: string[];
+  has_gaps: boolean;
   rate_bps: number;
   limit_bps: number;
   limit_min_bps: number;

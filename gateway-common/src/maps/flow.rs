@@ -155,7 +155,14 @@ impl Counter {
     /// IP bytes and packets that came over the line, on both paths, while the limit can float.
     pub const ARRIVED_BYTES: u32 = Self::LOST_SAMPLES + 1;
     pub const ARRIVED_PACKETS: u32 = Self::ARRIVED_BYTES + 1;
-    pub const COUNT: u32 = Self::ARRIVED_PACKETS + 1;
+    /// Bytes of every packet that a LAN's ingress hook has seen. What returns from a queue or the proxy
+    /// counts again.
+    pub const HOOKED_UP: u32 = Self::ARRIVED_PACKETS + 1;
+    /// Bytes of every packet that a LAN's egress hook has let through to the interface.
+    pub const HOOKED_DOWN: u32 = Self::HOOKED_UP + 1;
+    /// TCP packets from the LAN that followed a handshake whose answer took another way.
+    pub const ONE_WAY_PACKETS: u32 = Self::HOOKED_DOWN + 1;
+    pub const COUNT: u32 = Self::ONE_WAY_PACKETS + 1;
 
     /// Flows that passed unproxied with this [`Path`] code.
     #[inline(always)]

@@ -24,6 +24,7 @@ use clap::{Args, Parser};
 use crate::{
     config::{Cap, Download, InterfaceName, ListenAddress, Overrides},
     daemon::{self, Source},
+    fault::Unfit,
 };
 
 const DEFAULT_CONFIG: &str = "/etc/ownband/config.yaml";
@@ -35,7 +36,13 @@ enum Command {
     /// Shape traffic, in the foreground; SIGHUP reloads the config
     Run(ConfigArgs),
     /// Check a config and show what it means
-    Check(ConfigArgs),
+    Check {
+        #[command(flatten)]
+        config: ConfigArgs,
+        /// Also try whether this kernel can run Ownband, and exit with 69 if it cannot; needs root
+        #[arg(long)]
+        kernel: bool,
+    },
     /// Check the kernel, the config and what else runs on the router, and say how to fix each finding
     Doctor {
         #[command(flatten)]
@@ -140,7 +147,7 @@ pub fn main() -> ExitCode {
         }
         Err(error) => {
             let _ = writeln!(io::stderr(), "error: {error:#}");
-            ExitCode::FAILURE
+            if error.is::<Unfit>() { ExitCode::from(Unfit::EXIT_STATUS) } else { ExitCode::FAILURE }
         }
     }
 }
@@ -158,7 +165,10 @@ fn execute(command: Command) -> Result<String> {
         }
         Command::Doctor { config, json } => block_on(doctor::run(config.source(), json)),
         Command::Clean { wait } => block_on(clean::run(wait)),
-        Command::Check(args) => check::run(&args.source()?),
+        Command::Check { config, kernel } => {
+            let text = check::run(&config.source()?)?;
+            if kernel { block_on(crate::doctor::try_out()).map(|()| text) } else { Ok(text) }
+        }
         Command::Status { json } => status::run(json),
         Command::Flows { json } => flows::run(json),
         Command::Devices { json } => devices::run(json),

@@ -17,8 +17,9 @@ pub fn run(json: bool) -> Result<String> {
     }
     let lans: Vec<&str> =
         status.lans.iter().filter(|lan| lan.attached).map(|lan| lan.name.as_str()).collect();
+    let rest = if status.gaps.is_empty() { "" } else { " but not all traffic" };
     let state =
-        if status.shaping { format!("shaping {}", lans.join(", ")) } else { "not shaping".to_owned() };
+        if status.shaping { format!("shaping {}{rest}", lans.join(", ")) } else { "not shaping".to_owned() };
     let (hours, minutes) = (status.uptime_seconds / 3_600, status.uptime_seconds / 60 % 60);
     let mut text =
         printable(&format!("Ownband {}: {state}, up {hours} h {minutes} min", status.version)).into_owned();

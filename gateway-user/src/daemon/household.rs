@@ -131,6 +131,7 @@ impl Daemon {
         Ok(Now {
             shaping: self.is_shaping(),
             warnings: self.warnings(),
+            has_gaps: !self.gaps.open.is_empty(),
             rate_bps: traffic.totals.categories.iter().map(|category| category.rate_bps).sum(),
             limit_bps: self.settings.limit.bits(),
             limit_min_bps: range.min.bits(),

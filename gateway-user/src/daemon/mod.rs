@@ -2,6 +2,7 @@
 //! leaves the kernel as it found it.
 
 mod classify;
+mod gaps;
 mod household;
 mod kernel_path;
 mod leases;
@@ -21,23 +22,18 @@ use tokio::{
     sync::mpsc,
     task::yield_now,
 };
-use tracing::{error, info, warn};
+use tracing::{error, info};
 
-use self::{
-    kernel_path::KernelPath,
-    limit::Limit,
-    records::Records,
-    settings::{settings, wanted_connections},
-    watch::Watch,
-};
+use self::{kernel_path::KernelPath, limit::Limit, records::Records, settings::settings, watch::Watch};
 use crate::{
     agent::Agent,
+    budget::Budget,
     clock::{self, Ticker, until},
     config::{Config, Overrides},
-    fault::Fault,
+    fault::{Fault, Unfit},
     kernel::{
-        self, Changes, Kernel, OFFLOADING, arrivals::Arrivals, classes::ClassMap, flows::FlowMap,
-        samples::Samples,
+        self, Changes, Kernel, arrivals::Arrivals, classes::ClassMap, flows::FlowMap, memory::Ram,
+        samples::Samples, survey::INSTALL_MODULES,
     },
     policy::Policy,
     privileges::{self, Need},
@@ -91,6 +87,7 @@ struct Daemon {
     reloads: state::Reloads,
     map_counts: state::MapCounts,
     watch: Watch,
+    gaps: gaps::Gaps,
     /// Why `listen` is not fully served.
     listen_fault: Fault,
 }
@@ -113,17 +110,13 @@ pub async fn run(source: Source) -> Result<()> {
         changes: Changes::watch()?,
         queries,
     };
-    let config = source.load()?;
+    let mut config = source.load()?;
     let control = control::bind()?;
 
-    let steering_capacity = proxy::steering_capacity(wanted_connections(&config));
-    let settings = settings(
-        &config,
-        Policy::new(&config, None)?,
-        config.download.min,
-        steering_capacity,
-        kernel::is_offloading().unwrap_or(false),
-    );
+    let steering_capacity = proxy::steering_capacity(Budget::new(&config, Ram::read()).connections);
+    let (policy, limit) = (Policy::new(&config, None)?, config.download.min);
+    let is_offloading = kernel::offloading().flatten().is_some();
+    let settings = settings(&mut config, policy, limit, steering_capacity, is_offloading);
     let mut kernel = Kernel::start(&config, steering_capacity).await?;
     kernel.programs.forward_log()?;
     kernel.rules.fill(settings.policy.rules())?;
@@ -150,6 +143,7 @@ pub async fn run(source: Source) -> Result<()> {
         reloads: state::Reloads::default(),
         map_counts: state::MapCounts::default(),
         watch: Watch::new(),
+        gaps: gaps::Gaps::default(),
         listen_fault: Fault::default(),
     };
     daemon.adopt(choices);
@@ -182,17 +176,15 @@ impl Daemon {
         self.reconcile().await?;
         if self.proxy.is_none() && self.kernel_path.queue_kind().is_none() {
             let faults = [&self.proxy_fault, &self.kernel_path.faults[Direction::Down as usize]];
-            bail!(
-                "nothing can be shaped: {}",
-                faults.into_iter().filter_map(Fault::get).collect::<Vec<_>>().join("; ")
-            );
+            let why = faults.into_iter().filter_map(Fault::get).collect::<Vec<_>>().join("; ");
+            match self.kernel.queues {
+                Ok(_) => bail!("nothing can be shaped: {why}"),
+                Err(_) => bail!(Unfit(format!("nothing can be shaped: {why}; {INSTALL_MODULES}"))),
+            }
         }
         let lans = self.kernel.lans();
         if lans.iter().all(|lan| lan.attached.is_err()) {
             bail!("{}", lans.into_iter().filter_map(|lan| lan.attached.err()).collect::<Vec<_>>().join("; "));
-        }
-        if self.settings.is_paused {
-            warn!("{OFFLOADING}");
         }
         info!("dividing {}", self.limits());
         self.configure_agent().await?;
@@ -256,11 +248,11 @@ impl Daemon {
         if seconds.is_multiple_of(POLL) {
             self.take_samples();
             self.leases.follow(self.config.lease_file.as_deref(), &mut self.inspector.devices);
-            self.follow_offloading().await?;
             self.watch_for_strain(seconds.is_multiple_of(SWEEP));
             if seconds > 0 {
                 self.tally().await?;
             }
+            self.follow_coverage().await?;
         }
         if seconds.is_multiple_of(SWEEP) {
             self.sweep();
@@ -315,6 +307,7 @@ impl Daemon {
 
     async fn reconcile(&mut self) -> Result<()> {
         self.kernel.reconcile(&self.config).await?;
+        self.follow_layout();
         self.kernel_path.reconcile(&self.kernel, &self.config, self.settings.limit).await;
         self.allocate().await?;
         let lans = self.kernel.lans().into_iter().filter_map(|lan| lan.attached.ok());
@@ -339,7 +332,7 @@ impl Daemon {
     }
 
     async fn try_reload(&mut self) -> Result<()> {
-        let config = self.source.load()?;
+        let mut config = self.source.load()?;
         let policy = Policy::new(&config, Some(&self.settings.policy))?;
         self.kernel.check(&config).await?;
         if config.listen != self.config.listen {
@@ -350,8 +343,13 @@ impl Daemon {
             let _ = self.kernel.rules.fill(self.settings.policy.rules());
             return Err(error);
         }
-        self.settings =
-            settings(&config, policy, self.settings.limit, self.steering_capacity, self.settings.is_paused);
+        self.settings = settings(
+            &mut config,
+            policy,
+            self.settings.limit,
+            self.steering_capacity,
+            self.settings.is_paused,
+        );
         self.config = config;
         if let Some(choices) = self.records.follow(&self.config.state_dir) {
             self.adopt(choices);
@@ -362,25 +360,6 @@ impl Daemon {
         self.remark_flows();
         self.configure_proxy().await;
         agent
-    }
-
-    async fn follow_offloading(&mut self) -> Result<()> {
-        if let Some(is_offloading) = kernel::is_offloading().filter(|is| *is != self.settings.is_paused) {
-            match is_offloading {
-                true => warn!("{OFFLOADING}"),
-                false => info!("flow offloading is off; shaping new connections"),
-            }
-            self.settings.is_paused = is_offloading;
-            self.configure_proxy().await;
-        }
-        let guards_ports = match &self.proxy {
-            Some(proxy) if self.settings.is_paused => proxy.snapshot().await?.connections > 0,
-            _ => false,
-        };
-        if std::mem::replace(&mut self.kernel.guards_ports, guards_ports) != guards_ports {
-            self.reconcile().await?;
-        }
-        Ok(())
     }
 }
 

@@ -3,7 +3,7 @@
 use std::{collections::VecDeque, path::Path, time::Duration};
 
 use anyhow::Result;
-use gateway_common::mark::Category;
+use gateway_common::{maps::Direction, mark::Category};
 use jiff::tz::TimeZone;
 use tracing::info;
 
@@ -170,6 +170,10 @@ impl Daemon {
         records.recent.push_back(Moment { at: now, limit_bps: self.settings.limit.bits(), rates_bps });
         self.agent.iter().for_each(|agent| agent.tell_usage(records.counted.0));
 
+        for (_, [down, up]) in &usage {
+            self.gaps.shaped[Direction::Down as usize] += down;
+            self.gaps.shaped[Direction::Up as usize] += up;
+        }
         if is_recording {
             let usage =
                 usage.iter().map(|(class, bytes)| (class.device.into(), policy.app_name(class.app), *bytes));

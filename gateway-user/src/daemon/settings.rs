@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use nix::sys::{
-    resource::{Resource, getrlimit, setrlimit},
-    sysinfo::sysinfo,
-};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tracing::warn;
 
 use crate::{
+    budget::Budget,
     config::{Config, Rate},
+    kernel::memory::Ram,
     policy::Policy,
     proxy::{self, Settings},
 };
@@ -17,18 +16,21 @@ use crate::{
 /// Descriptors for all but the connections: pipes, maps, listeners and clients.
 const OTHER_DESCRIPTORS: u64 = 2 * proxy::MAX_PIPES as u64 + 256;
 
+/// Adds to the config's warnings if its budget must be cut, and logs them all.
 pub fn settings(
-    config: &Config,
+    config: &mut Config,
     policy: Policy,
     limit: Rate,
     steering_capacity: u32,
     is_paused: bool,
 ) -> Settings {
+    let budget = Budget::new(config, Ram::read());
+    config.warnings.extend(budget.warning);
     for warning in &config.warnings {
         warn!("{warning}");
     }
-    let mut max_connections = wanted_connections(config).min(proxy::connections_within(steering_capacity));
-    if max_connections < wanted_connections(config) {
+    let mut max_connections = budget.connections.min(proxy::connections_within(steering_capacity));
+    if max_connections < budget.connections {
         warn!("`max_connections` stays at {max_connections} until Ownband is restarted");
     }
     let descriptors = raise_descriptor_limit(2 * u64::from(max_connections) + OTHER_DESCRIPTORS);
@@ -40,27 +42,13 @@ pub fn settings(
     Settings {
         policy: Arc::new(policy),
         limit,
-        memory: config.socket_memory.unwrap_or_else(default_memory),
+        memory: budget.socket_memory,
         overhead: config.overhead,
         max_connections,
         keepalive: config.keepalive,
         is_paused,
         is_off: !config.proxy,
     }
-}
-
-fn ram() -> u64 {
-    sysinfo().map_or(0, |system| system.ram_total())
-}
-
-/// An eighth of the router's memory, up to 256 MB.
-fn default_memory() -> u64 {
-    (ram() / 8).clamp(4_000_000, 256_000_000)
-}
-
-/// An idle connection takes about 10 kB with its two sockets, so the default can fill a sixth of the memory.
-pub fn wanted_connections(config: &Config) -> u32 {
-    config.max_connections.unwrap_or_else(|| (ram() / 60_000).clamp(256, 8_192) as u32)
 }
 
 /// Returns the limit that then holds.

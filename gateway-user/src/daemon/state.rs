@@ -13,7 +13,6 @@ use crate::{
     agent::Agent,
     clock,
     fault::Fault,
-    kernel::OFFLOADING,
     proxy::{ClassState, ProxiedFlow, Snapshot},
     report::{
         ClassReport, Classified, DeviceReport, FlowReport, Identity, LanReport, MapUse, Status, Subject, Use,
@@ -73,12 +72,13 @@ impl Daemon {
     }
 
     pub(super) fn is_shaping(&self) -> bool {
-        !self.settings.is_paused && self.kernel.lans().iter().any(|lan| lan.attached.is_ok())
+        !self.gaps.open.iter().any(|gap| gap.is_total)
+            && self.kernel.lans().iter().any(|lan| lan.attached.is_ok())
     }
 
     pub(super) fn warnings(&self) -> Vec<String> {
         let (lans, mut warnings) = (self.kernel.lans(), self.config.warnings.clone());
-        warnings.extend(self.settings.is_paused.then(|| OFFLOADING.to_string()));
+        warnings.extend(self.gaps.open.iter().map(ToString::to_string));
         warnings.extend(
             lans.iter().filter_map(|lan| {
                 Some(format!("{} is not shaped: {}", lan.name, lan.attached.as_ref().err()?))
@@ -105,6 +105,7 @@ impl Daemon {
             uptime_seconds: clock::now().saturating_sub(self.started).as_secs(),
             shaping: self.is_shaping(),
             warnings: self.warnings(),
+            gaps: self.gaps.open.clone(),
             lans: lans
                 .into_iter()
                 .map(|lan| LanReport {

@@ -2,11 +2,19 @@
 
 use std::fs;
 
+use anyhow::{Context, Result};
 use nix::sched::{CloneFlags, unshare};
 
 use super::{Findings, Level};
 use crate::{
-    kernel::{programs::Programs, survey::Trial, version},
+    fault::Unfit,
+    kernel::{
+        check_fitness,
+        memory::Ram,
+        programs::Programs,
+        survey::{INSTALL_MODULES, Trial},
+        version,
+    },
     serve::control,
 };
 
@@ -14,34 +22,62 @@ pub fn setting(name: &str) -> Option<String> {
     Some(fs::read_to_string(format!("/proc/sys/{name}")).ok()?.trim().to_owned())
 }
 
-pub async fn check(findings: &mut Findings) {
+/// Tries what the daemon cannot start without. Leaves the calling thread in a network namespace of its own.
+pub async fn try_out() -> Result<()> {
+    // A running daemon is proof enough, and a second set of programs might not fit beside it.
+    if matches!(control::owner(), Ok(Some(_))) {
+        return Ok(());
+    }
+    check_fitness()?;
+    let mut programs = Programs::load(1)?;
+    let _ = unshare(CloneFlags::CLONE_NEWNET);
+    let _place = control::bind()?;
+    Trial::run(&mut programs)
+        .await
+        .map(drop)
+        .context(Unfit(format!("nothing can be shaped; {INSTALL_MODULES}")))
+}
+
+/// Adds a problem whose message has its fix after a semicolon, or else gets the `usual` one.
+fn add_problem(findings: &mut Findings, check: &'static str, error: &anyhow::Error, usual: &str) {
+    let text = error.to_string();
+    let (message, fix) = text.split_once("; ").unwrap_or((&text, usual));
+    findings.add(Level::Problem, check, message, fix);
+}
+
+/// `is_running` says whether a daemon has loaded the programs already.
+pub async fn check(findings: &mut Findings, is_running: bool) {
     let release = setting("kernel/osrelease").unwrap_or_default();
     if !version::is_supported() {
-        findings.add(
-            Level::Problem,
-            "kernel",
-            format_args!("Linux {release} is too old"),
-            "upgrade to 5.15 or later (OpenWrt 23.05)",
-        );
+        findings.add(Level::Problem, "kernel", version::too_old(), version::NEWER_KERNEL);
     } else if !version::has_safe_clamp() {
         findings.add(
             Level::Warning,
             "kernel",
             format_args!("Linux {release} cannot clamp a window safely, so downloads come in larger bursts"),
-            "upgrade to 6.6.7 or later (OpenWrt 24.10)",
+            "install a system with Linux 6.6.7 or later, such as OpenWrt 24.10",
         );
     } else {
         findings.ok("kernel", format_args!("Linux {release}"));
     }
+    if version::check().is_err() {
+        return;
+    }
+    match Ram::read().check() {
+        Ok(()) => findings.ok("memory", "there is enough to start"),
+        Err(_) if is_running => {
+            return findings.ok("memory", "the daemon runs, but too little is free to try a second one");
+        }
+        Err(error) => return add_problem(findings, "memory", &error, "free some"),
+    }
     let mut programs = match Programs::load(1) {
         Ok(programs) => programs,
         Err(error) => {
-            let cause = error.to_string();
-            return findings.add(
-                Level::Problem,
+            return add_problem(
+                findings,
                 "ebpf",
-                cause,
-                "run it as root, on a kernel with CONFIG_BPF_SYSCALL",
+                &error,
+                "run it as root, on a router that is not overloaded",
             );
         }
     };
@@ -62,10 +98,7 @@ pub async fn check(findings: &mut Findings) {
     };
     let trial = match Trial::run(&mut programs).await {
         Ok(trial) => trial,
-        Err(error) => {
-            let fix = "install the modules veth, sch_ingress and cls_bpf (on OpenWrt: kmod-veth, kmod-sched-core, kmod-sched-bpf)";
-            return findings.add(Level::Problem, "modules", error, fix);
-        }
+        Err(error) => return findings.add(Level::Problem, "modules", error, INSTALL_MODULES),
     };
     match trial.queues {
         Ok(true) => findings.ok("modules", "veth, tbf, htb and fq_codel work"),

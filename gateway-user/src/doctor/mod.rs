@@ -6,6 +6,7 @@ mod neighbours;
 use std::{fmt::Display, path::Path};
 
 use anyhow::Result;
+pub use kernel::try_out;
 use nix::{
     sys::statvfs::statvfs,
     unistd::{AccessFlags, access},
@@ -13,9 +14,11 @@ use nix::{
 use serde::Serialize;
 
 use crate::{
+    budget::Budget,
     config::{Config, default_state_dir},
+    coverage::{Gap, Layout},
     daemon::Source,
-    kernel::survey::Survey,
+    kernel::{memory::Ram, statistics, survey::Survey},
     privileges,
     report::Status,
     serve::control::{self, Request},
@@ -23,6 +26,8 @@ use crate::{
 
 /// The history, its journal, and its next version beside them.
 const STATE_BYTES: u64 = 2_200_000;
+/// A device that has forwarded fewer packets since its boot is nobody's gateway. One web page takes more.
+const STRAY_PACKETS: u64 = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -55,6 +60,17 @@ impl Findings {
     fn add(&mut self, level: Level, check: &'static str, message: impl Display, fix: impl Display) {
         self.0.push(Finding { level, check, message: format!("{message:#}"), fix: Some(fix.to_string()) });
     }
+
+    fn has(&self, message: &str) -> bool {
+        self.0.iter().any(|finding| finding.message == message)
+    }
+
+    /// Adds a gap, unless another check has found it.
+    fn add_gap(&mut self, check: &'static str, gap: Gap) {
+        if !self.has(&gap.message) {
+            self.add(if gap.is_total { Level::Problem } else { Level::Warning }, check, gap.message, gap.fix);
+        }
+    }
 }
 
 /// Leaves the calling thread in a network namespace of its own.
@@ -71,16 +87,18 @@ pub async fn examine(source: Result<Source>) -> Vec<Finding> {
             "run it as root",
         ),
     }
+    let is_running = matches!(control::owner(), Ok(Some(_)));
     match Survey::take(config.as_ref().map_or(&[], |config| &config.lan)).await {
         Ok(survey) => {
             check_lans(&mut findings, &survey);
+            check_layout(&mut findings, &survey.layout, is_running);
             neighbours::check(&mut findings, &survey);
         }
         Err(error) => findings.add(Level::Problem, "lan", error, "let Ownband use netlink"),
     }
     check_storage(&mut findings, &config.map_or_else(default_state_dir, |config| config.state_dir));
-    check_daemon(&mut findings);
-    kernel::check(&mut findings).await;
+    check_daemon(&mut findings, is_running);
+    kernel::check(&mut findings, is_running).await;
     findings.0
 }
 
@@ -89,7 +107,7 @@ fn check_config(findings: &mut Findings, source: Result<Source>) -> Option<Confi
     match source.as_ref().map(Source::load) {
         Ok(Ok(config)) => {
             findings.ok("config", format_args!("it is valid, with a download of {}", config.download));
-            for warning in &config.warnings {
+            for warning in config.warnings.iter().chain(&Budget::new(&config, Ram::read()).warning) {
                 findings.add(Level::Warning, "config", warning, "change that setting");
             }
             return Some(config);
@@ -107,6 +125,7 @@ fn check_lans(findings: &mut Findings, survey: &Survey) {
         if survey.lans.iter().any(|lan| lan.is_usable.is_ok()) { Level::Warning } else { Level::Problem };
     for lan in &survey.lans {
         match &lan.is_usable {
+            Ok(()) if survey.layout.trunks.iter().any(|(trunk, _)| *trunk == lan.name) => {}
             Ok(()) => findings.ok("lan", format_args!("{} can be shaped", lan.name)),
             Err(error) => {
                 let fix = format!("mend that, or set `lan` to another of {}", survey.interfaces.join(", "));
@@ -120,6 +139,25 @@ fn check_lans(findings: &mut Findings, survey: &Survey) {
             "lan",
             "this machine forwards no IPv4, and Ownband shapes only what is routed",
             "run it on the router, or set net.ipv4.ip_forward to 1",
+        );
+    }
+}
+
+/// A running daemon knows better whether downloads pass through a device with one network.
+fn check_layout(findings: &mut Findings, layout: &Layout, is_running: bool) {
+    layout.vlan_gaps().for_each(|gap| findings.add_gap("coverage", gap));
+    if layout.is_one_armed && !is_running {
+        let lans = layout.lans.join(", ");
+        let is_gateway = statistics::forwarded_packets().is_some_and(|packets| packets >= STRAY_PACKETS);
+        findings.add_gap(
+            "coverage",
+            if is_gateway { Gap::side_router(&lans, false) } else { Gap::not_routed(&lans) },
+        );
+    } else if layout.trunks.is_empty() && !layout.others.is_empty() {
+        let others = layout.others.join(", ");
+        findings.ok(
+            "coverage",
+            format_args!("not in `lan`, and so not shaped: {others}. The daemon warns if they get busy"),
         );
     }
 }
@@ -144,15 +182,21 @@ fn check_storage(findings: &mut Findings, folder: &Path) {
     }
 }
 
-fn check_daemon(findings: &mut Findings) {
-    if !matches!(control::owner(), Ok(Some(_))) {
+fn check_daemon(findings: &mut Findings, is_running: bool) {
+    if !is_running {
         return findings.ok("daemon", "none is running");
     }
     match control::request::<Status>(&Request::Status) {
         Ok(status) if status.warnings.is_empty() => findings.ok("daemon", "it is running, with no warning"),
-        Ok(status) => {
-            for warning in status.warnings {
-                findings.add(Level::Warning, "daemon", warning, "mend that, and reload Ownband");
+        Ok(Status { mut warnings, gaps, .. }) => {
+            for gap in gaps {
+                warnings.retain(|warning| *warning != gap.to_string());
+                findings.add_gap("coverage", gap);
+            }
+            for warning in warnings {
+                if !findings.has(&warning) {
+                    findings.add(Level::Warning, "daemon", warning, "mend that, and reload Ownband");
+                }
             }
         }
         Err(error) => findings.add(Level::Warning, "daemon", error, "ask as root, or restart Ownband"),

@@ -3,11 +3,8 @@
 use std::{collections::BTreeSet, fs};
 
 use super::{Findings, Level};
-use crate::kernel::{self, OFFLOADING, survey::Survey};
+use crate::kernel::{self, fast_paths, survey::Survey};
 
-/// Modules that forward packets past the LAN's hooks, without an nftables flowtable.
-const FAST_PATHS: [&str; 6] =
-    ["xt_FLOWOFFLOAD", "shortcut_fe", "fast_classifier", "ecm", "mtkhnat", "natflow"];
 /// Programs that take the LAN's connections transparently.
 const PROXIES: [&str; 9] =
     ["clash", "mihomo", "sing-box", "xray", "v2ray", "dae", "redsocks", "ipt2socks", "ss-redir"];
@@ -46,21 +43,15 @@ pub fn check(findings: &mut Findings, survey: &Survey) {
 }
 
 fn check_offloading(findings: &mut Findings) {
-    match kernel::is_offloading() {
-        Some(true) => findings.add(Level::Problem, "offloading", OFFLOADING.trouble, OFFLOADING.fix),
-        Some(false) => findings.ok("offloading", "nftables has no flowtable"),
+    match kernel::offloading() {
+        Some(Some(gap)) => return findings.add_gap("offloading", gap),
+        Some(None) => findings.ok("offloading", "nftables has no flowtable, and no known module offloads"),
         None => findings.add(Level::Warning, "offloading", "nftables cannot be asked", "run it as root"),
     }
-    let modules = fs::read_to_string("/proc/modules").unwrap_or_default();
-    for module in
-        modules.lines().filter_map(|line| line.split(' ').next()).filter(|name| FAST_PATHS.contains(name))
-    {
-        findings.add(
-            Level::Warning,
-            "offloading",
-            format_args!("the module {module} is loaded; if it offloads flows, proxied connections break"),
-            "turn its offloading off, or set `proxy: false`",
-        );
+    for path in fast_paths::loaded().into_iter().filter(|path| path.is_on.is_none()) {
+        let message =
+            format!("the module {} is loaded, and does not say whether it offloads flows", path.module);
+        findings.add(Level::Warning, "offloading", message, format_args!("if it does, {}", path.fix));
     }
 }
 

@@ -1,5 +1,7 @@
 //! Which destinations are inside the home, and so are neither limited nor counted.
 
+use std::sync::LazyLock;
+
 use ipnet::IpNet;
 
 use super::topology::{Framing, Route, RouteKind, Topology};
@@ -8,17 +10,32 @@ use super::topology::{Framing, Route, RouteKind, Topology};
 const NEVER_ROUTED: [&str; 7] =
     ["0.0.0.0/8", "127.0.0.0/8", "169.254.0.0/16", "224.0.0.0/3", "::/127", "fe80::/10", "ff00::/8"];
 
+pub fn is_never_routed(network: IpNet) -> bool {
+    static NETWORKS: LazyLock<Vec<IpNet>> = LazyLock::new(|| never_routed().collect());
+    NETWORKS.iter().any(|net| net.contains(&network))
+}
+
+fn never_routed() -> impl Iterator<Item = IpNet> {
+    NEVER_ROUTED.iter().filter_map(|net| net.parse().ok())
+}
+
+/// VPN clients cover the internet with a few wide routes in place of a default.
+fn is_default(route: &Route) -> bool {
+    route.to.prefix_len() < 7
+}
+
+/// The indices of the interfaces that lead to the internet.
+pub fn uplinks(topology: &Topology) -> Vec<u32> {
+    let defaults = topology.routes.iter().filter(|route| route.kind != RouteKind::Own && is_default(route));
+    defaults.flat_map(|route| route.interfaces.iter().copied()).collect()
+}
+
 /// The router's own addresses, all that it routes to a LAN, and the subnets of
 /// its other Ethernet interfaces that lead nowhere else, such as Docker's.
 ///
 /// Private addresses are not local as such: an ISP's video cache may have one.
 pub fn prefixes(topology: &Topology, lans: &[u32]) -> Vec<IpNet> {
-    // VPN clients cover the internet with a few wide routes in place of a default.
-    let is_default = |route: &Route| route.to.prefix_len() < 7;
-    let uplinks: Vec<u32> = (topology.routes.iter())
-        .filter(|route| route.kind != RouteKind::Own && is_default(route))
-        .flat_map(|route| route.interfaces.iter().copied())
-        .collect();
+    let uplinks = uplinks(topology);
     let is_side_network = |index: &u32| {
         let is_ethernet =
             topology.link_at(*index).is_some_and(|link| matches!(link.framing, Framing::Ethernet(_)));
@@ -30,8 +47,7 @@ pub fn prefixes(topology: &Topology, lans: &[u32]) -> Vec<IpNet> {
                 || route.interfaces.iter().any(|index| lans.contains(index))
                 || (route.kind == RouteKind::OnLink && route.interfaces.iter().any(is_side_network)))
     };
-    let fixed = NEVER_ROUTED.iter().filter_map(|net| net.parse().ok());
-    fixed.chain(topology.routes.iter().filter(is_local).map(|route| route.to)).collect()
+    never_routed().chain(topology.routes.iter().filter(is_local).map(|route| route.to)).collect()
 }
 
 #[cfg(test)]

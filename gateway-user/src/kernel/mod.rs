@@ -2,11 +2,14 @@
 
 pub(crate) mod arrivals;
 pub(crate) mod classes;
+pub(crate) mod fast_paths;
 mod filters;
 pub mod flows;
 mod lans;
+mod layout;
 mod local;
 pub mod maps;
+pub(crate) mod memory;
 pub(crate) mod namespace;
 mod offload;
 mod ports;
@@ -15,6 +18,7 @@ pub(crate) mod queues;
 pub(crate) mod ring;
 pub mod rules;
 pub mod samples;
+pub(crate) mod statistics;
 pub(crate) mod survey;
 pub(crate) mod tc;
 mod topology;
@@ -26,7 +30,7 @@ use anyhow::Result;
 use gateway_common::maps::{Address, Control, capacity};
 use ipnet::IpNet;
 pub(crate) use lans::LanState;
-pub(crate) use offload::{OFFLOADING, is_offloading};
+pub(crate) use offload::offloading;
 use rtnetlink::Handle;
 pub(crate) use topology::Changes;
 use tracing::warn;
@@ -41,7 +45,7 @@ use self::{
     rules::RuleMaps,
     topology::Topology,
 };
-use crate::config::Config;
+use crate::{config::Config, coverage::Layout};
 
 pub(crate) struct Kernel {
     pub programs: Programs,
@@ -50,6 +54,8 @@ pub(crate) struct Kernel {
     pub queues: Result<QueueDevice, String>,
     /// Whether flow offloading threatens proxied connections. [`Self::reconcile`] acts on it.
     pub guards_ports: bool,
+    /// The interfaces as [`Self::reconcile`] last found them.
+    pub layout: Layout,
     ports: Ports,
     veth: Option<Veth>,
     netlink: Handle,
@@ -68,10 +74,17 @@ pub(crate) async fn clean() -> Result<()> {
     Ok(())
 }
 
+/// Fails if the kernel's version or the free memory rules out loading the programs.
+pub(crate) fn check_fitness() -> Result<()> {
+    version::check()?;
+    memory::Ram::read().check()
+}
+
 impl Kernel {
     /// Loads the programs and makes the kernel path's device. No LAN is touched
     /// until [`Self::reconcile`], but for clearing up after a crash.
     pub async fn start(config: &Config, steering_capacity: u32) -> Result<Self> {
+        check_fitness()?;
         let netlink = topology::connect()?;
         let topology = Topology::read(&netlink).await?;
         lans::check(&config.lan, &topology)?;
@@ -85,7 +98,18 @@ impl Kernel {
             .await
             .map_err(|error| format!("{error:#}"));
         let ports = Ports::new(&programs)?;
-        Ok(Self { programs, rules, queues, guards_ports: false, ports, veth: None, netlink, lans, local })
+        Ok(Self {
+            programs,
+            rules,
+            queues,
+            guards_ports: false,
+            layout: Layout::default(),
+            ports,
+            veth: None,
+            netlink,
+            lans,
+            local,
+        })
     }
 
     /// Builds the proxy's namespace and the way there, for `start` to run it in.
@@ -142,6 +166,13 @@ impl Kernel {
             warn!("cannot update the local networks: {error:#}");
         }
         self.lans.reconcile(&self.netlink, &mut self.programs, &topology, config).await;
+        let hooked: Vec<u32> = self
+            .lans
+            .attached()
+            .map(|(_, index)| index)
+            .filter(|index| lan_indices.contains(index))
+            .collect();
+        self.layout = layout::of(&topology, &config.lan, &hooked);
         let guarded: Vec<_> = self.lans.attached().filter(|_| self.guards_ports).collect();
         self.ports.reconcile(&self.netlink, &mut self.programs, &topology, &guarded).await;
         Ok(())

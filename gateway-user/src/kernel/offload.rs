@@ -9,21 +9,27 @@ use nix::sys::{
 };
 use rtnetlink::sys::{Socket, protocols::NETLINK_NETFILTER};
 
-use crate::fault::Advice;
+use super::fast_paths;
+use crate::coverage::Gap;
 
-pub const OFFLOADING: Advice = Advice {
-    trouble: "flow offloading is on, so most traffic is not shaped",
-    fix: "turn it off (on OpenWrt, set `flow_offloading` to 0 in /etc/config/firewall; elsewhere, delete the \
-        nftables flowtable)",
-};
+const FLOWTABLE_FIX: &str = "turn it off (on OpenWrt, set `flow_offloading` to 0 in /etc/config/firewall; \
+    elsewhere, delete the nftables flowtable)";
 
 const NEW_FLOWTABLE: u16 = (libc::NFNL_SUBSYS_NFTABLES as u16) << 8 | 22;
 const GET_FLOWTABLE: u16 = NEW_FLOWTABLE + 1;
 const TIMEOUT: Duration = Duration::from_secs(1);
 
+/// The offloading that is known to be on, if any. The outer `None` says that the kernel cannot be asked just now.
+pub fn offloading() -> Option<Option<Gap>> {
+    match fast_paths::loaded().into_iter().find(|path| path.is_on == Some(true)) {
+        Some(path) => Some(Some(Gap::offloading(path.module, path.fix))),
+        None => Some(has_flowtable()?.then(|| Gap::offloading("flowtable", FLOWTABLE_FIX))),
+    }
+}
+
 /// Whether nftables has a flowtable. A kernel without nftables has none.
 /// `None` if it cannot be asked just now.
-pub fn is_offloading() -> Option<bool> {
+fn has_flowtable() -> Option<bool> {
     match first_reply() {
         Ok(kind) => Some(kind == NEW_FLOWTABLE),
         Err(error) => (error.raw_os_error() == Some(libc::EPROTONOSUPPORT)).then_some(false),

@@ -13,8 +13,11 @@ use bytemuck::Pod;
 use gateway_common::maps::Amendment;
 use tracing::debug;
 
-use super::maps::{Prefixes, Slots, Table};
-use crate::sys;
+use super::{
+    maps::{Prefixes, Slots, Table},
+    version,
+};
+use crate::{fault::Unfit, privileges, sys};
 
 pub static OBJECT: &[u8] = aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/ownband-ebpf.o"));
 
@@ -142,11 +145,55 @@ impl Programs {
 /// Adds what is likely missing, judged by the system call's error.
 fn explain(error: impl Error + Send + Sync + 'static, failure: &str) -> anyhow::Error {
     let error = anyhow!(error);
-    let cause = match error.chain().find_map(|cause| cause.downcast_ref::<io::Error>()?.raw_os_error()) {
-        Some(libc::EPERM) => "Ownband needs root, or CAP_BPF, CAP_NET_ADMIN, CAP_NET_RAW and CAP_SYS_ADMIN",
-        Some(libc::ENOSYS) => "the kernel was built without CONFIG_BPF_SYSCALL",
-        Some(libc::ENOMEM) => "the router is out of memory",
-        _ => "Ownband needs Linux 5.15 or later",
-    };
-    error.context(format!("{failure}: {cause}"))
+    let code = error.chain().find_map(|cause| cause.downcast_ref::<io::Error>()?.raw_os_error());
+    match cause(code, privileges::missing().is_empty(), version::is_supported()) {
+        Ok(passing) => error.context(format!("{failure}: {passing}")),
+        Err(Unfit(lasting)) => error.context(Unfit(format!("{failure}: {lasting}"))),
+    }
+}
+
+/// The cause of a refusal, as an error if another try on this kernel would end the same way.
+fn cause(code: Option<i32>, is_privileged: bool, is_supported: bool) -> Result<&'static str, Unfit> {
+    const OTHER_FIRMWARE: &str = "install a firmware whose kernel allows eBPF, such as OpenWrt's own";
+    Err(Unfit(match code {
+        Some(libc::EPERM) if !is_privileged => {
+            return Ok("Ownband needs root, or CAP_BPF, CAP_NET_ADMIN, CAP_NET_RAW and CAP_SYS_ADMIN");
+        }
+        Some(libc::ENOMEM) => return Ok("the router is out of memory"),
+        Some(libc::EAGAIN | libc::EINTR | libc::EMFILE | libc::ENFILE) => {
+            return Ok("the router is too busy");
+        }
+        _ if !is_supported => format!("{}; {}", version::too_old(), version::NEWER_KERNEL),
+        Some(libc::ENOSYS) => format!("the kernel was built without CONFIG_BPF_SYSCALL; {OTHER_FIRMWARE}"),
+        Some(libc::EPERM) => {
+            "a container or a security policy forbids eBPF; run Ownband outside it".to_owned()
+        }
+        _ => format!("the kernel refuses it; {OTHER_FIRMWARE}, and report it if that refuses too"),
+    }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_refusal_that_would_come_again_keeps_the_daemon_stopped() {
+        for (code, is_privileged, is_supported, is_lasting, advice) in [
+            (libc::EPERM, false, true, false, "needs root"),
+            (libc::ENOMEM, true, true, false, "out of memory"),
+            (libc::EAGAIN, true, true, false, "too busy"),
+            (libc::EPERM, true, true, true, "security policy"),
+            (libc::EPERM, true, false, true, "vendor's firmware"),
+            (libc::ENOSYS, true, true, true, "CONFIG_BPF_SYSCALL"),
+            (libc::EACCES, true, true, true, "refuses it"),
+            (libc::EINVAL, true, false, true, "too old"),
+        ] {
+            let cause = cause(Some(code), is_privileged, is_supported);
+            assert!(
+                cause.is_err() == is_lasting && format!("{cause:?}").contains(advice),
+                "{code}: {cause:?}"
+            );
+        }
+        assert!(explain(io::Error::from_raw_os_error(libc::ENOSYS), "cannot load").is::<Unfit>());
+    }
 }

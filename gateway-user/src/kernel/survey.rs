@@ -7,7 +7,7 @@ use rtnetlink::packet_route::tc::TcMessage;
 use tc_netlink::kind_of;
 
 use super::{
-    filters, lans,
+    filters, lans, layout,
     namespace::{Namespace, Veth},
     programs::Programs,
     queues::{NAMES, QueueDevice},
@@ -16,6 +16,7 @@ use super::{
 };
 use crate::{
     config::{InterfaceName, Rate, Weight},
+    coverage::Layout,
     scheduler::leaves::Setting,
 };
 
@@ -33,6 +34,7 @@ pub struct Lan {
 pub struct Survey {
     pub interfaces: Vec<String>,
     pub lans: Vec<Lan>,
+    pub layout: Layout,
     /// The interface and the kind of other tools' qdiscs that limit a rate.
     pub shapers: Vec<(String, String)>,
     /// Whether a routing table takes every address as the router's own, as TPROXY needs.
@@ -63,7 +65,9 @@ impl Survey {
         });
         let mut shapers: Vec<_> = shapers.collect();
         shapers.dedup_by(|a, b| a.0 == b.0);
+        let usable = names.iter().filter_map(|name| Some(lans::usable(name.as_str(), &topology).ok()?.index));
         Ok(Self {
+            layout: layout::of(&topology, names, &usable.collect::<Vec<_>>()),
             interfaces: topology.links.iter().map(|link| link.name.clone()).collect(),
             lans,
             shapers,
@@ -74,6 +78,8 @@ impl Survey {
         })
     }
 }
+
+pub const INSTALL_MODULES: &str = "install the modules veth, sch_ingress and cls_bpf (on OpenWrt: kmod-veth, kmod-sched-core, kmod-sched-bpf)";
 
 /// The outcome of building what the daemon builds, on no LAN.
 pub struct Trial {

@@ -2,7 +2,14 @@
 
 use std::sync::LazyLock;
 
+use anyhow::{Result, ensure};
 use aya::util::KernelVersion;
+
+use crate::fault::Unfit;
+
+/// Nobody can upgrade a router's kernel by itself: it comes with the firmware.
+pub const NEWER_KERNEL: &str = "install a system with Linux 5.15 or later, such as a current OpenWrt. A vendor's \
+    firmware keeps its own kernel, so it must be replaced whole; if OpenWrt does not support this model, use another router";
 
 /// `OWNBAND_KERNEL=5.15` makes a newer kernel pass for that one, as does a
 /// version that cannot be read.
@@ -10,6 +17,17 @@ static VERSION: LazyLock<KernelVersion> = LazyLock::new(|| {
     let is_held_back = std::env::var_os("OWNBAND_KERNEL").is_some_and(|version| version == "5.15");
     KernelVersion::current().ok().filter(|_| !is_held_back).unwrap_or(KernelVersion::new(5, 15, 0))
 });
+
+/// Fails on a kernel from before 5.11, which lacks a helper that the programs call. Later ones get a try,
+/// since some distributions bring newer features to them.
+pub fn check() -> Result<()> {
+    ensure!(*VERSION >= KernelVersion::new(5, 11, 0), Unfit(format!("{}; {NEWER_KERNEL}", too_old())));
+    Ok(())
+}
+
+pub fn too_old() -> String {
+    format!("Linux {} is too old for Ownband", *VERSION)
+}
 
 pub fn is_supported() -> bool {
     *VERSION >= KernelVersion::new(5, 15, 0)

@@ -1,7 +1,8 @@
 //! Prometheus metrics. Labels take their values from fixed lists or from the
-//! config and the catalogue, never from the network.
+//! config, the catalogue and the router's interfaces, never from the network.
 
 use super::{CreditReport, Status, Traffic};
+use crate::coverage::Cause;
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
@@ -59,6 +60,14 @@ fn rates(by: &'static str, traffic: &[Traffic]) -> impl Iterator<Item = (Labels,
     traffic.iter().map(move |each| (label(by, &each.name), each.used.rate_bps / 8))
 }
 
+/// Every cause has a series, so that a rule can tell a sound router from a silent one.
+fn gaps(status: &Status) -> impl Iterator<Item = (Labels, u64)> {
+    let labels = |cause: &str, subject: &str| [label("cause", cause), label("subject", subject)].concat();
+    let absent = Cause::NAMES.into_iter().filter(|cause| status.gaps.iter().all(|gap| gap.cause != *cause));
+    let open = status.gaps.iter().map(move |gap| (labels(&gap.cause, &gap.subject), 1));
+    open.chain(absent.map(move |cause| (labels(cause, ""), 0)))
+}
+
 fn families(status: &Status) -> Vec<Family> {
     let credits = status.credits.as_ref();
     let mut families = vec![
@@ -68,6 +77,7 @@ fn families(status: &Status) -> Vec<Family> {
             [(label("version", &status.version), 1)],
         ),
         Family::single("shaping", "1 while new connections are shaped.", status.shaping.into()),
+        Family::new("coverage_gap", "1 while a real share of the traffic goes around Ownband.", gaps(status)),
         Family::new(
             "lan_attached",
             "1 while the kernel programs are on the interface.",

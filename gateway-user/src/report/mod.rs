@@ -20,15 +20,18 @@ use gateway_inspect::devices::Kind;
 use serde::{Deserialize, Serialize};
 pub use totals::{Totals, Traffic, Untold, Use};
 
-use crate::{config::MacAddress, policy::Policy, scheduler::ClassKey};
+use crate::{config::MacAddress, coverage::Gap, policy::Policy, scheduler::ClassKey};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Status {
     pub version: String,
     pub uptime_seconds: u64,
-    /// Whether new connections on at least one LAN are taken.
+    /// Whether at least one LAN is shaped, and no gap leaves next to nothing to shape.
     pub shaping: bool,
     pub warnings: Vec<String>,
+    /// The ways by which traffic goes around Ownband. Each is among the warnings too.
+    #[serde(default)]
+    pub gaps: Vec<Gap>,
     pub lans: Vec<LanReport>,
     pub limit_bps: u64,
     /// What the limit floats between. Both equal it if it is fixed.

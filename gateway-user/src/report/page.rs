@@ -23,6 +23,8 @@ pub struct Sample {
 pub struct Now {
     pub shaping: bool,
     pub warnings: Vec<String>,
+    /// Whether a real share of the traffic goes around Ownband. The warnings then say how.
+    pub has_gaps: bool,
     pub rate_bps: u64,
     pub limit_bps: u64,
     pub limit_min_bps: u64,

@@ -44,6 +44,14 @@ function Verdict({ now, devices }: { now: Now; devices: Device[] }): JSX.Element
       </p>
     );
   }
+  if (now.has_gaps) {
+    return (
+      <p class="verdict full">
+        <b>Some traffic goes around Ownband.</b> It is not shown here, and can fill the line. The warning
+        above says what to do.
+      </p>
+    );
+  }
   if (top && now.rate_bps >= FULL * now.limit_bps) {
     const percent = Math.min(100, Math.round((top.rate_bps / now.rate_bps) * 100));
     return (
