@@ -3,7 +3,7 @@
 
 use anyhow::{Context, Result, ensure};
 use aya::programs::{
-    LinkOrder, SchedClassifier, TcAttachType,
+    LinkOrder, ProgramInfo, SchedClassifier, TcAttachType,
     tc::{self, NlOptions, SchedClassifierLink, TcAttachOptions, TcHandle},
 };
 use futures_util::TryStreamExt;
@@ -14,21 +14,26 @@ use rtnetlink::{
         tc::{self as route_tc, TcAttribute, TcFilterBpfOption, TcMessage, TcOption},
     },
 };
+use tc_netlink::kind_of;
 use tracing::{info, warn};
 
 use super::{
+    namespace::OUTER,
     programs::Programs,
+    queues::NAMES,
     topology::{Link, Topology},
     version::has_tcx,
 };
 
-/// A filter's handle records whether we made the clsact qdisc that it is on,
+/// A filter's handle marks it as ours. Its name cannot: on a kernel without `CONFIG_BPF_EVENTS`,
+/// as OpenWrt builds it, aya loads programs with no name.
+///
+/// The handle also records whether we made the clsact qdisc that the filter is on,
 /// so that a run after a crash knows whether to remove the qdisc too.
 const ON_OUR_QDISC: TcHandle = TcHandle::new(0x0b4d, 1);
 const ON_SHARED_QDISC: TcHandle = TcHandle::new(0x0b4d, 2);
+/// Our filters take the first free priority up to this one. No router has as many kinds of filter.
 const LAST_PRIORITY: u16 = 16;
-/// Of the names of all our programs.
-const PREFIX: &str = "ownband_";
 
 /// Fails if the interface has the old `ingress` qdisc, which leaves no room for
 /// clsact and would take our egress filter as one more for ingress.
@@ -169,28 +174,83 @@ async fn list(netlink: &Handle, ifindex: u32) -> Result<Vec<TcMessage>> {
 }
 
 fn is_ours(filter: &TcMessage) -> bool {
-    program_name(filter).is_some_and(|name| name.starts_with(PREFIX))
+    let (handle, priority) = (u32::from(filter.header.handle), (filter.header.info >> 16) as u16);
+    // A u32 filter can have the same handle, which there is a place in a hash table.
+    kind_of(filter) == "bpf"
+        && [ON_OUR_QDISC, ON_SHARED_QDISC].map(u32::from).contains(&handle)
+        && (1..=LAST_PRIORITY).contains(&priority)
 }
 
-fn program_name(filter: &TcMessage) -> Option<&str> {
+/// What a user can look the filter's eBPF program up by, if it has one.
+fn program_of(filter: &TcMessage) -> Option<String> {
     let options = filter.attributes.iter().filter_map(|attribute| match attribute {
         TcAttribute::Options(options) => Some(options),
         _ => None,
     });
-    options.flatten().find_map(|option| match option {
-        TcOption::Bpf(TcFilterBpfOption::ProgName(name)) => Some(name.as_str()),
-        _ => None,
-    })
+    let (mut name, mut id) = (None, None);
+    for option in options.flatten() {
+        match option {
+            TcOption::Bpf(TcFilterBpfOption::ProgName(text)) => name = Some(text.as_str()),
+            TcOption::Bpf(TcFilterBpfOption::ProgId(number)) => id = Some(*number),
+            _ => {}
+        }
+    }
+    Some(name_or_number(name, id?))
 }
 
-/// The names of other tools' eBPF programs on the link, however they are attached.
+fn name_or_number(name: Option<&str>, id: u32) -> String {
+    name.filter(|name| !name.is_empty()).map_or_else(|| format!("number {id}"), str::to_owned)
+}
+
+/// The programs that tcx links hold on the interface. There are none before Linux 6.6.
+fn linked_programs(interface: &str) -> impl Iterator<Item = ProgramInfo> {
+    [TcAttachType::Ingress, TcAttachType::Egress]
+        .into_iter()
+        .flat_map(move |hook| SchedClassifier::query_tcx(interface, hook))
+        .flat_map(|(_, programs)| programs)
+}
+
+fn maps_of(program: &ProgramInfo) -> Vec<u32> {
+    program.map_ids().ok().flatten().unwrap_or_default()
+}
+
+/// Names other tools' eBPF programs on the link, however they are attached.
 pub async fn others_programs(netlink: &Handle, link: &Link) -> Vec<String> {
     let filters = list(netlink, link.index).await.unwrap_or_default();
-    let linked = [TcAttachType::Ingress, TcAttachType::Egress]
-        .into_iter()
-        .flat_map(|hook| SchedClassifier::query_tcx(&link.name, hook))
-        .flat_map(|(_, programs)| programs)
-        .filter_map(|program| program.name_as_str().map(str::to_owned));
-    let names = filters.iter().filter_map(program_name).map(str::to_owned).chain(linked);
-    names.filter(|name| !name.starts_with(PREFIX)).collect()
+    // A tcx link has no handle. A program there is ours if it shares a map with one on our own veths.
+    let on_our_veths = NAMES.into_iter().chain([OUTER]).flat_map(linked_programs);
+    let our_maps: Vec<u32> = on_our_veths.flat_map(|program| maps_of(&program)).collect();
+    let linked = linked_programs(&link.name)
+        .filter(|program| !maps_of(program).iter().any(|map| our_maps.contains(map)))
+        .map(|program| name_or_number(program.name_as_str(), program.id()));
+    filters.iter().filter(|filter| !is_ours(filter)).filter_map(program_of).chain(linked).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn filter(kind: &str, handle: u32, priority: u32, name: &str) -> TcMessage {
+        let mut filter = TcMessage::default();
+        (filter.header.handle, filter.header.info) = (handle.into(), priority << 16);
+        let options = [TcFilterBpfOption::ProgName(name.to_owned()), TcFilterBpfOption::ProgId(17)];
+        filter.attributes =
+            vec![TcAttribute::Kind(kind.to_owned()), TcAttribute::Options(options.map(TcOption::Bpf).into())];
+        filter
+    }
+
+    #[test]
+    fn our_filters_are_known_without_a_name() {
+        assert!(is_ours(&filter("bpf", ON_OUR_QDISC.into(), 1, "")));
+        assert!(is_ours(&filter("bpf", ON_SHARED_QDISC.into(), 16, "")));
+        assert!(!is_ours(&filter("bpf", 1, 1, "ownband_lan_in")));
+        assert!(!is_ours(&filter("bpf", ON_OUR_QDISC.into(), 49_152, "")));
+        assert!(!is_ours(&filter("u32", ON_OUR_QDISC.into(), 1, "")));
+    }
+
+    #[test]
+    fn a_program_without_a_name_is_shown_by_its_number() {
+        assert_eq!(program_of(&filter("bpf", 1, 1, "")).unwrap(), "number 17");
+        assert_eq!(program_of(&filter("bpf", 1, 1, "qosify")).unwrap(), "qosify");
+    }
 }
