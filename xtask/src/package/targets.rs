@@ -37,9 +37,14 @@ impl Arch {
     pub fn openwrt_names(self) -> &'static [&'static str] {
         match self {
             Self::X86_64 => &["x86_64"],
-            Self::Aarch64 => {
-                &["aarch64_generic", "aarch64_cortex-a53", "aarch64_cortex-a72", "aarch64_cortex-a76"]
-            }
+            Self::Aarch64 => &[
+                "aarch64_generic",
+                "aarch64_cortex-a53",
+                // Vendors' firmware for Qualcomm's chips, such as GL.iNet's, has this name.
+                "aarch64_cortex-a53_neon-vfpv4",
+                "aarch64_cortex-a72",
+                "aarch64_cortex-a76",
+            ],
             Self::Armv7 => &[
                 "arm_cortex-a5_vfpv4",
                 "arm_cortex-a7",
