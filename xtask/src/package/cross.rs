@@ -62,15 +62,22 @@ impl Parts {
                 .envs([("OWNBAND_PAGE", self.page()), ("OWNBAND_EBPF_OBJECT", self.object(arch.endian()))])
                 .env("PATH", path)
                 .env("RUSTC_BOOTSTRAP", "1")
-                .env(
-                    "RUSTFLAGS",
-                    "-Clink-self-contained=no -Ctarget-feature=+crt-static -Cforce-unwind-tables=no",
-                )
+                .env("RUSTFLAGS", flags(arch))
                 .args(["zigbuild", "--locked", "--package", "gateway-user", "--profile", profile])
                 .args(["-Zbuild-std=std,panic_abort", "-Zbuild-std-features=optimize_for_size"])
                 .args(["--target", arch.triple(), "--target-dir"])
                 .arg(&folder),
         )?;
         Ok(folder.join(arch.triple()).join(profile).join("ownband"))
+    }
+}
+
+fn flags(arch: Arch) -> String {
+    let common = "-Clink-self-contained=no -Ctarget-feature=+crt-static -Cforce-unwind-tables=no";
+    match arch {
+        // These binaries are linked at a fixed address in any case. Code that could lie anywhere
+        // looks each function and constant up in a table, which makes it much larger on MIPS.
+        Arch::Mips | Arch::Mipsel => format!("{common} -Crelocation-model=static"),
+        Arch::X86_64 | Arch::Aarch64 | Arch::Armv7 => common.to_owned(),
     }
 }
