@@ -23,6 +23,7 @@ pub mod pair;
 pub mod payloads;
 mod player;
 mod probe;
+pub mod router;
 mod web;
 mod window;
 
@@ -34,7 +35,7 @@ pub use host::{Host, Process};
 pub use http::{Reply, request};
 pub use iperf::Iperf;
 pub use isp::Isp;
-pub use load::{Load, Way};
+pub use load::{Load, Way, udp_pair};
 pub use neighbourhood::{Home, Neighbourhood};
 pub use network::{
     Addresses, FIREWALL, Family, FarServer, GATEWAY, Internet, LAPTOP, Lab, Line, SERVER, TV, TV_MAC, WAN,

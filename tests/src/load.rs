@@ -125,7 +125,7 @@ impl Drop for Load {
 }
 
 /// The client's and the server's end of a UDP flow that the router has seen opened.
-pub(crate) fn udp_pair(
+pub fn udp_pair(
     lab: &impl Internet,
     client: &Host,
     family: Family,

@@ -30,15 +30,20 @@ fn relay(mut from: TcpStream, mut to: TcpStream, counted: Arc<()>) {
 
 impl Window {
     pub fn open(gateway: &Host) -> Result<Self> {
-        let (listener, gateway, alive) =
-            (TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?, gateway.try_clone()?, Arc::new(()));
+        Self::onto(gateway, Ipv4Addr::LOCALHOST)
+    }
+
+    /// Shows the page that `viewer` finds at the address `gateway`.
+    pub fn onto(viewer: &Host, gateway: Ipv4Addr) -> Result<Self> {
+        let (listener, viewer, alive) =
+            (TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?, viewer.try_clone()?, Arc::new(()));
         listener.set_nonblocking(true)?;
         let (address, is_alive, relays) = (listener.local_addr()?, Arc::downgrade(&alive), Arc::new(()));
         thread::spawn(move || {
             let take = || {
                 let (browser, _) = listener.accept()?;
                 if Arc::strong_count(&relays) < 2 * MAX_CONNECTIONS {
-                    let page = gateway.connect((Ipv4Addr::LOCALHOST, PAGE_PORT).into())?;
+                    let page = viewer.connect((gateway, PAGE_PORT).into())?;
                     relay(browser.try_clone()?, page.try_clone()?, relays.clone());
                     relay(page, browser, relays.clone());
                 }

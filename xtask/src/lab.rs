@@ -7,6 +7,7 @@ use anyhow::Result;
 use crate::{
     setup,
     shell::{self, cargo, privileged, say},
+    test,
 };
 
 pub fn run(program: &str, options: &[String]) -> Result<()> {
@@ -40,4 +41,12 @@ pub fn build(program: &str, options: &[String]) -> Result<Vec<OsString>> {
     let built = shell::target_dir().join("release");
     let line = [built.join(program).into(), "--ownband".into(), built.join("ownband").into()];
     Ok(line.into_iter().chain(options.iter().map(Into::into)).collect())
+}
+
+/// The same for a program that brings no daemon of this machine's. It is built as the tests are, which is soonest.
+pub fn build_alone(program: &str, options: &[String]) -> Result<Vec<OsString>> {
+    // Cargo builds the lab's programs along with its tests.
+    test::build_for_router(&[])?;
+    let built = shell::target_dir().join("debug").join(program);
+    Ok([built.into()].into_iter().chain(options.iter().map(Into::into)).collect())
 }

@@ -19,8 +19,12 @@ pub fn run() -> Result<()> {
     shell::npm_install()?;
     shell::npm(&["run", "lint"])?;
     shell::npm(&["run", "check"])?;
-    say("Linting the packages' scripts");
-    shell::sh("shellcheck -x .ci/run packaging/*/*.sh packaging/openwrt/files/etc/init.d/*", [])?;
+    say("Linting the scripts");
+    shell::sh(
+        "shellcheck -x .ci/run packaging/*/*.sh packaging/openwrt/files/etc/init.d/* \
+        xtask/router/*.sh xtask/router/*/*.sh tests/src/router/*.sh",
+        [],
+    )?;
     say("Running clippy");
     shell::run(cargo().args(["clippy", "--locked", "--workspace", "--all-targets", "--", "-D", "warnings"]))?;
     shell::run(

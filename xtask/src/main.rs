@@ -1,15 +1,19 @@
 //! `cargo xtask`: builds, tests and measures Ownband, installing what it lacks.
 
+mod apt;
 mod bench;
 mod build_ebpf;
 mod fuzz;
 mod lab;
 mod lint;
 mod package;
+mod router;
 mod setup;
 mod shell;
 mod test;
 mod vm;
+
+use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Parser;
@@ -34,6 +38,8 @@ enum Task {
     },
     /// Run the tests, the benchmarks or a program under a Debian kernel, in an emulator
     Vm(vm::Options),
+    /// Boot an emulated router with the OpenWrt package inside the lab, or run the tests on it
+    Router(router::Options),
     /// Build static binaries, and packages for OpenWrt and Debian, in dist/
     Package(package::Options),
     /// Fuzz the parsers
@@ -44,7 +50,8 @@ enum Task {
         /// Names from fuzz/fuzz_targets [default: all]
         targets: Vec<String>,
     },
-    /// Show a video competing with a download, or with --neighbourhood, homes that buy from a ledger
+    /// Show a video competing with a download, with --router through an emulated one, or with
+    /// --neighbourhood, homes that buy from a ledger
     #[command(disable_help_flag = true)]
     Demo {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
@@ -58,15 +65,30 @@ enum Task {
     },
 }
 
-fn main() -> Result<()> {
-    match Task::parse() {
+fn main() -> ExitCode {
+    // Returned from here, an error would come with a backtrace wherever RUST_BACKTRACE is set.
+    match run(Task::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(task: Task) -> Result<()> {
+    match task {
         Task::Setup => setup::build_tools(),
         Task::BuildEbpf { big_endian } => build_ebpf::run(big_endian),
         Task::Lint => lint::run(),
         Task::Test { filters } => test::run(&filters),
         Task::Vm(options) => vm::run(options),
+        Task::Router(options) => router::run(&options),
         Task::Package(options) => package::run(&options),
         Task::Fuzz { seconds, targets } => fuzz::run(&targets, seconds),
+        Task::Demo { options } if options.iter().any(|option| option == "--router") => {
+            router::Router::new(router::Board::Mips, None).run("demo", &options)
+        }
         Task::Demo { options } => lab::run("demo", &options),
         Task::Bench { options } => bench::run(&options),
     }

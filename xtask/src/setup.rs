@@ -4,13 +4,15 @@ use std::{
     env, fs,
     path::{Path, PathBuf},
     process::Command,
-    sync::OnceLock,
 };
 
 use anyhow::{Context, Result, bail, ensure};
 use ebpf_build::{Endian, Toolchain, find_linker, find_programs};
 
-use crate::shell::{cache, cargo, output, privileged, run, say};
+use crate::{
+    apt,
+    shell::{cache, cargo, output, run, say},
+};
 
 /// Debian's Rust, which comes with `core` built for BPF.
 const DEBIAN_RUST: [&str; 3] = ["libstd-rust-web-dev-bpf", "rustc-web", "cargo-web"];
@@ -28,6 +30,8 @@ const LAB_TOOLS: [(&str, &str); 6] = [
     ("nginx", "nginx-light"),
     ("openssl", "openssl"),
 ];
+const C_TOOLS: [(&str, &str); 5] =
+    [("make", "make"), ("gcc", "gcc"), ("flex", "flex"), ("bison", "bison"), ("xz", "xz-utils")];
 const QUIC: [(&str, &str); 2] = [("gtlsclient", "ngtcp2-client"), ("gtlsserver", "ngtcp2-server")];
 const BENCH_PEERS: [(&str, &str); 2] = [("haproxy", "haproxy"), ("wrk", "wrk")];
 const BROWSER: [(&str, &str); 2] = [("chromium", "chromium"), ("chromedriver", "chromium-driver")];
@@ -89,22 +93,45 @@ pub fn emulators() -> Result<()> {
     install_missing(&[("qemu-mips", "qemu-user")])
 }
 
+/// What boots a router of the lab. The emulator comes with the name of its package.
+pub fn router_tools(emulator: (&str, &str)) -> Result<()> {
+    install_missing(&[&LAB_TOOLS[..], &[emulator, ("cpio", "cpio"), ("busybox", "busybox-static")]].concat())
+}
+
+/// What builds Linux with the cross compiler for this target.
+pub fn kernel_tools(gcc_target: &str) -> Result<()> {
+    let gcc = (&*format!("{gcc_target}-gcc"), &*format!("gcc-{gcc_target}"));
+    install_missing(&[&C_TOOLS[..], &[gcc, ("bc", "bc"), ("perl", "perl")]].concat())
+}
+
+/// What builds a router's programs. Returns the path of Zig itself, which starts much sooner than its wrapper.
+pub fn userland_tools() -> Result<PathBuf> {
+    install_missing(&[&C_TOOLS[..], &[("dpkg-source", "dpkg-dev")]].concat())?;
+    let ask = ["-c", "import ziglang; print(ziglang.__path__[0])"];
+    let folder = output(Command::new(zig()?.join("python")).args(ask)).context("cannot find Zig")?;
+    Ok(Path::new(&folder).join("zig"))
+}
+
 /// A Rust that has its library's source, and the folder of Zig's programs.
 pub fn cross_tools() -> Result<(Toolchain, PathBuf)> {
     let rust = Toolchain::find(Endian::NATIVE).context("no Rust toolchain for BPF")?;
     if !rust.tool("../lib/rustlib/src/rust/library/std").exists() {
-        apt_install(&["rust-web-src"])?;
+        apt::install(&["rust-web-src"])?;
     }
+    Ok((rust, zig()?))
+}
+
+fn zig() -> Result<PathBuf> {
     let folder = cache()?.join(ZIG.join("-").replace("==", "-"));
     if !folder.join("bin/cargo-zigbuild").exists() {
         if output(Command::new("python3").args(["-c", "import ensurepip"])).is_none() {
-            apt_install(&["python3-venv"])?;
+            apt::install(&["python3-venv"])?;
         }
         say(&format!("Installing Zig into {}", folder.display()));
         run(Command::new("python3").args(["-m", "venv"]).arg(&folder))?;
         run(Command::new(folder.join("bin/pip")).args(["install", "--quiet"]).args(ZIG))?;
     }
-    Ok((rust, folder.join("bin")))
+    Ok(folder.join("bin"))
 }
 
 fn is_installed(package: &str) -> bool {
@@ -114,13 +141,13 @@ fn is_installed(package: &str) -> bool {
 
 fn install_missing(tools: &[(&str, &str)]) -> Result<()> {
     let missing = tools.iter().filter(|(program, _)| find_programs(program).next().is_none());
-    apt_install(&missing.map(|(_, package)| *package).collect::<Vec<_>>())
+    apt::install(&missing.map(|(_, package)| *package).collect::<Vec<_>>())
 }
 
 /// cargo-fuzz, and the C++ compiler that libFuzzer needs.
 pub fn fuzzer() -> Result<()> {
     if find_programs("c++").next().is_none() {
-        apt_install(&["g++"])?;
+        apt::install(&["g++"])?;
     }
     if output(cargo().args(["fuzz", "--version"])).is_none() {
         say("Building cargo-fuzz");
@@ -142,21 +169,21 @@ pub fn linters() -> Result<()> {
             say(&format!("Installing {component} with rustup"));
             run(Command::new("rustup").args(["component", "add", component]))?;
         } else {
-            apt_install(&[package])?;
+            apt::install(&[package])?;
         }
     }
     let toolchain = Toolchain::find(Endian::NATIVE).context("no Rust toolchain for BPF")?;
     let clippy = toolchain.tool("cargo-clippy");
     if !clippy.exists() {
         ensure!(!toolchain.builds_core(), "{} is missing: add clippy to that toolchain", clippy.display());
-        apt_install(&["rust-web-clippy"])?;
+        apt::install(&["rust-web-clippy"])?;
     }
     Ok(())
 }
 
 fn install_toolchain() -> Result<()> {
-    if apt_offers(DEBIAN_RUST[0])? {
-        apt_install(&DEBIAN_RUST)?;
+    if apt::offers(DEBIAN_RUST[0])? {
+        apt::install(&DEBIAN_RUST)?;
     } else if find_programs("rustup").next().is_some() {
         say("Installing Rust's source with rustup, to build `core` for BPF");
         run(Command::new("rustup").args(["component", "add", "rust-src"]))?;
@@ -173,8 +200,8 @@ fn install_linker() -> Result<()> {
     let llvm_config = format!("llvm-config-{LLVM}");
     let packages =
         [&format!("llvm-{LLVM}-dev"), &format!("libpolly-{LLVM}-dev"), "libzstd-dev", "zlib1g-dev", "g++"];
-    if has_apt() {
-        apt_install(&packages.into_iter().filter(|package| !is_installed(package)).collect::<Vec<_>>())?;
+    if apt::is_there() {
+        apt::install(&packages.into_iter().filter(|package| !is_installed(package)).collect::<Vec<_>>())?;
     }
     let prefix = [llvm_config.as_str(), "llvm-config"]
         .into_iter()
@@ -189,40 +216,4 @@ fn install_linker() -> Result<()> {
         .env("PATH", env::join_paths(path)?)
         .args(["install", "bpf-linker", "--locked", "--no-default-features", "--version", LINKER_VERSION])
         .args(["--features", &format!("llvm-{LLVM}")]))
-}
-
-fn has_apt() -> bool {
-    find_programs("apt-get").next().is_some()
-}
-
-pub fn apt_update() -> Result<()> {
-    static UPDATED: OnceLock<()> = OnceLock::new();
-    if UPDATED.set(()).is_ok() {
-        say("Updating the package lists");
-        run(privileged("apt-get").args(["update", "-qq"]))?;
-    }
-    Ok(())
-}
-
-fn apt_offers(package: &str) -> Result<bool> {
-    if !has_apt() {
-        return Ok(false);
-    }
-    apt_update()?;
-    Ok(output(Command::new("apt-cache").args(["show", package])).is_some_and(|text| !text.is_empty()))
-}
-
-fn apt_install(packages: &[&str]) -> Result<()> {
-    if packages.is_empty() {
-        return Ok(());
-    }
-    let list = packages.join(" ");
-    ensure!(has_apt(), "this system has no apt-get: install its equivalents of Debian's {list}");
-    apt_update()?;
-    say(&format!("Installing {list}"));
-    // Run level 1 keeps the packages from starting their servers on this machine.
-    run(privileged("env")
-        .args(["DEBIAN_FRONTEND=noninteractive", "RUNLEVEL=1", "apt-get", "install", "-y", "-qq"])
-        .arg("--no-install-recommends")
-        .args(packages))
 }

@@ -32,22 +32,26 @@ pub fn build_end_to_end(filters: &[String]) -> Result<Vec<OsString>> {
     setup::test_tools()?;
     say("Building the end-to-end tests");
     // The ledger's tests bring its program, with the same features as `run` builds it with.
-    let build = [
-        "test",
-        "--locked",
-        "--workspace",
-        "--test",
-        "e2e",
-        "--test",
-        "ledger",
-        "--no-run",
-        "--message-format=json-render-diagnostics",
-    ];
+    build("e2e", &["--test", "ledger"], filters)
+}
+
+/// The same for the tests on an emulated router.
+pub fn build_for_router(filters: &[String]) -> Result<Vec<OsString>> {
+    say("Building the lab");
+    build("router", &[], filters)
+}
+
+fn build(target: &str, others: &[&str], filters: &[String]) -> Result<Vec<OsString>> {
+    let quietly = ["--no-run", "--message-format=json-render-diagnostics"];
+    let build = [&["test", "--locked", "--workspace", "--test", target], others, &quietly].concat();
     let messages = shell::output(cargo().current_dir(shell::root()).args(build).stderr(Stdio::inherit()))
         .context("the tests did not build")?;
     let program =
         messages.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok()).find_map(|message| {
-            message["executable"].as_str().filter(|_| message["target"]["name"] == "e2e").map(OsString::from)
+            message["executable"]
+                .as_str()
+                .filter(|_| message["target"]["name"] == target && message["profile"]["test"] == true)
+                .map(OsString::from)
         });
     Ok([program.context("cargo named no test program")?]
         .into_iter()

@@ -20,8 +20,10 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use ebpf_build::Endian;
 
-use self::{cross::Parts, targets::Arch, tree::Tree};
+use self::{cross::Parts, tree::Tree};
+pub use self::{targets::Arch, tree::sha256};
 use crate::{
+    router::{Board, Router},
     setup,
     shell::{self, say},
     test,
@@ -32,12 +34,14 @@ const VERSION: &str = env!("CARGO_PKG_VERSION");
 const LICENSE: &str = env!("CARGO_PKG_LICENSE");
 const DESCRIPTION: &str = "Divides a home's bandwidth among its apps and devices";
 const SUMS: &str = "SHA256SUMS";
+/// Those of the tests on the router that are short, and that a busy machine cannot upset.
+const ROUTER_CHECKS: [&str; 4] = ["network::", "health::", "a_download_is_shaped", "one_set_of_filters"];
 
 #[derive(Args)]
 pub struct Options {
     /// What to build for [default: all]. The ledger comes with this machine's own
     architectures: Vec<Arch>,
-    /// Then run each binary in an emulator, and each package in a VM where Debian has a kernel for it
+    /// Then run each binary in an emulator, and each package in a VM
     #[arg(long)]
     check: bool,
     /// Write no package: build each binary unoptimised, and run it in an emulator
@@ -94,6 +98,14 @@ pub fn run(options: &Options) -> Result<()> {
     Ok(())
 }
 
+/// Builds one architecture's packages, and returns the path of an ipk.
+pub fn ipk(arch: Arch) -> Result<PathBuf> {
+    let dist = shell::root().join("dist");
+    let mut built = build(&Parts::build(&dist.join("feed"))?, arch, &dist)?;
+    write_sums(&dist)?;
+    Ok(built.ipks.swap_remove(0))
+}
+
 fn build_quickly(parts: &Parts, arch: Arch) -> Result<PathBuf> {
     let daemon = parts.daemon(arch, "quick")?;
     // The tests choose an emulator by the end of the name.
@@ -114,6 +126,11 @@ fn build(parts: &Parts, arch: Arch, dist: &Path) -> Result<Built> {
         ipks.push(write(format!("ownband_{version}_{name}.ipk"), &openwrt::ipk(&files, &data, name)?)?);
         write(format!("ownband_{version}_{name}.apk"), &openwrt::apk(&files, name)?)?;
     }
+    say(&format!(
+        "The ipk has {} bytes, and may have {}",
+        fs::metadata(&ipks[0])?.len(),
+        openwrt::MOST_BYTES
+    ));
     let mut debs = Vec::new();
     if let Some(name) = arch.debian_name() {
         debs.push(debian::gateway(&daemon, name, date, dist)?);
@@ -150,7 +167,8 @@ fn check_packages(built: &[Built]) -> Result<()> {
             Arch::Armv7 => &vm::ARMHF,
             Arch::Mipsel => &vm::MALTA,
             Arch::Mips => {
-                say("SKIPPED: no VM for big-endian MIPS, for which Debian has no kernel");
+                // Debian has no kernel for it, so the lab's router stands in.
+                Router::new(Board::Mips, Some(ipks[0].clone())).test(&ROUTER_CHECKS.map(String::from))?;
                 continue;
             }
         };

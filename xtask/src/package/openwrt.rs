@@ -9,7 +9,7 @@ use super::{
 
 const DEPENDS: [&str; 4] = ["kmod-sched-bpf", "kmod-sched-core", "kmod-veth", "libc"];
 /// It must fit a router with 8 MB of flash.
-const MOST_BYTES: usize = 2_500_000;
+pub const MOST_BYTES: usize = 2_500_000;
 const HOOK: &str = "openwrt/hook.sh";
 
 pub fn version() -> String {

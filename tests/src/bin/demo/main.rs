@@ -2,6 +2,8 @@
 
 mod home;
 mod neighbourhood;
+mod router;
+mod video;
 
 use std::{
     io::{IsTerminal, stdin},
@@ -11,7 +13,7 @@ use std::{
     time::Duration,
 };
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Parser;
 use lab::{Host, Ownband, Window};
 
@@ -22,19 +24,25 @@ const LINGER: Duration = Duration::from_secs(120);
 #[command(bin_name = "cargo xtask demo")]
 struct Options {
     #[arg(long, hide = true)]
-    ownband: PathBuf,
+    ownband: Option<PathBuf>,
     /// Show four homes that buy from a ledger, on one congested link
     #[arg(long)]
     neighbourhood: bool,
+    /// Play through an emulated MIPS router, which runs the OpenWrt package
+    #[arg(long, conflicts_with = "neighbourhood")]
+    router: bool,
     /// How long each of the three parts plays
     #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u64).range(2..=150))]
     seconds: u64,
 }
 
 fn show_page(gateway: &Host, daemon: &Ownband<'_>) -> Result<Window> {
-    let window = Window::open(gateway)?;
-    println!("Its web page is at http://{}/, and the password is {}\n", window.address, daemon.password()?);
-    Ok(window)
+    Ok(announce(Window::open(gateway)?, &daemon.password()?))
+}
+
+fn announce(window: Window, password: &str) -> Window {
+    println!("Its web page is at http://{}/, and the password is {password}\n", window.address);
+    window
 }
 
 /// On a terminal, gives time to try the page.
@@ -52,6 +60,10 @@ fn linger(window: &Window) {
 }
 
 fn main() -> Result<()> {
-    let Options { ownband, neighbourhood, seconds } = Options::parse();
+    let Options { ownband, neighbourhood, router, seconds } = Options::parse();
+    if router {
+        return router::run(seconds);
+    }
+    let ownband = ownband.context("run this through `cargo xtask demo`")?;
     if neighbourhood { neighbourhood::run(&ownband, seconds) } else { home::run(&ownband, seconds) }
 }

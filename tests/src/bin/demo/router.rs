@@ -1,0 +1,29 @@
+//! The video against the download, through the emulated router.
+
+use anyhow::Result;
+use lab::{
+    GATEWAY, Window,
+    router::{Board, Daemon, RouterLab},
+};
+
+use super::{
+    announce,
+    video::{ACTS, LINE, Show, Stage, settings},
+};
+
+pub fn run(seconds: u64) -> Result<()> {
+    let board = Board::chosen()?;
+    let mut show = Show::open(seconds, "Their router is an emulated MIPS board with the OpenWrt package.");
+    for (title, weight) in ACTS {
+        println!("\n=== {title} ===\n");
+        let lab = RouterLab::new(&board, LINE)?;
+        let daemon = weight.map(|weight| Daemon::start(&lab.router, &settings(weight))).transpose()?;
+        let show_page = |daemon: &Daemon<'_>| -> Result<Window> {
+            Ok(announce(Window::onto(&lab.laptop, GATEWAY.v4)?, &daemon.password()?))
+        };
+        let window = daemon.as_ref().map(show_page).transpose()?;
+        let stage = Stage { tv: &lab.tv, laptop: &lab.laptop, server: &lab.server, window };
+        show.act(title, stage, || daemon.as_ref().map(|daemon| daemon.ask("status")))?;
+    }
+    Ok(())
+}

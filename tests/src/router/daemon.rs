@@ -1,0 +1,86 @@
+//! The packaged daemon, on the emulated router.
+
+use anyhow::{Context, Result, bail};
+use nix::sys::signal::Signal;
+use serde_json::Value;
+
+use super::{LAN, Router};
+use crate::wait_for;
+
+const CONFIG: &str = "/etc/ownband/config.yaml";
+/// A subshell outlives the daemon, to keep its exit status. procd's command line is the same.
+const START: &str = "rm -f /tmp/pid /tmp/ended
+    (set +e; ownband run & echo $! > /tmp/pid; wait $!; echo $? > /tmp/ended) > /tmp/log 2>&1 &";
+/// Prints `up` once the daemon answers, or else any exit status. It is asked only when it listens on its
+/// port, 9470 or 0x24FE: each question costs the router memory and time.
+const STATE: &str = "cat /tmp/ended 2> /dev/null ||
+    { grep -q @ownband /proc/net/unix && grep -q ':24FE ' /proc/net/tcp && ownband status > /dev/null && echo up; }";
+
+pub struct Daemon<'a> {
+    router: &'a Router,
+}
+
+impl<'a> Daemon<'a> {
+    /// Runs it on the router's LAN with these further settings, and waits until it shapes.
+    pub fn start(router: &'a Router, settings: &str) -> Result<Self> {
+        router.write(CONFIG, format!("lan: [{LAN}]\n{settings}\n").as_bytes())?;
+        router.sh(START)?;
+        let daemon = Self { router };
+        let state = wait_for("the daemon to start", || {
+            let state = router.run(&format!("sleep 0.3; {STATE}")).map(|outcome| outcome.output);
+            Some(state).filter(|state| !state.as_ref().is_ok_and(String::is_empty))
+        });
+        match state??.trim() {
+            "up" => Ok(daemon),
+            status => bail!("the daemon ended with {status}:\n{}", daemon.log()),
+        }
+    }
+
+    /// What `ownband` prints for these arguments.
+    pub fn ask(&self, arguments: &str) -> Result<String> {
+        self.router.sh(&format!("ownband {arguments}"))
+    }
+
+    pub fn status(&self) -> Result<Value> {
+        Ok(serde_json::from_str(&self.ask("status --json")?)?)
+    }
+
+    pub fn flows(&self) -> Result<Vec<Value>> {
+        self.ask("flows --json")?.lines().map(|line| Ok(serde_json::from_str(line)?)).collect()
+    }
+
+    pub fn signal(&self, signal: Signal) -> Result<()> {
+        // Signals have other numbers on MIPS.
+        let name = signal.as_str().trim_start_matches("SIG");
+        self.router.sh(&format!("kill -{name} $(cat /tmp/pid)")).map(drop)
+    }
+
+    /// Sends the signal, and returns the exit status.
+    pub fn end(&self, signal: Signal) -> Result<i32> {
+        self.signal(signal)?;
+        wait_for("the daemon to end", || self.router.sh("cat /tmp/ended").ok()?.trim().parse().ok())
+    }
+
+    /// A figure in kB from its status, such as `VmHWM`, in bytes.
+    pub fn memory(&self, name: &str) -> Result<u64> {
+        let line = self.router.sh(&format!("grep ^{name}: /proc/$(cat /tmp/pid)/status"))?;
+        Ok(1_024 * line.split_whitespace().nth(1).context("the status has no figure")?.parse::<u64>()?)
+    }
+
+    /// The one that it made at its first start.
+    pub fn password(&self) -> Result<String> {
+        Ok(self.router.sh("cat /etc/ownband/state/password")?.trim().to_owned())
+    }
+
+    pub fn log(&self) -> String {
+        self.router.sh("cat /tmp/log").unwrap_or_else(|error| format!("{error:#}"))
+    }
+}
+
+impl Drop for Daemon<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("the daemon's log:\n{}", self.log());
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! The lab with a router of its own: an emulated board that runs nothing else.
+//!
+//! ```text
+//! tv ──────┐
+//!          ├─ [switch] ── eth0 [router] eth1 ── home [isp] uplink ── eth0 [server]
+//! laptop ──┘                                    bottleneck      delay
+//! ```
+//!
+//! The hosts are the lab's usual namespaces, with the usual addresses. `cargo xtask router` builds the
+//! router's kernel and files.
+
+mod board;
+mod capture;
+mod console;
+mod daemon;
+mod firewall;
+
+use std::{
+    fmt::Write,
+    process::Stdio,
+    sync::{Mutex, PoisonError},
+};
+
+use anyhow::{Context, Result, ensure};
+
+pub use self::{board::Board, capture::Capture, console::Outcome, daemon::Daemon};
+use self::{board::TAPS, console::Console};
+use crate::{
+    GATEWAY, Host, Internet, LAPTOP, Line, Process, SERVER, TV, WAN,
+    delay::DelayLine,
+    network::{self, bytes_through, distant_host, plug, throttle},
+};
+
+/// The router's interface for the home: a VLAN on the bridge `br-lan`.
+pub const LAN: &str = "br-lan.1";
+pub const WAN_DEVICE: &str = "eth1";
+/// The router reads its console a byte at a time, so a file goes over in pieces that its buffers hold.
+const PIECE: usize = 512;
+
+/// One of the router's two cards.
+#[derive(Clone, Copy, Debug)]
+pub enum Side {
+    Lan,
+    Wan,
+}
+
+pub struct RouterLab {
+    pub tv: Host,
+    pub laptop: Host,
+    pub router: Router,
+    pub isp: Host,
+    pub server: Host,
+    switch: Host,
+    _delay: Option<DelayLine>,
+}
+
+impl Internet for RouterLab {
+    fn server(&self) -> &Host {
+        &self.server
+    }
+}
+
+impl RouterLab {
+    /// Boots the board, and returns once it routes. Ownband is installed, but not started.
+    pub fn new(board: &Board, line: Line) -> Result<Self> {
+        let (switch, isp, [lan_tap, wan_tap]) = (Host::new()?, network::router()?, TAPS);
+        switch.set("ipv6/conf/default/disable_ipv6", "1")?;
+        let router = Router::boot(board, &switch)?;
+        switch.sh(&format!(
+            "ip link add name switch up type bridge mcast_snooping 0; ip link set {lan_tap} master switch up
+            ip link set {wan_tap} netns {} name home",
+            isp.path()
+        ))?;
+        let (tv, laptop) = (plug(&switch, "switch", TV)?, plug(&switch, "switch", LAPTOP)?);
+
+        WAN.router().assign(&isp, "home")?;
+        isp.sh(&format!("ip -6 route add 2001:db8:40::/42 via {}", WAN.v6))?;
+        line.bottleneck.map(|rate| throttle(&isp, "home", rate)).transpose()?;
+        let (server, delay) = distant_host(&isp, "uplink", SERVER, line.rtt)?;
+        router.configure()?;
+        Ok(Self { tv, laptop, router, isp, server, switch, _delay: delay })
+    }
+
+    pub fn capture(&self, side: Side) -> Result<Capture> {
+        match side {
+            Side::Lan => Capture::start(&self.switch, TAPS[0]),
+            Side::Wan => Capture::start(&self.isp, "home"),
+        }
+    }
+
+    /// The IP bytes that the bottleneck has sent to the home.
+    pub fn wan_bytes(&self) -> Result<u64> {
+        bytes_through(&self.isp, "home")
+    }
+}
+
+/// It is switched off when dropped.
+pub struct Router {
+    pub board: Board,
+    pub emulator: Process,
+    console: Mutex<Console>,
+}
+
+impl Router {
+    fn boot(board: &Board, switch: &Host) -> Result<Self> {
+        let mut qemu = board.command();
+        let qemu = switch.run(|| qemu.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn());
+        let mut emulator = Process(qemu.context("cannot run qemu")?);
+        let (input, output) =
+            emulator.0.stdin.take().zip(emulator.0.stdout.take()).context("qemu has no pipes")?;
+        Ok(Self { board: board.clone(), emulator, console: Mutex::new(Console::open(input, output)?) })
+    }
+
+    fn configure(&self) -> Result<()> {
+        let mut script = format!("lan={LAN} wan={WAN_DEVICE} cores={}\n", self.board.cores);
+        for (name, addresses) in [("lan", GATEWAY), ("wan", WAN), ("isp", WAN.router()), ("server", SERVER)] {
+            writeln!(script, "{name}_v4={} {name}_v6={}", addresses.v4, addresses.v6)?;
+        }
+        self.sh(&(script + include_str!("network.sh")))?;
+        let zones = format!("define lan = \"{LAN}\"\ndefine wan = \"{WAN_DEVICE}\"\n");
+        self.load_rules(&(zones + include_str!("../strict.nft")))
+    }
+
+    /// Runs a script in busybox's shell.
+    pub fn run(&self, script: &str) -> Result<Outcome> {
+        self.console.lock().unwrap_or_else(PoisonError::into_inner).run(script)
+    }
+
+    /// Runs a script that must succeed, and returns what it prints.
+    pub fn sh(&self, script: &str) -> Result<String> {
+        let Outcome { status, output } = self.run(&format!("set -e\n{script}"))?;
+        ensure!(status == 0, "`{script}` ended with {status} on the router:\n{output}");
+        Ok(output)
+    }
+
+    pub fn write(&self, path: &str, bytes: &[u8]) -> Result<()> {
+        self.sh(&format!(": > {path}"))?;
+        for piece in bytes.chunks(PIECE) {
+            let escaped: String = piece.iter().map(|byte| format!("\\{byte:o}")).collect();
+            self.sh(&format!("printf '{escaped}' >> {path}"))?;
+        }
+        Ok(())
+    }
+
+    /// Does what `nft -f` would do with this text.
+    pub fn load_rules(&self, rules: &str) -> Result<()> {
+        self.write("/tmp/rules", &firewall::compile(rules, self.board.is_big_endian)?)?;
+        self.sh("nfsend < /tmp/rules").map(drop)
+    }
+
+    /// A figure of `/proc/meminfo`, such as `MemFree`, in bytes.
+    pub fn memory(&self, name: &str) -> Result<u64> {
+        let line = self.sh(&format!("grep ^{name}: /proc/meminfo"))?;
+        Ok(1_024 * line.split_whitespace().nth(1).context("meminfo has no figure")?.parse::<u64>()?)
+    }
+
+    /// The kernel's log from its first warning, crash or lack of memory on, if there was one.
+    pub fn kernel_trouble(&self) -> Result<Option<String>> {
+        const SIGNS: [&str; 9] = [
+            "WARNING:",
+            "BUG",
+            "Oops",
+            "Call Trace",
+            "Call trace",
+            "oom-killer",
+            "allocation failure",
+            "out of memory",
+            "table full",
+        ];
+        let log = self.sh("dmesg")?;
+        let from_first: Vec<&str> =
+            log.lines().skip_while(|line| !SIGNS.iter().any(|sign| line.contains(sign))).collect();
+        Ok((!from_first.is_empty()).then(|| from_first.join("\n")))
+    }
+}
