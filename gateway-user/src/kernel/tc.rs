@@ -31,6 +31,11 @@ const HTB: TcHandle = TcHandle { major: Leaf::PARENT, minor: 0 };
 /// modem, and timers that fire later than this cost throughput.
 const TOTAL_BURST: Duration = Duration::from_millis(4);
 const LEAF_BURST: Duration = Duration::from_millis(10);
+/// A class moves from the light leaf to the common one, and then to its own. The earlier leaf ranks higher, but
+/// that keeps the packets in order only while it is within its rate. So a shared leaf may send all that it can
+/// hold at once: this many packets, or what the limit carries in this time. The total still paces them.
+const QUEUE_PACKETS: u64 = 64;
+const QUEUE_TIME: Duration = Duration::from_millis(100);
 /// Enough for cubic to keep its share full over 70 ms, and no more.
 const FIFO_TIME: Duration = Duration::from_millis(30);
 /// A sender's first flight.
@@ -56,6 +61,15 @@ impl Shape {
 
     fn burst(self, rate: Rate, time: Duration) -> u32 {
         rate.bytes_in(time).clamp(2 * self.packet(), 1 << 28) as u32
+    }
+
+    fn leaf_burst(self, leaf: Leaf, rate: Rate) -> u32 {
+        match leaf {
+            Leaf::LIGHT | Leaf::COMMON => {
+                self.burst(self.limit, QUEUE_TIME).max((QUEUE_PACKETS * self.packet()) as u32)
+            }
+            _ => self.burst(rate, LEAF_BURST),
+        }
     }
 
     /// Larger aggregates are split. The token bucket would never let go of a packet
@@ -162,7 +176,7 @@ impl Tree {
     /// Adds the leaf, or changes it in place.
     pub async fn set(&mut self, leaf: Leaf, setting: Setting) -> Result<()> {
         let (Setting { rate, weight, rank }, shape) = (setting, self.shape);
-        let own = Bucket { rate: rate.bytes(), burst: shape.burst(rate, LEAF_BURST) };
+        let own = Bucket { rate: rate.bytes(), burst: shape.leaf_burst(leaf, rate) };
         // Matters only while the total holds the leaves back.
         let quantum = shape.packet() as u32 * (weight.thousandths() / 1_000).clamp(1, 16);
         let class = HtbClass { own, ceiling: own, quantum, rank, overhead: shape.extra_bytes() };
@@ -193,7 +207,7 @@ impl Tree {
     fn fq_codel(&self, rate: Rate, is_new: bool) -> Vec<u8> {
         let packet = self.shape.packet();
         let target = (rate.time_for(3 * packet as u32 / 2).as_micros() as u32).clamp(5_000, 500_000);
-        let packets = (rate.bytes_in(Duration::from_millis(100)) / packet).clamp(64, MAX_LEAF_BYTES / 1_024);
+        let packets = (rate.bytes_in(QUEUE_TIME) / packet).clamp(QUEUE_PACKETS, MAX_LEAF_BYTES / 1_024);
         let mut options = vec![
             Codel::Target(target),
             Codel::Interval(95_000 + target),

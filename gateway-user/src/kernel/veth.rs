@@ -4,6 +4,7 @@ use std::fs;
 
 use anyhow::{Context, Result, ensure};
 use futures_util::TryStreamExt;
+use nix::{sched::sched_getaffinity, unistd::Pid};
 use rtnetlink::{Handle, LinkUnspec, packet_route::link::LinkMessage};
 use tracing::debug;
 
@@ -30,8 +31,22 @@ pub async fn add(netlink: &Handle, pair: LinkMessage, names: &[&str]) -> Result<
     for name in names {
         // Without this it would get a link-local address and a route.
         let _ = fs::write(format!("/proc/sys/net/ipv6/conf/{name}/disable_ipv6"), "1");
+        keep_flows_in_order(name);
     }
     Ok(())
+}
+
+/// A veth leaves each packet to the core that sent it, and the cores take turns at running a qdisc, so one
+/// core's packets can overtake another's. With receive packet steering, one core receives all of a flow.
+fn keep_flows_in_order(name: &str) {
+    let Ok(allowed) = sched_getaffinity(Pid::from_raw(0)) else { return };
+    // The file takes 32 cores in one word, which is more than a router has.
+    let cores: u32 = (0..32).filter(|core| allowed.is_set(*core) == Ok(true)).map(|core| 1 << core).sum();
+    // A kernel for one core has no such file, and needs none.
+    if let Err(error) = fs::write(format!("/sys/class/net/{name}/queues/rx-0/rps_cpus"), format!("{cores:x}"))
+    {
+        debug!("cannot steer the packets of {name}: {error}");
+    }
 }
 
 async fn index_of(netlink: &Handle, name: &str) -> Result<u32> {

@@ -59,6 +59,8 @@ struct Slot {
     meter: Meter,
     /// When it is next checked for being light, and its bytes since the last check.
     review: (Duration, u64),
+    /// Whether its class may still have packets in the common leaf.
+    is_moving_in: bool,
 }
 
 #[derive(Debug)]
@@ -93,15 +95,22 @@ impl Leaves {
             .take(MAX_OWN_LEAVES)
             .map(Leaf)
             .find(|leaf| !self.slots.contains_key(leaf))?;
-        self.slots.insert(leaf, Slot { class: Some(class), review: (now + IDLE_LIFE, 0), ..Slot::default() });
+        self.slots.insert(
+            leaf,
+            Slot { class: Some(class), review: (now + IDLE_LIFE, 0), is_moving_in: true, ..Slot::default() },
+        );
         Some(leaf)
     }
 
     pub fn observe(&mut self, readings: &[(Leaf, Reading)], overhead: u32, now: Duration) {
         let elapsed = now.saturating_sub(std::mem::replace(&mut self.observed, now));
+        let is_common_empty =
+            readings.iter().all(|(leaf, reading)| *leaf != Leaf::COMMON || reading.backlog == 0);
         for (leaf, reading) in readings {
             let Some(slot) = self.slots.get_mut(leaf) else { continue };
             let before = std::mem::replace(&mut slot.reading, *reading);
+            // A leaf that has sent shows that its class has stopped adding to the common one.
+            slot.is_moving_in &= !(is_common_empty && reading.bytes > 0);
             let packets = u64::from(reading.packets.wrapping_sub(before.packets));
             let bytes = reading.bytes.checked_sub(before.bytes).map_or(0, |bytes| {
                 (bytes + packets * u64::from(overhead)).saturating_sub(packets * u64::from(ETHERNET_HEADER))
@@ -185,7 +194,8 @@ impl Leaves {
             // A class on both paths has one share, and each path a right to half.
             let rate = Rate::from_bytes((offer - twins[place]).max(offer / 2.0) as u64);
             // A class's first packets, in the common leaf, must not be overtaken by its next.
-            let rank = if terms.is_realtime { 0 } else { 1 + u32::from(slot.class.is_some()) };
+            let goes_first = terms.is_realtime && !slot.is_moving_in;
+            let rank = if goes_first { 0 } else { 1 + u32::from(slot.class.is_some()) };
             let setting = Setting { rate, weight: terms.weight, rank };
             let tolerance = rate.bytes() / if 2 * slot.demand > rate.bytes() { 128 } else { 8 };
             let is_close = |old: Setting| {

@@ -130,6 +130,25 @@ fn leaves_are_bounded_and_come_back_from_idle_classes() {
 }
 
 #[test]
+fn a_realtime_leaf_goes_first_only_once_its_packets_have_left_the_common_one() {
+    let mut leaves = Leaves::default();
+    let own = leaves.open(class(REALTIME), Duration::ZERO).unwrap();
+    let mut ranks = BTreeMap::new();
+    for (tick, (common_backlog, own_bytes, is_first)) in
+        (1..).zip([(0, 0, false), (3_000, 1_500, false), (0, 3_000, true), (3_000, 4_500, true)])
+    {
+        let readings = [
+            (Leaf::COMMON, Reading { backlog: common_backlog, ..Reading::default() }),
+            (own, Reading { bytes: own_bytes, ..Reading::default() }),
+        ];
+        leaves.observe(&readings, 0, tick * 50 * MS);
+        let changes = leaves.plan(Rate::from_bits(LIMIT * 1_000_000), &[], terms);
+        ranks.extend(changes.into_iter().map(|(leaf, setting)| (leaf, setting.rank)));
+        assert_eq!(ranks[&own] < ranks[&Leaf::COMMON], is_first, "at tick {tick}");
+    }
+}
+
+#[test]
 fn a_packet_costs_its_ip_bytes_and_the_overhead() {
     let mut leaves = Leaves::default();
     let reading = Reading { bytes: 10 * 1_514, packets: 10, ..Reading::default() };
