@@ -1,8 +1,14 @@
 //! The emulated machines, and the files that `cargo xtask router` prepares for one.
 
-use std::{env, path::PathBuf, process::Command};
+use std::{
+    env, fs,
+    io::Write,
+    path::{Path, PathBuf},
+    process::Command,
+};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
+use tempfile::{NamedTempFile, TempDir};
 
 /// The emulator makes these taps, for the router's eth0 and eth1.
 pub(super) const TAPS: [&str; 2] = ["lan-tap", "wan-tap"];
@@ -53,8 +59,21 @@ impl Board {
         })
     }
 
+    /// The board's files, and these at the top of its tree. The kernel unpacks one archive after another.
+    pub(super) fn initramfs_with(&self, files: &[(&str, &[u8])]) -> Result<NamedTempFile> {
+        let (folder, mut initramfs) = (TempDir::new()?, NamedTempFile::new()?);
+        files.iter().try_for_each(|(name, bytes)| fs::write(folder.path().join(name), bytes))?;
+        let cpio = Command::new("sh")
+            .args(["-c", "ls | cpio --create --format=newc"])
+            .current_dir(&folder)
+            .output()?;
+        ensure!(cpio.status.success(), "cpio failed: {}", String::from_utf8_lossy(&cpio.stderr));
+        initramfs.write_all(&[fs::read(self.folder.join("initramfs"))?, cpio.stdout].concat())?;
+        Ok(initramfs)
+    }
+
     /// The emulator, with the router's console on its standard input and output.
-    pub(super) fn command(&self) -> Command {
+    pub(super) fn command(&self, initramfs: &Path) -> Command {
         let mut qemu = Command::new(self.emulator);
         qemu.args(self.machine.split(' '))
             .args(["-m", &self.megabytes.to_string(), "-smp", &self.cores.to_string()])
@@ -65,7 +84,7 @@ impl Board {
             .arg("-kernel")
             .arg(self.folder.join("kernel"))
             .arg("-initrd")
-            .arg(self.folder.join("initramfs"))
+            .arg(initramfs)
             .args(&self.options);
         // On the Malta, slots 12 and 13 share an interrupt, and lose it under load.
         for (tap, slot) in TAPS.into_iter().zip([12, 14]) {

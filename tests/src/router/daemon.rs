@@ -23,7 +23,7 @@ pub struct Daemon<'a> {
 impl<'a> Daemon<'a> {
     /// Runs it on the router's LAN with these further settings, and waits until it shapes.
     pub fn start(router: &'a Router, settings: &str) -> Result<Self> {
-        router.write(CONFIG, format!("lan: [{LAN}]\n{settings}\n").as_bytes())?;
+        router.write(CONFIG, &format!("lan: [{LAN}]\n{settings}\n"))?;
         router.sh(START)?;
         let daemon = Self { router };
         let state = wait_for("the daemon to start", || {

@@ -11,6 +11,7 @@ use tempfile::NamedTempFile;
 use crate::Host;
 
 const BATCH_BEGIN: u16 = 16;
+const BATCH_END: u16 = 17;
 /// REQUEST, CREATE and APPEND. `nft` does not print the last two, and no message is harmed by them.
 const FLAGS: u16 = 0x001 | 0x400 | 0x800;
 /// This bit of an attribute's type says that it holds further attributes.
@@ -43,6 +44,8 @@ pub fn compile(rules: &str, is_big_endian: bool) -> Result<Vec<u8>> {
     let mut messages = parse(&String::from_utf8_lossy(&nft.stdout))?;
     let start = messages.iter().position(|message| message.kind == BATCH_BEGIN);
     messages.drain(..start.with_context(|| String::from_utf8_lossy(&nft.stderr).into_owned())?);
+    // A check leaves the batch open, so that the kernel discards it.
+    messages.push(Message { kind: BATCH_END, header: messages[0].header.clone(), attributes: Vec::new() });
     if is_big_endian != cfg!(target_endian = "big") {
         let rules = messages.iter_mut().filter(|message| message.kind == NEW_RULE);
         rules.filter_map(|rule| find(&mut rule.attributes, EXPRESSIONS)).try_for_each(swap_constants)?;

@@ -34,8 +34,6 @@ use crate::{
 /// The router's interface for the home: a VLAN on the bridge `br-lan`.
 pub const LAN: &str = "br-lan.1";
 pub const WAN_DEVICE: &str = "eth1";
-/// The router reads its console a byte at a time, so a file goes over in pieces that its buffers hold.
-const PIECE: usize = 512;
 
 /// One of the router's two cards.
 #[derive(Clone, Copy, Debug)]
@@ -77,7 +75,7 @@ impl RouterLab {
         isp.sh(&format!("ip -6 route add 2001:db8:40::/42 via {}", WAN.v6))?;
         line.bottleneck.map(|rate| throttle(&isp, "home", rate)).transpose()?;
         let (server, delay) = distant_host(&isp, "uplink", SERVER, line.rtt)?;
-        router.configure()?;
+        router.sh("sh /network.sh; nfsend < /firewall")?;
         Ok(Self { tv, laptop, router, isp, server, switch, _delay: delay })
     }
 
@@ -103,22 +101,22 @@ pub struct Router {
 
 impl Router {
     fn boot(board: &Board, switch: &Host) -> Result<Self> {
-        let mut qemu = board.command();
+        let zones = format!("define lan = \"{LAN}\"\ndefine wan = \"{WAN_DEVICE}\"\n");
+        let firewall = firewall::compile(&(zones + include_str!("../strict.nft")), board.is_big_endian)?;
+        let mut network = format!("lan={LAN} wan={WAN_DEVICE} cores={}\n", board.cores);
+        for (name, addresses) in [("lan", GATEWAY), ("wan", WAN), ("isp", WAN.router()), ("server", SERVER)] {
+            writeln!(network, "{name}_v4={} {name}_v6={}", addresses.v4, addresses.v6)?;
+        }
+        network += include_str!("network.sh");
+        let initramfs =
+            board.initramfs_with(&[("firewall", &firewall), ("network.sh", network.as_bytes())])?;
+
+        let mut qemu = board.command(initramfs.path());
         let qemu = switch.run(|| qemu.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn());
         let mut emulator = Process(qemu.context("cannot run qemu")?);
-        let (input, output) =
-            emulator.0.stdin.take().zip(emulator.0.stdout.take()).context("qemu has no pipes")?;
+        let pipes = emulator.0.stdin.take().zip(emulator.0.stdout.take());
+        let (input, output) = pipes.context("qemu has no pipes")?;
         Ok(Self { board: board.clone(), emulator, console: Mutex::new(Console::open(input, output)?) })
-    }
-
-    fn configure(&self) -> Result<()> {
-        let mut script = format!("lan={LAN} wan={WAN_DEVICE} cores={}\n", self.board.cores);
-        for (name, addresses) in [("lan", GATEWAY), ("wan", WAN), ("isp", WAN.router()), ("server", SERVER)] {
-            writeln!(script, "{name}_v4={} {name}_v6={}", addresses.v4, addresses.v6)?;
-        }
-        self.sh(&(script + include_str!("network.sh")))?;
-        let zones = format!("define lan = \"{LAN}\"\ndefine wan = \"{WAN_DEVICE}\"\n");
-        self.load_rules(&(zones + include_str!("../strict.nft")))
     }
 
     /// Runs a script in busybox's shell.
@@ -133,19 +131,9 @@ impl Router {
         Ok(output)
     }
 
-    pub fn write(&self, path: &str, bytes: &[u8]) -> Result<()> {
-        self.sh(&format!(": > {path}"))?;
-        for piece in bytes.chunks(PIECE) {
-            let escaped: String = piece.iter().map(|byte| format!("\\{byte:o}")).collect();
-            self.sh(&format!("printf '{escaped}' >> {path}"))?;
-        }
-        Ok(())
-    }
-
-    /// Does what `nft -f` would do with this text.
-    pub fn load_rules(&self, rules: &str) -> Result<()> {
-        self.write("/tmp/rules", &firewall::compile(rules, self.board.is_big_endian)?)?;
-        self.sh("nfsend < /tmp/rules").map(drop)
+    /// The console is slow, so this suits only a short text.
+    pub fn write(&self, path: &str, text: &str) -> Result<()> {
+        self.sh(&format!("printf %s '{}' > {path}", text.replace('\'', r"'\''"))).map(drop)
     }
 
     /// A figure of `/proc/meminfo`, such as `MemFree`, in bytes.
@@ -167,7 +155,8 @@ impl Router {
             "out of memory",
             "table full",
         ];
-        let log = self.sh("dmesg")?;
+        // Mere information is left out, since the console is slow.
+        let log = self.sh("dmesg | grep -v '^<[67]>'")?;
         let from_first: Vec<&str> =
             log.lines().skip_while(|line| !SIGNS.iter().any(|sign| line.contains(sign))).collect();
         Ok((!from_first.is_empty()).then(|| from_first.join("\n")))

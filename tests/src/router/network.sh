@@ -27,9 +27,10 @@ ip link set eth0 master br-lan
 bridge vlan add dev br-lan vid 1 self
 ip link add link br-lan name "$lan" type vlan id 1
 
-# OpenWrt turns fraglist GRO on for every device.
+# OpenWrt turns fraglist GRO on. It is the cards that join packets.
+ethtool -K eth0 rx-gro-list on
+ethtool -K "$wan" rx-gro-list on
 for device in eth0 br-lan "$lan" "$wan"; do
-    ethtool -K "$device" rx-gro-list on
     ip link set "$device" up
 done
 
