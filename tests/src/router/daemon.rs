@@ -11,10 +11,13 @@ const CONFIG: &str = "/etc/ownband/config.yaml";
 /// A subshell outlives the daemon, to keep its exit status. procd's command line is the same.
 const START: &str = "rm -f /tmp/pid /tmp/ended
     (set +e; ownband run & echo $! > /tmp/pid; wait $!; echo $? > /tmp/ended) > /tmp/log 2>&1 &";
-/// Prints `up` once the daemon answers, or else any exit status. It is asked only when it listens on its
-/// port, 9470 or 0x24FE: each question costs the router memory and time.
-const STATE: &str = "cat /tmp/ended 2> /dev/null ||
-    { grep -q @ownband /proc/net/unix && grep -q ':24FE ' /proc/net/tcp && ownband status > /dev/null && echo up; }";
+/// Prints `up` once the daemon answers, or else its exit status. It is asked only when it listens on its port,
+/// 9470 or 0x24FE: each question costs the router memory and time. The console's patience bounds the wait, most
+/// of which goes to the emulated verifier.
+const AWAIT_START: &str = "until cat /tmp/ended 2> /dev/null; do
+        grep -q ':24FE ' /proc/net/tcp && ownband status > /dev/null 2>&1 && echo up && break
+        sleep 1
+    done";
 
 pub struct Daemon<'a> {
     router: &'a Router,
@@ -26,11 +29,7 @@ impl<'a> Daemon<'a> {
         router.write(CONFIG, &format!("lan: [{LAN}]\n{settings}\n"))?;
         router.sh(START)?;
         let daemon = Self { router };
-        let state = wait_for("the daemon to start", || {
-            let state = router.run(&format!("sleep 0.3; {STATE}")).map(|outcome| outcome.output);
-            Some(state).filter(|state| !state.as_ref().is_ok_and(String::is_empty))
-        });
-        match state??.trim() {
+        match router.sh(AWAIT_START)?.trim() {
             "up" => Ok(daemon),
             status => bail!("the daemon ended with {status}:\n{}", daemon.log()),
         }
