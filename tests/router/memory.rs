@@ -110,11 +110,11 @@ fn loading_takes_no_more_memory_than_the_manual_says() {
         warm_up();
         let idle = before - lab.router.memory("MemFree").unwrap();
         // Here the binary is in memory from the start. A real router reads it from flash into its cache.
-        let code = daemon.memory("RssFile").unwrap() + daemon.memory("RssShmem").unwrap();
-        let [peak_mb, idle_mb, code_mb] = [peak, idle, code].map(megabytes);
+        let files = daemon.memory("RssFile").unwrap() + daemon.memory("RssShmem").unwrap();
+        let [peak_mb, idle_mb, files_mb] = [peak, idle, files].map(megabytes);
         println!(
-            "{peak_mb:.1} MB while loading and {idle_mb:.1} MB when idle, besides {code_mb:.1} MB of code"
+            "{peak_mb:.1} MB while loading and {idle_mb:.1} MB when idle, besides {files_mb:.1} MB of mapped files"
         );
-        assert!(peak + code <= DOCUMENTED_BYTES);
+        assert!(peak + files <= DOCUMENTED_BYTES);
     });
 }

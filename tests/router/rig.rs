@@ -13,7 +13,7 @@ pub const LIMIT: u64 = 4_000_000;
 /// A line a half faster than the limit, with the delay of a near server.
 pub const LINE: Line = Line { rtt: Duration::from_millis(20), bottleneck: Some(LIMIT * 3 / 2) };
 /// The senders and the daemon have settled after this long.
-pub const WARM_UP: Duration = Duration::from_secs(5);
+const WARM_UP: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Path {

@@ -25,7 +25,7 @@ pub fn kernel(recipe: &Recipe, series: &str) -> Result<PathBuf> {
     let options = essence(&["common", name, series].map(|part| format!("kernel/{part}.config")))?;
     cached(&format!("linux-{series}-{name}"), &options, |work| {
         setup::kernel_tools(recipe.gcc_target)?;
-        say(&format!("Building Linux {series} for {name}; this takes about ten minutes, once"));
+        say(&format!("Building Linux {series} for {name}; this takes about a quarter of an hour, once"));
         apt::download(&format!("linux-source-{series}"), work)?;
         fs::write(work.join("options"), &options)?;
         let mut build = Command::new(source("kernel/build.sh"));
