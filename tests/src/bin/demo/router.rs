@@ -8,16 +8,20 @@ use lab::{
 
 use super::{
     announce,
-    video::{ACTS, LINE, Show, Stage, settings},
+    video::{ACTS, Show, Stage, Video},
 };
+
+/// The emulator carries a line for this with time to spare.
+const VIDEO: Video = Video { quality: "480p", bit_rate: 1_000_000 };
 
 pub fn run(seconds: u64) -> Result<()> {
     let board = Board::chosen()?;
-    let mut show = Show::open(seconds, "Their router is an emulated MIPS board with the OpenWrt package.");
+    let mut show =
+        Show::open(VIDEO, seconds, "Their router is an emulated MIPS board with the OpenWrt package.");
     for (title, weight) in ACTS {
         println!("\n=== {title} ===\n");
-        let lab = RouterLab::new(&board, LINE)?;
-        let daemon = weight.map(|weight| Daemon::start(&lab.router, &settings(weight))).transpose()?;
+        let lab = RouterLab::new(&board, VIDEO.line())?;
+        let daemon = weight.map(|weight| Daemon::start(&lab.router, &VIDEO.settings(weight))).transpose()?;
         let show_page = |daemon: &Daemon<'_>| -> Result<Window> {
             Ok(announce(Window::onto(&lab.laptop, GATEWAY.v4)?, &daemon.password()?))
         };

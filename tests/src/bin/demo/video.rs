@@ -7,15 +7,11 @@ use lab::{Downloads, Family, Host, Line, Player, Web, Window};
 
 use super::linger;
 
-pub const LINE: Line = Line { rtt: Duration::from_millis(30), bottleneck: Some(6_000_000) };
 const CONNECTIONS: usize = 16;
 /// The download is under way when the video starts.
 const HEAD_START: Duration = Duration::from_secs(3);
-/// The usual rate of 720p video, in bit/s.
-const BIT_RATE: u64 = 3_000_000;
 
-const SETTINGS: &str = "download: 5.4mbit
-apps:
+const SETTINGS: &str = "apps:
   video: {category: streaming, domains: [video.example.net]}
   game-update: {category: download, domains: [files.example.net]}
 devices:
@@ -27,9 +23,24 @@ devices:
 pub const ACTS: [(&str, Option<u32>); 3] =
     [("Without Ownband", None), ("Ownband, equal weights", Some(1)), ("Ownband, video first (4:1)", Some(4))];
 
-/// The daemon's config for an act, without the LAN.
-pub fn settings(weight: u32) -> String {
-    format!("{SETTINGS}categories: {{streaming: {{weight: {weight}}}}}")
+#[derive(Clone, Copy)]
+pub struct Video {
+    pub quality: &'static str,
+    /// The usual rate of that quality, in bit/s.
+    pub bit_rate: u64,
+}
+
+impl Video {
+    /// The line carries two such videos, so an equal share of the limit is just too little for one.
+    pub fn line(self) -> Line {
+        Line { rtt: Duration::from_millis(30), bottleneck: Some(2 * self.bit_rate) }
+    }
+
+    /// The daemon's config for an act, without the LAN. The limit is a tenth under the line's rate.
+    pub fn settings(self, weight: u32) -> String {
+        let limit = 2 * self.bit_rate * 9 / 10 / 1_000;
+        format!("download: {limit}kbit\n{SETTINGS}categories: {{streaming: {{weight: {weight}}}}}")
+    }
 }
 
 /// What an act is played on.
@@ -42,20 +53,26 @@ pub struct Stage<'a> {
 }
 
 pub struct Show {
+    video: Video,
     seconds: u64,
     summary: String,
 }
 
 impl Show {
     /// `setting` is a sentence that says where it all runs.
-    pub fn open(seconds: u64, setting: &str) -> Self {
+    pub fn open(video: Video, seconds: u64, setting: &str) -> Self {
         println!(
-            "A {} Mbit/s line. The TV plays 720p video ({} Mbit/s) over HTTPS, while the laptop\n\
+            "A {} Mbit/s line. The TV plays {} video ({} Mbit/s) over HTTPS, while the laptop\n\
              downloads over {CONNECTIONS} connections. {setting}",
-            LINE.bottleneck.unwrap_or(0) / 1_000_000,
-            BIT_RATE / 1_000_000
+            video.line().bottleneck.unwrap_or(0) / 1_000_000,
+            video.quality,
+            video.bit_rate / 1_000_000
         );
-        Self { seconds, summary: format!("{:28} {:>7} {:>8} {:>7}\n", "", "played", "waited", "stalls") }
+        Self {
+            video,
+            seconds,
+            summary: format!("{:28} {:>7} {:>8} {:>7}\n", "", "played", "waited", "stalls"),
+        }
     }
 
     /// Plays one act, and after the last prints how all went. `status` asks the daemon, if it runs.
@@ -68,7 +85,7 @@ impl Show {
         let web = Web::start(stage.server)?;
         let download = Downloads::start(stage.laptop, Family::V4, "files.example.net", CONNECTIONS)?;
         thread::sleep(HEAD_START);
-        let player = play(stage.tv, &web, &download, Duration::from_secs(self.seconds))?;
+        let player = play(self.video, stage.tv, &web, &download, Duration::from_secs(self.seconds))?;
         if let Some(status) = status() {
             print!("\n$ ownband status\n{}", status?);
         }
@@ -83,9 +100,9 @@ impl Show {
     }
 }
 
-fn play(tv: &Host, web: &Web, download: &Downloads, length: Duration) -> Result<Player> {
+fn play(video: Video, tv: &Host, web: &Web, download: &Downloads, length: Duration) -> Result<Player> {
     println!("time  {:25} {:25} buffer  player", "video, Mbit/s", "download, Mbit/s");
-    let (mut player, mut shown) = (Player::new(BIT_RATE), (0, download.received()));
+    let (mut player, mut shown) = (Player::new(video.bit_rate), (0, download.received()));
     player.watch(tv, web, length, |second, player| {
         let received = (player.received, download.received());
         let state = match (player.is_playing, player.played.is_zero()) {
