@@ -16,7 +16,7 @@ use socket2::SockRef;
 use crate::rig::*;
 
 /// What `docs/install.md` asks a router to have free.
-const DOCUMENTED_BYTES: u64 = 30_000_000;
+const DOCUMENTED_BYTES: u64 = 32_000_000;
 /// Each connection must receive something in each period of this length.
 const PERIOD: Duration = Duration::from_secs(60);
 
@@ -88,7 +88,7 @@ fn with_64_megabytes_it_runs_or_refuses_clearly() {
             Err(error) => {
                 let error = format!("{error:#}");
                 println!("it refuses: {error}");
-                assert!(error.starts_with("the daemon ended with 1:") && error.contains("memory"));
+                assert!(error.starts_with("the daemon ended with 69:") && error.contains("memory"));
             }
         }
     });

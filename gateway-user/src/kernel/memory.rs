@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 
 use crate::fault::Unfit;
 
-/// Loading the programs takes about 24 MB. The rest keeps the router's other services alive meanwhile.
+/// Loading the programs takes up to 24 MB. The rest keeps the router's other services alive meanwhile.
 const NEEDED_BYTES: u64 = 32_000_000;
 /// A router with less than this will not have much more free later.
 const SMALL_BYTES: u64 = 96_000_000;
