@@ -68,8 +68,7 @@ const ROUTER_MODULES: [&str; 7] =
     ["bridge", "veth", "sch_ingress", "cls_bpf", "sch_htb", "sch_tbf", "sch_fq_codel"];
 /// qemu translates a program anew at each address that it is loaded to. Without random addresses, the lab's
 /// many short commands run several times as fast.
-const KERNEL_OPTIONS: &str =
-    "quiet loglevel=3 panic=-1 mitigations=off norandmaps ownband.vm";
+const KERNEL_OPTIONS: &str = "quiet loglevel=3 panic=-1 mitigations=off norandmaps ownband.vm";
 const BARE_MINUTES: u32 = 10;
 /// Before 8.1, qemu can run a breakpoint that the other core has patched out again, and Linux dies with this.
 const EMULATOR_FAULT: &str = "int3: 0000 [#1]";
