@@ -74,8 +74,12 @@ impl Shape {
 
     /// Larger aggregates are split. The token bucket would never let go of a packet
     /// that it has queued and that exceeds its burst, so this must hold at every limit.
+    ///
+    /// A packet as large as the burst leaves only from a full bucket, and all the time by
+    /// which the timer is late is then lost. So a part of the burst is kept for that.
     fn largest_packet(self) -> u32 {
-        self.burst(self.least, TOTAL_BURST)
+        let burst = self.burst(self.least, TOTAL_BURST);
+        burst - (burst / 4).max(self.packet() as u32)
     }
 
     /// The device counts an Ethernet header in any case.

@@ -75,7 +75,7 @@ fn parse(picture: &str) -> Result<Vec<Message>> {
 }
 
 /// Returns the attribute that starts with the line `head`, and how many lines it takes.
-fn parse_attribute<'a>(head: &str, rest: &mut dyn Iterator<Item = &'a str>) -> Result<(Attribute, usize)> {
+fn parse_attribute(head: &str, rest: &mut dyn Iterator<Item = &str>) -> Result<(Attribute, usize)> {
     let [_, len, flags, kind, ..] = head.split('|').collect::<Vec<_>>()[..] else {
         bail!("`{head}` starts no attribute");
     };
