@@ -280,8 +280,16 @@ fn lowering_the_limits_under_load_blocks_nothing() {
         thread::sleep(Duration::from_millis(500));
         daemon.reload(&limits(mbit)).unwrap();
     }
+    // The readers can get more than the limit: all that lay behind a dropped packet comes at once.
+    watch(&lab.tv, "input", &[("data", "tcp sport 5001")]);
+    watch(&lab.server, "input", &[("data", "tcp dport 5002")]);
+    let on_the_wire = || [&lab.tv, &lab.server].map(|host| counted(host, "watch", "data", "bytes"));
+    let (start, before) = (std::time::Instant::now(), on_the_wire());
     let rates = rates([&down, &up]);
-    assert!(rates.iter().all(|rate| (2.0..8.4).contains(rate)), "{rates:?}");
+    assert!(rates.iter().all(|rate| *rate >= 2.0), "{rates:?}");
+    let (after, seconds) = (on_the_wire(), start.elapsed().as_secs_f64());
+    let wire = [0, 1].map(|way| (after[way] - before[way]) as f64 * 8e-6 / seconds);
+    assert!(wire.iter().all(|rate| *rate < 8.4), "{wire:?}");
 }
 
 #[test]

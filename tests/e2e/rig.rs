@@ -105,8 +105,13 @@ pub fn stdout(host: &Host, command: &mut Command) -> Vec<u8> {
 
 /// The packets that a named counter in the table `inet <table>` has seen.
 pub fn packets(host: &Host, table: &str, counter: &str) -> u64 {
+    counted(host, table, counter, "packets")
+}
+
+/// The same in `packets` or in IP `bytes`.
+pub fn counted(host: &Host, table: &str, counter: &str, unit: &str) -> u64 {
     let listing = host.sh(&format!("nft -j list counter inet {table} {counter}")).unwrap();
-    serde_json::from_str::<serde_json::Value>(&listing).unwrap()["nftables"][1]["counter"]["packets"]
+    serde_json::from_str::<serde_json::Value>(&listing).unwrap()["nftables"][1]["counter"][unit]
         .as_u64()
         .unwrap()
 }
