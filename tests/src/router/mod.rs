@@ -155,10 +155,15 @@ impl Router {
             "out of memory",
             "table full",
         ];
+        /// A trace or two. A fault that repeats would bury the test's own message.
+        const MOST_LINES: usize = 80;
         // Mere information is left out, since the console is slow.
         let log = self.sh("dmesg | grep -v '^<[67]>'")?;
-        let from_first: Vec<&str> =
-            log.lines().skip_while(|line| !SIGNS.iter().any(|sign| line.contains(sign))).collect();
+        let from_first: Vec<&str> = log
+            .lines()
+            .skip_while(|line| !SIGNS.iter().any(|sign| line.contains(sign)))
+            .take(MOST_LINES)
+            .collect();
         Ok((!from_first.is_empty()).then(|| from_first.join("\n")))
     }
 }
