@@ -66,6 +66,8 @@ fn buffers(runs: &Runs<'_>, side: Side, aspect: Aspect) -> bool {
     match aspect {
         Surplus => side == reader,
         Closing => side != reader,
+        // The user timeout has run since the window closed, so one missed retransmission can use it up.
+        Delivery => has_user_timeout && runs.of(reader.other()).0.gave_up(),
         Failure | Error | Eof => was_all_taken || runs.was_told_more(reader.other()) || has_user_timeout,
         _ => false,
     }

@@ -131,7 +131,11 @@ impl Stage {
             Event::NoRoute(_) => on(gateway, &default_routes("del", WAN.router())),
             Event::WanDown(_) => on(gateway, "ip link set wan0 down"),
             Event::Sleep(_) => on(gateway, &format!("ip link set {PORT} down; ip neigh flush dev br-lan")),
-            Event::NewWanAddress => renumber(gateway, "wan0", WAN),
+            Event::NewWanAddress => {
+                renumber(gateway, "wan0", WAN);
+                // Or the old address would go on working for as long as the ISP happens to remember it.
+                on(isp, "ip neigh flush dev home");
+            }
             Event::NewClientAddress => renumber(tv, "eth0", TV),
             Event::ConntrackFlush(first) => {
                 silence(self.host(first.other()));

@@ -1,4 +1,4 @@
-//! The ipk, for OpenWrt 23.05 and 24.10, and the apk, for 25.12.
+//! The ipk, for OpenWrt 24.10, and the apk, for 25.12.
 
 use anyhow::{Result, ensure};
 
