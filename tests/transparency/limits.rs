@@ -109,6 +109,8 @@ fn late_delivery(runs: &Runs<'_>, side: Side, aspect: Aspect) -> bool {
 /// no more than the proxy's first window.
 fn one_way(runs: &Runs<'_>, side: Side, aspect: Aspect) -> bool {
     let deaf = match runs.scene.event {
+        // IPv6 has no NAT, so what the home sends still arrives. The ISP's route back is what breaks.
+        Event::NewWanAddress if runs.scene.family == Family::V6 => Side::Client,
         Event::NoRoute(Span::Long | Span::ForGood) | Event::NewWanAddress => Side::Server,
         Event::NewClientAddress => Side::Client,
         _ => return false,
