@@ -9,7 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use lab::{Family, Host, Lab, Line, Ownband, SERVER, pair, wait_for};
+use lab::{Family, Host, Lab, Line, Ownband, pair, wait_for};
 use socket2::SockRef;
 
 pub const OWNBAND: &str = env!("CARGO_BIN_EXE_ownband");
@@ -32,8 +32,7 @@ pub fn pair_at(from: &Host, listener: &TcpListener, address: SocketAddr) -> (Tcp
 
 /// The two ends of a new connection from a client to the server.
 pub fn pair_from(client: &Host, lab: &Lab, family: Family) -> (TcpStream, TcpStream) {
-    let listener = lab.server.listen(0).unwrap();
-    pair_at(client, &listener, SERVER.port(family, listener.local_addr().unwrap().port()))
+    pair::to_server(lab, client, family).unwrap()
 }
 
 /// The same from the TV, checked to go through the proxy.
@@ -46,8 +45,7 @@ pub fn proxied_pair(lab: &Lab, daemon: &Ownband<'_>, family: Family) -> (TcpStre
 
 #[track_caller]
 pub fn await_count(daemon: &Ownband<'_>, pointer: &str, expected: u64) {
-    let reached = wait_for(pointer, || daemon.count(pointer).ok().filter(|count| *count == expected));
-    assert!(reached.is_ok(), "{pointer} is not {expected}: {:?}", daemon.status());
+    daemon.await_count(pointer, expected).unwrap();
 }
 
 /// Waits for a status of this kind, and returns it.

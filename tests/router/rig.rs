@@ -3,7 +3,7 @@
 use std::{net::TcpStream, thread, time::Duration};
 
 use lab::{
-    Family, Host, Line, SERVER, pair,
+    Family, Host, Line, pair,
     router::{Board, Daemon, RouterLab},
 };
 use serde_json::Value;
@@ -57,8 +57,7 @@ pub fn on_router(line: Line, test: impl FnOnce(&RouterLab)) {
 /// The client's and the server's end of a new connection.
 #[track_caller]
 pub fn connect(lab: &RouterLab, client: &Host, family: Family) -> (TcpStream, TcpStream) {
-    let listener = lab.server.listen(0).unwrap();
-    pair::open(client, &listener, SERVER.port(family, listener.local_addr().unwrap().port())).unwrap()
+    pair::to_server(lab, client, family).unwrap()
 }
 
 /// Checks that a download arrives intact, and takes as long as [`LIMIT`] demands. A busy machine can only make

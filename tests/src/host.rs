@@ -13,13 +13,16 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use nix::{
+    ifaddrs::getifaddrs,
     sched::{CloneFlags, setns, unshare},
     sys::{
         signal::{Signal, kill},
+        socket::bind,
         wait::{Id, WaitPidFlag, WaitStatus, waitid},
     },
     unistd::Pid,
 };
+use socket2::{Domain, Protocol, Socket, Type};
 
 use crate::{PATIENCE, wait_for};
 
@@ -90,6 +93,18 @@ impl Host {
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.set_write_timeout(Some(PATIENCE))?;
         Ok(stream)
+    }
+
+    /// A socket that sends and receives whole frames on one of its interfaces.
+    pub fn packet_socket(&self, interface: &str) -> Result<Socket> {
+        self.run(|| {
+            let every_protocol = Protocol::from(i32::from((libc::ETH_P_ALL as u16).to_be()));
+            let socket = Socket::new(Domain::PACKET, Type::RAW, Some(every_protocol))?;
+            let mut addresses = getifaddrs()?.filter(|entry| entry.interface_name == interface);
+            let link = addresses.find_map(|entry| entry.address?.as_link_addr().copied());
+            bind(socket.as_raw_fd(), &link.with_context(|| format!("there is no {interface}"))?)?;
+            Ok(socket)
+        })
     }
 
     /// The TCP segments that this host has sent again.

@@ -69,6 +69,12 @@ impl<'a> Ownband<'a> {
             .with_context(|| format!("the status has no {pointer}"))
     }
 
+    /// Waits until [`Self::count`] gives this number.
+    pub fn await_count(&self, pointer: &str, expected: u64) -> Result<()> {
+        wait_for(pointer, || (self.count(pointer).ok() == Some(expected)).then_some(()))
+            .with_context(|| format!("{pointer} is not {expected}: {:?}", self.status()))
+    }
+
     /// The bytes that the kernel has charged to the proxy's sockets.
     pub fn socket_memory(&self) -> Result<u64> {
         let pid = self.process.0.id();

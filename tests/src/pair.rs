@@ -10,7 +10,7 @@ use std::{
 use anyhow::{Result, ensure};
 use socket2::SockRef;
 
-use crate::{Host, PATIENCE, payloads::noise, wait_for};
+use crate::{Family, Host, Internet, PATIENCE, SERVER, payloads::noise, wait_for};
 
 /// The near and the far end of a new connection to `address`.
 pub fn open(from: &Host, listener: &TcpListener, address: SocketAddr) -> Result<(TcpStream, TcpStream)> {
@@ -23,6 +23,12 @@ pub fn open(from: &Host, listener: &TcpListener, address: SocketAddr) -> Result<
     far.set_read_timeout(Some(PATIENCE))?;
     far.set_write_timeout(Some(PATIENCE))?;
     Ok((near, far))
+}
+
+/// The client's and the server's end of a new connection to a free port of the lab's server.
+pub fn to_server(lab: &impl Internet, client: &Host, family: Family) -> Result<(TcpStream, TcpStream)> {
+    let listener = lab.server().listen(0)?;
+    open(client, &listener, SERVER.port(family, listener.local_addr()?.port()))
 }
 
 /// Sends `len` bytes, checks them at the other end, and returns how long that took.

@@ -79,6 +79,18 @@ pub enum IcmpError {
     ParameterProblem,
 }
 
+impl IcmpError {
+    const ALL: [Self; 7] = [
+        Self::NoRoute,
+        Self::HostUnreachable,
+        Self::ProtocolUnreachable,
+        Self::PortUnreachable,
+        Self::Prohibited,
+        Self::TimeExceeded,
+        Self::ParameterProblem,
+    ];
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Event {
     Nothing,
@@ -110,7 +122,6 @@ fn on_both<T>(make: impl Fn(Side) -> T) -> [T; 2] {
 
 impl Event {
     pub fn all() -> Vec<Self> {
-        use IcmpError::*;
         let mut events = vec![Self::Nothing, Self::SmallerMtu, Self::NewWanAddress, Self::NewClientAddress];
         for event in [Self::Fin, Self::Close, Self::Reset, Self::Reboot, Self::ConntrackFlush] {
             events.extend(on_both(event));
@@ -119,15 +130,7 @@ impl Event {
             events.extend(on_both(|side| Self::Silence(side, span)));
             events.extend([Self::NoRoute(span), Self::WanDown(span), Self::Sleep(span)]);
         }
-        for error in [
-            NoRoute,
-            HostUnreachable,
-            ProtocolUnreachable,
-            PortUnreachable,
-            Prohibited,
-            TimeExceeded,
-            ParameterProblem,
-        ] {
+        for error in IcmpError::ALL {
             events.extend(on_both(|side| Self::Icmp(side, error)));
         }
         events

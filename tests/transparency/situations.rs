@@ -10,7 +10,7 @@ use std::{
 use aya::util::KernelVersion;
 use etherparse::{PacketBuilder, VlanId};
 use lab::{Addresses, Family, GATEWAY, LAPTOP, Lab, Line, Load, Ownband, SERVER, TV, pair, wait_for};
-use socket2::{Domain, SockAddr, SockAddrStorage, SockRef, Socket, TcpKeepalive, Type};
+use socket2::{SockRef, TcpKeepalive};
 
 use crate::{
     play::CONFIG,
@@ -23,13 +23,7 @@ fn start<'a>(lab: &'a Lab, config: &str) -> Ownband<'a> {
 }
 
 fn connect(lab: &Lab, family: Family) -> (TcpStream, TcpStream) {
-    let listener = lab.server.listen(0).unwrap();
-    pair::open(&lab.tv, &listener, SERVER.port(family, listener.local_addr().unwrap().port())).unwrap()
-}
-
-fn await_count(daemon: &Ownband<'_>, pointer: &str, expected: u64) {
-    let reached = wait_for(pointer, || daemon.count(pointer).ok().filter(|count| *count == expected));
-    assert!(reached.is_ok(), "{pointer} is not {expected}: {:?}", daemon.status());
+    pair::to_server(lab, &lab.tv, family).unwrap()
 }
 
 /// Runs a script in the proxy's namespace.
@@ -101,7 +95,7 @@ fn a_writer_that_never_reads_learns_that_its_peer_has_reset() {
         let failure = (0..1_000).find_map(|_| client.write_all(&[0; 65_536]).err());
         assert_eq!(failure.map(|error| error.kind()), Some(ErrorKind::ConnectionReset));
     }
-    await_count(&daemon, "/connections", 0);
+    daemon.await_count("/connections", 0).unwrap();
 }
 
 #[test]
@@ -127,7 +121,7 @@ fn probes_of_an_idle_connection_count_for_nothing_while_its_device_sleeps() {
     let lab = strict_lab(Line::default());
     let daemon = start(&lab, &format!("{CONFIG}keepalive: 1s"));
     let idle = Family::BOTH.map(|family| connect(&lab, family));
-    await_count(&daemon, "/connections_total", 2);
+    daemon.await_count("/connections_total", 2).unwrap();
     // The router cannot pass the server's answers on while it has no MAC for the client.
     lab.gateway.sh("ip link set port77-10 down; ip neigh flush dev br-lan").unwrap();
     let probes = || sockets::info(&SockRef::from(&idle[0].1)).tcpi_segs_out;
@@ -192,7 +186,9 @@ fn behind_a_side_router_connections_open_at_once() {
             assert!(start.elapsed() < Duration::from_secs(3), "{family:?}: {:?}", start.elapsed());
             pair::carry(&server, &client, 100_000).unwrap();
         }
-        await_count(&daemon, if masquerades { "/connections_total" } else { "/bypasses/unsupported" }, 2);
+        daemon
+            .await_count(if masquerades { "/connections_total" } else { "/bypasses/unsupported" }, 2)
+            .unwrap();
     }
 }
 
@@ -200,8 +196,7 @@ fn behind_a_side_router_connections_open_at_once() {
 fn a_frame_with_only_a_priority_tag_is_ours_and_one_of_a_vlan_is_not() {
     let lab = strict_lab(Line::default());
     let (daemon, _listener) = (start(&lab, CONFIG), lab.server.listen(80).unwrap());
-    let wire = lab.tv.run(|| Socket::new(Domain::PACKET, Type::RAW, None)).unwrap();
-    let index: i32 = lab.tv.sh("ip -o link show eth0 | cut -d: -f1").unwrap().trim().parse().unwrap();
+    let wire = lab.tv.packet_socket("eth0").unwrap();
     // The client's kernel would reset a connection that it has not opened.
     silence(&lab.tv);
     for (vlan, port) in [(7, 50_007), (0, 50_000)] {
@@ -213,23 +208,12 @@ fn a_frame_with_only_a_priority_tag_is_ours_and_one_of_a_vlan_is_not() {
         syn.write(&mut frame, &[]).unwrap();
         // Priority 5.
         frame[14] |= 0xa0;
-        wire.send_to(&frame, &link_address(index)).unwrap();
+        wire.send(&frame).unwrap();
     }
     let flows = wait_for("the flow", || daemon.flows().ok().filter(|flows| !flows.is_empty())).unwrap();
     let flows: Vec<_> =
         flows.iter().map(|flow| (flow["client_port"].as_u64(), flow["path"].as_str())).collect();
     assert_eq!(flows, [(Some(50_000), Some("proxied"))]);
-}
-
-#[expect(unsafe_code, reason = "socket2 has no address type for packet sockets")]
-fn link_address(index: i32) -> SockAddr {
-    let mut storage = SockAddrStorage::zeroed();
-    // SAFETY: `sockaddr_ll` is valid when zeroed, and the family and length given are its own.
-    unsafe {
-        let address = storage.view_as::<libc::sockaddr_ll>();
-        (address.sll_family, address.sll_ifindex) = (libc::AF_PACKET as u16, index);
-        SockAddr::new(storage, size_of::<libc::sockaddr_ll>() as libc::socklen_t)
-    }
 }
 
 #[test]
@@ -250,6 +234,6 @@ fn while_the_way_through_the_daemon_is_broken_connections_go_around_it_and_it_sa
         inside(&lab, &daemon, "nft delete table inet broken");
         wait_for("the warning to go", || (!warns()).then_some(())).unwrap();
         connect(&lab, Family::V6);
-        await_count(&daemon, "/connections_total", round);
+        daemon.await_count("/connections_total", round).unwrap();
     }
 }

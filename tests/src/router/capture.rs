@@ -2,18 +2,13 @@
 
 use std::{
     io::Read,
-    os::fd::AsRawFd,
     sync::mpsc::{self, Sender, TryRecvError},
     thread::{self, JoinHandle},
     time::Duration,
 };
 
-use anyhow::{Context, Result};
-use nix::{
-    ifaddrs::getifaddrs,
-    sys::socket::{bind, setsockopt, sockopt::RcvBufForce},
-};
-use socket2::{Domain, Protocol, Socket, Type};
+use anyhow::Result;
+use nix::sys::socket::{setsockopt, sockopt::RcvBufForce};
 
 use crate::Host;
 
@@ -32,14 +27,7 @@ pub struct Capture {
 
 impl Capture {
     pub(super) fn start(host: &Host, interface: &str) -> Result<Self> {
-        let mut socket = host.run(|| -> Result<Socket> {
-            let every_protocol = Protocol::from(i32::from((libc::ETH_P_ALL as u16).to_be()));
-            let socket = Socket::new(Domain::PACKET, Type::RAW, Some(every_protocol))?;
-            let mut addresses = getifaddrs()?.filter(|entry| entry.interface_name == interface);
-            let link = addresses.find_map(|entry| entry.address?.as_link_addr().copied());
-            bind(socket.as_raw_fd(), &link.with_context(|| format!("there is no {interface}"))?)?;
-            Ok(socket)
-        })?;
+        let mut socket = host.packet_socket(interface)?;
         // Until it was bound, it took the frames of every interface.
         socket.set_nonblocking(true)?;
         while socket.read(&mut [0]).is_ok() {}

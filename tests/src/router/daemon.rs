@@ -66,6 +66,12 @@ impl<'a> Daemon<'a> {
         Ok(1_024 * line.split_whitespace().nth(1).context("the status has no figure")?.parse::<u64>()?)
     }
 
+    /// Runs a script in the folder that has `/proc/net` of the proxy's namespace.
+    pub fn in_proc_net(&self, script: &str) -> Result<String> {
+        let comm = "$(grep -l '^proxy$' /proc/$(cat /tmp/pid)/task/*/comm)";
+        self.router.sh(&format!("(comm={comm}; cd ${{comm%/comm}}/net; {script})"))
+    }
+
     /// The one that it made at its first start.
     pub fn password(&self) -> Result<String> {
         Ok(self.router.sh("cat /etc/ownband/state/password")?.trim().to_owned())
