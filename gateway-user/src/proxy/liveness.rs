@@ -31,18 +31,42 @@ const ENDING: Duration = Duration::from_millis(100);
 /// five seconds.
 const UPLOAD_LOOK: Duration = Duration::from_secs(1);
 
-/// The arrays are for the client and the server, by the kind of [`Notice`] that says that each was heard.
+/// One end of a connection.
+#[derive(Clone, Copy)]
+pub enum End {
+    Client,
+    Server,
+}
+
+impl End {
+    const BOTH: [Self; 2] = [Self::Client, Self::Server];
+
+    /// The end that this notice says was heard.
+    pub fn heard_in(notice: &Notice) -> Option<Self> {
+        match notice.kind {
+            Notice::CLIENT_HEARD => Some(Self::Client),
+            Notice::SERVER_HEARD => Some(Self::Server),
+            _ => None,
+        }
+    }
+}
+
+/// What waits for one end to be heard.
+#[derive(Default)]
+struct Waiting {
+    /// The latest acknowledgement in its name. It covers all earlier ones.
+    frame: RefCell<Option<Vec<u8>>>,
+    must_ask: Cell<bool>,
+}
+
 #[derive(Default)]
 pub struct Liveness {
-    /// The latest acknowledgement that waits for each. It covers all earlier ones.
-    held: [RefCell<Option<Vec<u8>>>; 2],
-    must_ask: [Cell<bool>; 2],
+    /// By [`End`].
+    waiting: [Waiting; 2],
     /// Whether the server may not yet have all that the client sent.
     is_uploading: Cell<bool>,
     news: Notify,
 }
-
-const SERVER: usize = Notice::SERVER_HEARD as usize;
 
 /// For how long nothing has come from a socket's peer.
 fn silence(info: &libc::tcp_info) -> Duration {
@@ -50,24 +74,26 @@ fn silence(info: &libc::tcp_info) -> Duration {
 }
 
 impl Liveness {
-    pub fn hold(&self, peer: u32, frame: Vec<u8>) {
-        if let Some(held) = self.held.get(peer as usize) {
-            held.replace(Some(frame));
-            self.must_ask[peer as usize].set(true);
-            self.news.notify_one();
-        }
+    fn waiting_for(&self, end: End) -> &Waiting {
+        &self.waiting[end as usize]
     }
 
-    pub fn release(&self, proxy: &Proxy, peer: u32) {
-        if let Some(frame) = self.held.get(peer as usize).and_then(RefCell::take) {
-            self.must_ask[peer as usize].set(false);
+    pub fn hold(&self, end: End, frame: Vec<u8>) {
+        self.waiting_for(end).frame.replace(Some(frame));
+        self.waiting_for(end).must_ask.set(true);
+        self.news.notify_one();
+    }
+
+    pub fn release(&self, proxy: &Proxy, end: End) {
+        if let Some(frame) = self.waiting_for(end).frame.take() {
+            self.waiting_for(end).must_ask.set(false);
             proxy.to_router.send(&frame);
         }
     }
 
     /// For a connection that is complete, and may be gone before the notice of its last packet comes.
     pub fn release_all(&self, proxy: &Proxy) {
-        [Notice::CLIENT_HEARD, Notice::SERVER_HEARD].into_iter().for_each(|peer| self.release(proxy, peer));
+        End::BOTH.into_iter().for_each(|end| self.release(proxy, end));
     }
 
     pub fn note_upload(&self) {
@@ -77,42 +103,56 @@ impl Liveness {
     }
 
     /// Probes the client and the server when that is due. Never returns.
+    ///
+    /// Its three duties share one timer, since each connection would pay for every further one.
     pub async fn watch(&self, proxy: &Proxy, connection: &Connection, sockets: [&TcpStream; 2]) {
         let mut prober = Prober { sockets, asked_at: [None; 2] };
         let (mut next_keepalive, mut next_look) = (clock::now() + proxy.settings().keepalive, None);
         loop {
             let due = next_look.map_or(next_keepalive, |look: Duration| look.min(next_keepalive));
             let _ = timeout(due.saturating_sub(clock::now()), self.news.notified()).await;
-            if self.must_ask.iter().any(Cell::get) {
-                sleep(GRACE).await;
-            }
+            self.ask_awaited_ends(proxy, &mut prober).await;
             let now = clock::now();
-            for peer in [Notice::CLIENT_HEARD, Notice::SERVER_HEARD] {
-                if self.must_ask[peer as usize].take() && !prober.ask(peer as usize, now) {
-                    // No answer will come. If the connection outlasts this pause, it is to deliver what the
-                    // proxy holds, and the end that waits must not give up meanwhile.
-                    sleep(ENDING).await;
-                    self.release(proxy, peer);
-                }
-            }
             if now >= next_keepalive {
                 next_keepalive = now + prober.keep_alive(proxy.settings().keepalive, now);
             }
             if next_look.take_if(|look| *look <= now).is_some() {
-                self.is_uploading.set(sys::unacknowledged(sockets[SERVER]).is_ok_and(|left| left > 0));
-                let is_silent =
-                    |socket| sys::tcp_info(socket).is_ok_and(|info| silence(&info) >= UPLOAD_LOOK);
-                if self.is_uploading.get() && sockets.into_iter().all(is_silent) {
-                    proxy.neighbours.revive(connection.key.client.into(), connection.steering.client_mac);
-                }
+                self.look_at_upload(proxy, connection, sockets);
             }
             if self.is_uploading.get() {
                 next_look.get_or_insert(now + UPLOAD_LOOK);
             }
         }
     }
+
+    /// Asks each end that an acknowledgement waits for to show that it is alive.
+    async fn ask_awaited_ends(&self, proxy: &Proxy, prober: &mut Prober<'_>) {
+        if self.waiting.iter().any(|waiting| waiting.must_ask.get()) {
+            sleep(GRACE).await;
+        }
+        for end in End::BOTH {
+            if self.waiting_for(end).must_ask.take() && !prober.ask(end, clock::now()) {
+                // No answer will come. If the connection outlasts this pause, it is to deliver what the
+                // proxy holds, and the end that waits must not give up meanwhile.
+                sleep(ENDING).await;
+                self.release(proxy, end);
+            }
+        }
+    }
+
+    /// The server's acknowledgements reach the proxy only while the router has a MAC for the client. So
+    /// if an upload stands still, the client may have left, and its neighbour entry is put back.
+    fn look_at_upload(&self, proxy: &Proxy, connection: &Connection, sockets: [&TcpStream; 2]) {
+        let undelivered = sys::unacknowledged(sockets[End::Server as usize]);
+        self.is_uploading.set(undelivered.is_ok_and(|bytes| bytes > 0));
+        let is_silent = |socket| sys::tcp_info(socket).is_ok_and(|info| silence(&info) >= UPLOAD_LOOK);
+        if self.is_uploading.get() && sockets.into_iter().all(is_silent) {
+            proxy.neighbours.revive(connection.key.client.into(), connection.steering.client_mac);
+        }
+    }
 }
 
+/// Its arrays are by [`End`].
 struct Prober<'a> {
     sockets: [&'a TcpStream; 2],
     asked_at: [Option<Duration>; 2],
@@ -121,8 +161,8 @@ struct Prober<'a> {
 impl Prober<'_> {
     /// Makes sure that the peer has something to answer. Returns `false` if it has closed, or if it
     /// cannot be asked and owes no answer.
-    fn ask(&mut self, peer: usize, now: Duration) -> bool {
-        let socket = self.sockets[peer];
+    fn ask(&mut self, end: End, now: Duration) -> bool {
+        let socket = self.sockets[end as usize];
         let Some(info) = sys::tcp_info(socket).ok().filter(|info| info.tcpi_state != state::CLOSED) else {
             return false;
         };
@@ -135,8 +175,8 @@ impl Prober<'_> {
         if info.tcpi_state != state::ESTABLISHED && (last_sent.is_some() || info.tcpi_notsent_bytes > 0) {
             return info.tcpi_probes > 0 || last_sent.is_some_and(|ago| ago < silence(&info));
         }
-        if self.asked_at[peer].is_none_or(|at| now >= at + ASK_INTERVAL) {
-            self.asked_at[peer] = Some(now);
+        if self.asked_at[end as usize].is_none_or(|at| now >= at + ASK_INTERVAL) {
+            self.asked_at[end as usize] = Some(now);
             let _ = sockets::probe(socket, &info);
         }
         true
@@ -145,11 +185,12 @@ impl Prober<'_> {
     /// Probes a server that has been silent for `period`, which keeps the NAT's entry. An unanswered
     /// probe ends nothing. Returns how long the next can wait.
     fn keep_alive(&mut self, period: Duration, now: Duration) -> Duration {
-        let silence = sys::tcp_info(self.sockets[SERVER]).map_or(Duration::ZERO, |info| silence(&info));
+        let silence =
+            sys::tcp_info(self.sockets[End::Server as usize]).map_or(Duration::ZERO, |info| silence(&info));
         if silence + GRACE < period {
             return period - silence;
         }
-        self.ask(SERVER, now);
+        self.ask(End::Server, now);
         period
     }
 }

@@ -37,8 +37,8 @@ use tokio::net::{TcpListener, TcpStream};
 pub use transfer::MAX_PIPES;
 
 use self::{
-    connection::Connection, gate::Gate, lease::Lease, neighbours::Neighbours, openings::Openings,
-    sockets::Injector, steering::SteeringMap, syn::Syn, transfer::Pipes, usage::Usage,
+    connection::Connection, gate::Gate, lease::Lease, liveness::End, neighbours::Neighbours,
+    openings::Openings, sockets::Injector, steering::SteeringMap, syn::Syn, transfer::Pipes, usage::Usage,
 };
 use crate::{
     clock, config::Rate, kernel::flows::FlowMap, policy::Policy, scheduler::memory::Memory, strain::Strain,
@@ -70,6 +70,8 @@ struct Proxy {
     memory: RefCell<Memory>,
     pipes: Pipes,
     listeners: Vec<TcpListener>,
+    /// The receive buffer that their sockets start with. A reload leaves it as it is.
+    listener_buffer: u32,
     to_listener: Injector,
     to_router: Injector,
     has_ipv6: bool,
@@ -129,16 +131,16 @@ impl Proxy {
             self.admit(&held);
         } else if let Ok(held) = bytemuck::try_pod_read_unaligned::<HeldAck>(record) {
             let frame = frame::frame(&held.packet[..held.packet.len().min(held.len as usize)]);
-            match connection(&held.awaits.key) {
-                Some(connection) => connection.liveness.hold(held.awaits.kind, frame),
+            match connection(&held.awaits.key).zip(End::heard_in(&held.awaits)) {
+                Some((connection, end)) => connection.liveness.hold(end, frame),
                 // It is the last of a connection that has ended meanwhile.
                 None => self.to_router.send(&frame),
             }
         } else if let Ok(notice) = bytemuck::try_pod_read_unaligned::<Notice>(record) {
-            match connection(&notice.key) {
-                Some(connection) if notice.kind == Notice::ONE_WAY => connection.is_one_way.notify_one(),
-                Some(connection) => connection.liveness.release(self, notice.kind),
-                None => {}
+            let Some(connection) = connection(&notice.key) else { return };
+            match End::heard_in(&notice) {
+                Some(end) => connection.liveness.release(self, end),
+                None => connection.is_one_way.notify_one(),
             }
         } else if let Ok(port) = bytemuck::try_pod_read_unaligned::<u32>(record) {
             self.lease.borrow_mut().pass_test(port as u16);

@@ -156,11 +156,15 @@ impl<'a> Direction<'a> {
 /// the peer is stuck. Returns whether nothing is left unacknowledged.
 async fn flush(socket: &TcpStream, is_all_written: impl Fn() -> bool) -> bool {
     let (mut pause, mut stalled, mut before) = (ENDING_PAUSE.0, Duration::ZERO, 0);
-    while let (Ok(left), Ok(info)) = (sys::unacknowledged(socket), sys::tcp_info(socket)) {
+    while let Ok(left) = sys::unacknowledged(socket) {
+        if left == 0 && is_all_written() {
+            return true;
+        }
+        let Ok(info) = sys::tcp_info(socket) else { break };
         stalled = if left > 0 && info.tcpi_bytes_acked == before { stalled + pause } else { Duration::ZERO };
         let is_stuck =
             stalled >= PATIENCE && sys::unread(socket).is_ok_and(|unread| unread >= WRITTEN_IN_VAIN);
-        if (left == 0 && is_all_written()) || info.tcpi_state == sockets::state::CLOSED || is_stuck {
+        if info.tcpi_state == sockets::state::CLOSED || is_stuck {
             return left == 0;
         }
         before = info.tcpi_bytes_acked;

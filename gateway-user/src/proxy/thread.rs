@@ -178,8 +178,8 @@ impl ProxyThread {
 }
 
 fn start_tasks(parts: Parts) -> Result<Rc<Proxy>> {
-    let listen =
-        |loopback: IpAddr| sockets::listen(loopback, super::upload::listener_buffer(parts.settings.memory));
+    let listener_buffer = super::upload::listener_buffer(parts.settings.memory);
+    let listen = |loopback: IpAddr| sockets::listen(loopback, listener_buffer);
     let listener_v4 = listen(Ipv4Addr::LOCALHOST.into()).context("the proxy cannot listen")?;
     let listener_v6 = parts.has_ipv6.then(|| listen(Ipv6Addr::LOCALHOST.into())).and_then(|listener| {
         listener.inspect_err(|error| warn!("IPv6 is not proxied: the proxy cannot listen: {error}")).ok()
@@ -187,6 +187,7 @@ fn start_tasks(parts: Parts) -> Result<Rc<Proxy>> {
     let proxy = Rc::new(Proxy {
         has_ipv6: listener_v6.is_some(),
         listeners: [listener_v4].into_iter().chain(listener_v6).collect(),
+        listener_buffer,
         gate: Gate::new(parts.settings.limit),
         memory: RefCell::new(Memory::new(parts.settings.memory)),
         settings: RefCell::new(parts.settings),

@@ -66,7 +66,7 @@ pub fn valves<'a>(
     let cost = || WireCost::new(header_len(connection, &info) + proxy.settings().overhead, info.tcpi_snd_mss);
     let window =
         Window::new(info.tcpi_advmss, opening.packets * info.tcpi_advmss, base_rtt(&info), clock::now());
-    let mut room = Room::new(&proxy.memory, client, server, upload::listener_buffer(proxy.settings().memory));
+    let mut room = Room::new(&proxy.memory, client, server, proxy.listener_buffer);
     if !has_safe_clamp() {
         room.resize(upload::first_buffer(room.buffer, sys::unread(client)?));
     }
