@@ -94,12 +94,13 @@ pub fn download(package: &str, folder: &Path) -> Result<()> {
 }
 
 /// Puts source packages into a folder. They come from where the machine gets Debian's binaries, through lists
-/// of our own: few machines list sources.
+/// of our own: few machines list sources. The security archive is left out, since mirrors often carry its
+/// binaries without their sources, and these programs run only inside the lab.
 pub fn download_sources(packages: &[&str], folder: &Path) -> Result<()> {
     update()?;
     let format = ["indextargets", "--format", "deb-src $(REPO_URI) $(RELEASE) main"];
     let entries =
-        output(Command::new("apt-get").args(format).args(["Origin: Debian", "Identifier: Packages"]));
+        output(Command::new("apt-get").args(format).args(["Label: Debian", "Identifier: Packages"]));
     let entries =
         entries.filter(|entries| !entries.is_empty()).context("apt's sources do not include Debian")?;
     let mut entries: Vec<&str> = entries.lines().collect();
