@@ -95,7 +95,7 @@ fn embed_programs(root: &Path, out: &Path) -> Result<()> {
                 "gateway-ebpf/src",
                 "gateway-ebpf/Cargo.toml",
                 "gateway-ebpf/Cargo.lock",
-                "gateway-common/src",
+                "crates/gateway-common/src",
             ];
             for source in sources {
                 watch(&root.join(source));

@@ -7,7 +7,7 @@ use tempfile::TempDir;
 
 use crate::rig::*;
 
-const WEEK: &str = include_str!("../../credit-sim/tests/reference/week-b.json");
+const WEEK: &str = include_str!("../../crates/credit-sim/tests/reference/week-b.json");
 
 #[test]
 fn the_default_week_is_compared_and_drawn() {

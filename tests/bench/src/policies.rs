@@ -13,9 +13,9 @@ use crate::sample::{Sample, table, verdict};
 
 /// Each with the default policy's target, in percent of the optimum.
 const WEEKS: [(&str, &str, f64); 3] = [
-    ("a", include_str!("../../../credit-sim/tests/reference/week-a.json"), 99.0),
-    ("b", include_str!("../../../credit-sim/tests/reference/week-b.json"), 98.5),
-    ("c", include_str!("../../../credit-sim/tests/reference/week-c.json"), 96.0),
+    ("a", include_str!("../../../crates/credit-sim/tests/reference/week-a.json"), 99.0),
+    ("b", include_str!("../../../crates/credit-sim/tests/reference/week-b.json"), 98.5),
+    ("c", include_str!("../../../crates/credit-sim/tests/reference/week-c.json"), 96.0),
 ];
 const STRATEGIES: [Strategy; 4] = [Strategy::Default, Strategy::Paper, Strategy::Selfish, Strategy::Equal];
 /// The default policy's constants were chosen without these seeds.
