@@ -1,18 +1,41 @@
 //! `cargo xtask lint`
 
-use anyhow::Result;
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
 use ebpf_build::Endian;
+use serde_json::Value;
 
 use crate::{
-    build_ebpf, setup,
+    build_ebpf, imports, setup,
     shell::{self, cargo, say},
 };
 
+const WORKSPACES: [&str; 3] = ["Cargo.toml", "gateway-ebpf/Cargo.toml", "fuzz/Cargo.toml"];
+
+/// Checks every library, program and test of every package.
+pub fn imports() -> Result<()> {
+    say("Looking for import circles");
+    let mut faults = Vec::new();
+    for manifest in WORKSPACES {
+        let ask = ["metadata", "--no-deps", "--format-version=1", "--manifest-path", manifest];
+        let metadata = shell::output(cargo().current_dir(shell::root()).args(ask));
+        let metadata: Value = serde_json::from_str(&metadata.context("`cargo metadata` failed")?)?;
+        let packages = metadata["packages"].as_array().into_iter().flatten();
+        let targets = packages.filter_map(|package| package["targets"].as_array()).flatten();
+        let roots = targets.filter_map(|target| target["src_path"].as_str());
+        faults.extend(roots.filter_map(|root| Some(format!("{:#}", imports::check(Path::new(root)).err()?))));
+    }
+    ensure!(faults.is_empty(), "{}", faults.join("\n"));
+    Ok(())
+}
+
 pub fn run() -> Result<()> {
+    imports()?;
     setup::build_tools()?;
     setup::linters()?;
     say("Checking formatting");
-    for manifest in ["Cargo.toml", "gateway-ebpf/Cargo.toml", "fuzz/Cargo.toml"] {
+    for manifest in WORKSPACES {
         shell::run(cargo().args(["fmt", "--all", "--check", "--manifest-path", manifest]))?;
     }
     say("Linting and type-checking the web page");

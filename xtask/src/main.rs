@@ -4,6 +4,7 @@ mod apt;
 mod bench;
 mod build_ebpf;
 mod fuzz;
+mod imports;
 mod lab;
 mod lint;
 mod package;
@@ -30,7 +31,11 @@ enum Task {
         big_endian: bool,
     },
     /// Check formatting and run clippy, on the kernel programs too, and check the web page and the scripts
-    Lint,
+    Lint {
+        /// Only look for import circles, which takes a second
+        #[arg(long)]
+        imports: bool,
+    },
     /// Run every test; those in the network lab need root or sudo
     Test {
         /// Run only the tests whose names contain one of these
@@ -80,7 +85,8 @@ fn run(task: Task) -> Result<()> {
     match task {
         Task::Setup => setup::build_tools(),
         Task::BuildEbpf { big_endian } => build_ebpf::run(big_endian),
-        Task::Lint => lint::run(),
+        Task::Lint { imports: true } => lint::imports(),
+        Task::Lint { imports: false } => lint::run(),
         Task::Test { filters } => test::run(&filters),
         Task::Vm(options) => vm::run(options),
         Task::Router(options) => router::run(&options),

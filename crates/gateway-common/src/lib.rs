@@ -9,6 +9,7 @@
 #![forbid(unsafe_code)]
 
 pub mod classify;
+mod direction;
 pub mod maps;
 pub mod mark;
 pub mod parse;

@@ -1,11 +1,8 @@
 //! Where a ledger is, and the files that let us in.
 
-use std::{fmt, fs::File, io::Read, path::PathBuf, str::FromStr};
+use std::{fmt, path::PathBuf, str::FromStr};
 
-use anyhow::{Context, Result, ensure};
-use hyper::Uri;
-
-const MAX_TOKEN_FILE_BYTES: u64 = 4_096;
+use http::Uri;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Url {
@@ -57,29 +54,6 @@ pub struct Endpoint {
     pub token_file: PathBuf,
     /// Certificates to trust in place of the system's.
     pub ca_file: Option<PathBuf>,
-}
-
-impl Endpoint {
-    pub(crate) fn token(&self) -> Result<String> {
-        let (path, mut bytes) = (self.token_file.display(), Vec::new());
-        File::open(&self.token_file)
-            .and_then(|file| file.take(MAX_TOKEN_FILE_BYTES).read_to_end(&mut bytes))
-            .with_context(|| format!("cannot read the token in {path}"))?;
-        // A token is ASCII, so this undoes UTF-16 and any byte-order mark.
-        bytes.retain(|byte| ![0, 0xef, 0xbb, 0xbf, 0xfe, 0xff].contains(byte));
-        let token = bytes.trim_ascii();
-        ensure!(
-            !token.is_empty() && token.iter().all(u8::is_ascii_graphic),
-            "{path} must hold the token and nothing else"
-        );
-        Ok(String::from_utf8_lossy(token).into_owned())
-    }
-
-    /// Reads the files, and reaches nobody.
-    pub fn check(&self) -> Result<()> {
-        self.token()?;
-        self.url.is_secure.then(|| crate::tls::roots(self)).transpose().map(drop)
-    }
 }
 
 #[cfg(test)]

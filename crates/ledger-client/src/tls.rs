@@ -12,7 +12,7 @@ use rustls::{
 use tokio::net::TcpStream;
 use tokio_rustls::{TlsConnector, client::TlsStream};
 
-use crate::{Endpoint, quoted};
+use crate::{endpoint::Endpoint, quote::quoted};
 
 /// P-384, which the provider would offer first, takes several times as long.
 #[expect(deprecated, reason = "ring is the only provider that builds for MIPS")]

@@ -5,6 +5,7 @@ use core::net::SocketAddr;
 use bytemuck::{Pod, Zeroable};
 
 use super::{Address, Mac};
+use crate::direction::{Direction, PerDirection};
 use crate::{coded_enum, mark::Mark};
 
 /// A flow's 5-tuple. The client is the end on the LAN, whoever spoke first.
@@ -81,17 +82,15 @@ coded_enum! {
     }
 }
 
-/// Which way a packet goes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    /// From the LAN.
-    Up,
-    /// To the LAN.
-    Down,
-}
+impl Flow {
+    /// [`Self::bytes`], with the directions named.
+    pub fn traffic(&self) -> PerDirection<u64> {
+        PerDirection::from_fn(|direction| self.bytes[direction as usize])
+    }
 
-impl Direction {
-    pub const BOTH: [Self; 2] = [Self::Up, Self::Down];
+    pub fn set_traffic(&mut self, traffic: PerDirection<u64>) {
+        self.bytes = Direction::BOTH.map(|direction| traffic[direction]);
+    }
 }
 
 /// Bits of [`Flow::flags`].

@@ -9,10 +9,11 @@ mod peer;
 mod sample;
 mod steering;
 
+pub use crate::direction::{Direction, PerDirection};
 pub use address::{Address, DeviceKey, Mac};
 pub use arrival::Arrival;
 pub use class::{ClassKey, ClassRecord, Lane, Leaf, LeafRequest, Queues};
-pub use flow::{Counter, Direction, Flow, FlowKey, Path, flow_flags};
+pub use flow::{Counter, Flow, FlowKey, Path, flow_flags};
 pub use peer::Peer;
 pub use sample::{Amendment, Sample, SampleKind};
 pub use steering::{Control, HeldAck, HeldSyn, Labels, Lan, Notice, Steering};

@@ -1,0 +1,129 @@
+//! Requests to the ledger. No answer is trusted: each has a limit in size and in time.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail};
+use bytes::Bytes;
+use http_body_util::{BodyExt, Full, Limited};
+use hyper::{
+    Method, Request,
+    client::conn::http1::{self, SendRequest},
+    header::{AUTHORIZATION, CONTENT_TYPE, HOST},
+};
+use hyper_util::rt::TokioIo;
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    net::TcpStream,
+    task::JoinSet,
+    time::timeout,
+};
+
+use crate::{credentials, endpoint::Endpoint, quote::quoted, tls};
+
+/// For one request, with the connection that it may need.
+pub const PATIENCE: Duration = Duration::from_secs(10);
+/// A page of grants with the longest names fits.
+const MAX_ANSWER_BYTES: usize = 512 * 1024;
+const MAX_HEAD_BYTES: usize = 16 * 1024;
+
+#[derive(Deserialize)]
+struct Refusal {
+    message: String,
+}
+
+/// A few requests over one connection. It reads the token and the certificates as it starts,
+/// so new ones need no restart.
+pub struct Visit<'a> {
+    endpoint: &'a Endpoint,
+    authorization: String,
+    sender: Option<SendRequest<Full<Bytes>>>,
+    /// Dropping it closes the connection.
+    connection: JoinSet<hyper::Result<()>>,
+}
+
+impl<'a> Visit<'a> {
+    pub fn new(endpoint: &'a Endpoint) -> Result<Self> {
+        let authorization = format!("Bearer {}", credentials::token(endpoint)?);
+        Ok(Self { endpoint, authorization, sender: None, connection: JoinSet::new() })
+    }
+
+    pub async fn get<T: DeserializeOwned>(&mut self, path: &str) -> Result<T> {
+        self.ask(Method::GET, path, Vec::new()).await
+    }
+
+    pub async fn post<T: DeserializeOwned>(&mut self, path: &str, body: &impl Serialize) -> Result<T> {
+        self.ask(Method::POST, path, serde_json::to_vec(body)?).await
+    }
+
+    async fn ask<T: DeserializeOwned>(&mut self, method: Method, path: &str, body: Vec<u8>) -> Result<T> {
+        let (status, body) = timeout(PATIENCE, self.exchange(method, path, body))
+            .await
+            .map_err(|_| anyhow!("the ledger did not answer within {} s", PATIENCE.as_secs()))??;
+        if !(200..300).contains(&status) {
+            match serde_json::from_slice::<Refusal>(&body) {
+                _ if status == 401 => {
+                    bail!("the ledger does not take the token in {}", self.endpoint.token_file.display())
+                }
+                Ok(refusal) => bail!("the ledger refuses ({status}): {}", quoted(&refusal.message)),
+                Err(_) => bail!("{} answers with status {status}", self.endpoint.url),
+            }
+        }
+        serde_json::from_slice(&body)
+            .map_err(|error| anyhow!("the ledger's answer makes no sense: {}", quoted(&error.to_string())))
+    }
+
+    async fn exchange(&mut self, method: Method, path: &str, body: Vec<u8>) -> Result<(u16, Bytes)> {
+        let url = &self.endpoint.url;
+        let mut request = Request::builder()
+            .method(method)
+            .uri(format!("{}{path}", url.prefix))
+            .header(HOST, &url.authority)
+            .header(AUTHORIZATION, &self.authorization);
+        if !body.is_empty() {
+            request = request.header(CONTENT_TYPE, "application/json");
+        }
+        let mut open = self.sender.take();
+        if let Some(sender) = &mut open
+            && sender.ready().await.is_err()
+        {
+            open = None;
+        }
+        let mut sender = match open {
+            Some(sender) => sender,
+            None => self.connect().await?,
+        };
+        let response = sender
+            .send_request(request.body(body.into())?)
+            .await
+            .context("the ledger gave no proper answer")?;
+        let status = response.status().as_u16();
+        let body = Limited::new(response.into_body(), MAX_ANSWER_BYTES).collect().await;
+        let body = body.map_err(|error| anyhow!("cannot read the ledger's answer: {error}"))?;
+        self.sender = Some(sender);
+        Ok((status, body.to_bytes()))
+    }
+
+    async fn connect(&mut self) -> Result<SendRequest<Full<Bytes>>> {
+        let url = &self.endpoint.url;
+        let stream = TcpStream::connect((url.host.as_str(), url.port))
+            .await
+            .with_context(|| format!("cannot reach the ledger at {url}"))?;
+        stream.set_nodelay(true)?;
+        match url.is_secure {
+            true => self.speak_over(tls::secure(stream, self.endpoint).await?).await,
+            false => self.speak_over(stream).await,
+        }
+    }
+
+    async fn speak_over(
+        &mut self,
+        stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    ) -> Result<SendRequest<Full<Bytes>>> {
+        let (sender, connection) =
+            http1::Builder::new().max_buf_size(MAX_HEAD_BYTES).handshake(TokioIo::new(stream)).await?;
+        self.connection = JoinSet::new();
+        self.connection.spawn(connection);
+        Ok(sender)
+    }
+}
