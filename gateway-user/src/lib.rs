@@ -1,33 +1,27 @@
-//! The Ownband gateway. This library exists for the `ownband` binary and its
-//! tests; it is not a stable interface.
+//! The `ownband` program: all that touches the kernel, sockets, files and clocks. What to do is decided in
+//! the crate `gateway-core`. This library exists for the binary and its tests.
 //!
-//! Data flows one way: a packet gets a mark in the [`kernel`], the [`policy`]
-//! turns the mark into a class, the [`scheduler`] grants the class bytes, and
-//! the `proxy` reads them or a queue in the kernel lets them pass. The limit that
-//! they divide is the config's, or what the `agent` has bought and `float` finds spare.
+//! A packet gets its mark in the [`kernel`]. Then one of the two `shapers` takes it: the `proxy` reads it at its
+//! class's pace, or a queue in the kernel lets it pass. The `daemon` passes events to the core's controller and
+//! carries its actions out. `serve` and [`cli`] let people ask and choose.
 
 mod access;
 mod agent;
-mod budget;
-mod choices;
 pub mod cli;
 mod clock;
-pub mod config;
-mod coverage;
+mod config_file;
 mod daemon;
+mod date;
 mod doctor;
 mod fault;
-mod float;
-pub mod history;
+mod incident;
 pub mod kernel;
-mod meter;
-pub mod policy;
 mod privileges;
 mod proxy;
-mod report;
-pub mod scheduler;
+mod released;
 mod serve;
+mod shapers;
 pub mod store;
-mod strain;
 mod sys;
-mod week;
+
+pub use released::{config, history, policy, scheduler};

@@ -347,9 +347,10 @@ fn the_journal_that_a_power_cut_left_is_taken_into_the_history_once_and_erased_w
     let (lab, folder) = (lab(), TempDir::new().unwrap());
     let [file, journal] = ["state/history.bin", "state/history.journal"].map(|name| folder.path().join(name));
     fs::create_dir(folder.path().join("state")).unwrap();
-    fs::write(&file, include_bytes!("../../gateway-user/src/history/history-1.bin")).unwrap();
+    fs::write(&file, include_bytes!("../../crates/gateway-core/src/history/history-1.bin")).unwrap();
     let torn =
-        [&include_bytes!("../../gateway-user/src/history/journal-1.bin")[..], b"\x40half an entry"].concat();
+        [&include_bytes!("../../crates/gateway-core/src/history/journal-1.bin")[..], b"\x40half an entry"]
+            .concat();
     fs::write(&journal, torn).unwrap();
     let config = with_state(FAST, &folder);
     let [first, second] = [(); 2].map(|()| {

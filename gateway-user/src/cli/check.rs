@@ -4,9 +4,10 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use gateway_common::mark::Category;
+use gateway_core::{config::Share, policy::Policy, text::printable};
 
 use super::table::{or_dash, table};
-use crate::{config::Share, daemon::Source, policy::Policy, report::printable};
+use crate::config_file::Source;
 
 pub fn run(source: &Source) -> Result<String> {
     let config = source.load()?;

@@ -11,6 +11,10 @@ use std::{
 use anyhow::{Context, Result};
 use clap::Args;
 use gateway_common::{maps::DeviceKey, mark::Os, parse::user_agent::os_of};
+use gateway_core::{
+    policy::Policy,
+    report::{Classified, Identity},
+};
 use gateway_inspect::{
     capture::{self, Finished, Replay},
     devices::{Clue, Kind},
@@ -18,11 +22,7 @@ use gateway_inspect::{
 use serde::Serialize;
 
 use super::table::{host, json_lines, or_dash, table};
-use crate::{
-    config::Config,
-    policy::Policy,
-    report::{Classified, Identity},
-};
+use crate::config_file::load_rules;
 
 /// Flows are printed in batches of this many, each a table of its own.
 const BATCH: usize = 10_000;
@@ -58,7 +58,7 @@ pub fn run(options: &Options) -> Result<String> {
             options.json,
         ));
     };
-    let policy = Policy::new(&Config::load_rules(options.config.as_deref())?, None)?;
+    let policy = Policy::new(&load_rules(options.config.as_deref())?, None)?;
     let file: Box<dyn Read + Send> = match path == Path::new("-") {
         true => Box::new(io::stdin()),
         false => Box::new(File::open(path).with_context(|| format!("cannot read {}", path.display()))?),

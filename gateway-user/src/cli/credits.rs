@@ -4,29 +4,31 @@ use std::fmt::Write;
 
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
+use gateway_core::{
+    calendar::local,
+    config::Interval,
+    credits::{CreditReport, GrantState, NO_LEDGER, OverrideKind},
+    report::Status,
+    text::printable,
+};
 
 use super::table::{rate, table};
 use crate::{
-    config::Interval,
-    report::{CreditReport, Standing, Status, WishKind, printable},
-    serve::{
-        NO_LEDGER,
-        control::{Request, request},
-    },
-    week::{local, local_zone},
+    date::local_zone,
+    serve::control::{Request, request},
 };
 
 #[derive(Args)]
 pub struct Options {
     #[command(subcommand)]
-    wish: Option<Wish>,
+    change: Option<Override>,
     /// Print one JSON object
     #[arg(long, global = true)]
     json: bool,
 }
 
 #[derive(Subcommand)]
-enum Wish {
+enum Override {
     /// Spend all that there is, from the next slot that can still be bought
     Boost(Length),
     /// Buy nothing from then on, and live on what is spare
@@ -42,26 +44,28 @@ struct Length {
     length: Option<Interval<168>>,
 }
 
-pub fn standing(report: &CreditReport) -> String {
-    match report.standing {
-        Standing::Ordinary => "nothing is sold, so `download` applies".to_owned(),
-        Standing::Granted(granted) => format!("{} guaranteed", rate(granted.units())),
-        Standing::Fallback => "no grant is known, so the fallback applies".to_owned(),
+pub fn describe_grant(report: &CreditReport) -> String {
+    match report.grant {
+        GrantState::Ordinary => "nothing is sold, so `download` applies".to_owned(),
+        GrantState::Granted(granted) => format!("{} guaranteed", rate(granted.units())),
+        GrantState::Fallback => "no grant is known, so the fallback applies".to_owned(),
     }
 }
 
-fn fetch(wish: Option<&Wish>) -> Result<CreditReport> {
-    let wish = match wish {
+fn fetch(change: Option<&Override>) -> Result<CreditReport> {
+    let change = match change {
         None => return request::<Status>(&Request::Status)?.credits.context(NO_LEDGER),
-        Some(Wish::Boost(Length { length })) => Some((WishKind::Boost, length.map(|length| length.0))),
-        Some(Wish::Save(Length { length })) => Some((WishKind::Save, length.map(|length| length.0))),
-        Some(Wish::Auto) => None,
+        Some(Override::Boost(Length { length })) => {
+            Some((OverrideKind::Boost, length.map(|length| length.0)))
+        }
+        Some(Override::Save(Length { length })) => Some((OverrideKind::Save, length.map(|length| length.0))),
+        Some(Override::Auto) => None,
     };
-    request::<Result<CreditReport, String>>(&Request::Wish(wish))?.map_err(anyhow::Error::msg)
+    request::<Result<CreditReport, String>>(&Request::Override(change))?.map_err(anyhow::Error::msg)
 }
 
 pub fn run(options: &Options) -> Result<String> {
-    let (report, zone) = (fetch(options.wish.as_ref())?, local_zone());
+    let (report, zone) = (fetch(options.change.as_ref())?, local_zone());
     if options.json {
         return Ok(serde_json::to_string(&report)? + "\n");
     }
@@ -71,14 +75,14 @@ pub fn run(options: &Options) -> Result<String> {
         format!("{:.3} {:02}:{:02}{seconds}", format!("{:?}", at.weekday()), at.hour(), at.minute())
     };
     let until = report.slot.map(|slot| format!(", until {}", clock(slot.end)));
-    let mut text = format!("This slot:  {}{}\n", standing(&report), until.unwrap_or_default());
+    let mut text = format!("This slot:  {}{}\n", describe_grant(&report), until.unwrap_or_default());
     if let (Some(budget), Some(share), Some(cap)) = (report.budget, report.share, report.cap) {
         let [budget, share, cap] = [budget, share, cap].map(f64::from);
         writeln!(text, "Budget:     {budget:.2} credits; the mean is {share:.2}, and the most {cap:.2}")?;
     }
-    if let Some(wish) = report.wish {
-        let what = if wish.kind == WishKind::Boost { "Boosting:" } else { "Saving:" };
-        writeln!(text, "{what:11} from {} until {}", clock(wish.from), clock(wish.until))?;
+    if let Some(change) = report.spend_override {
+        let what = if change.kind == OverrideKind::Boost { "Boosting:" } else { "Saving:" };
+        writeln!(text, "{what:11} from {} until {}", clock(change.from), clock(change.until))?;
     }
     for warning in report.fault.iter().chain(&report.state_fault) {
         writeln!(text, "Warning:    {}", printable(warning))?;

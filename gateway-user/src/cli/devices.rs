@@ -1,9 +1,10 @@
 //! `ownband devices`
 
 use anyhow::Result;
+use gateway_core::report::DeviceReport;
 
 use super::table::{json_lines, or_dash, table};
-use crate::{report::DeviceReport, serve::control};
+use crate::serve::control;
 
 pub fn run(json: bool) -> Result<String> {
     let devices: Vec<DeviceReport> = control::request(&control::Request::Devices)?;

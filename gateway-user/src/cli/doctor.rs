@@ -4,11 +4,12 @@ use std::io::{Write, stdout};
 
 use anyhow::{Result, ensure};
 
+use gateway_core::text::printable;
+
 use super::table::json_lines;
 use crate::{
-    daemon::Source,
+    config_file::Source,
     doctor::{Finding, Level, examine},
-    report::printable,
 };
 
 fn lines(Finding { level, check, message, fix }: &Finding) -> String {

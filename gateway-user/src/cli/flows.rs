@@ -3,9 +3,10 @@
 use std::net::SocketAddr;
 
 use anyhow::Result;
+use gateway_core::report::FlowReport;
 
 use super::table::{device, host, json_lines, or_dash, rate, size, table};
-use crate::{report::FlowReport, serve::control};
+use crate::serve::control;
 
 pub fn run(json: bool) -> Result<String> {
     let flows: Vec<FlowReport> = control::request(&control::Request::Flows)?;

@@ -20,14 +20,13 @@ use std::{
 
 use anyhow::{Result, bail};
 use clap::{Args, Parser};
+use gateway_core::config::{Cap, Download, InterfaceName, ListenAddress, Overrides};
 
 use crate::{
-    config::{Cap, Download, InterfaceName, ListenAddress, Overrides},
-    daemon::{self, Source},
+    config_file::{DEFAULT_PATH, Source},
+    daemon,
     fault::Unfit,
 };
-
-const DEFAULT_CONFIG: &str = "/etc/ownband/config.yaml";
 
 /// Divides a home's bandwidth among its apps and devices.
 #[derive(Parser)]
@@ -115,8 +114,8 @@ impl ConfigArgs {
         let is_complete = !self.lan.is_empty() && self.download.is_some();
         let path = match self.config {
             None if is_complete => None,
-            None if PathBuf::from(DEFAULT_CONFIG).exists() => Some(DEFAULT_CONFIG.into()),
-            None => bail!("there is no {DEFAULT_CONFIG}; give --config FILE, or both --lan and --download"),
+            None if PathBuf::from(DEFAULT_PATH).exists() => Some(DEFAULT_PATH.into()),
+            None => bail!("there is no {DEFAULT_PATH}; give --config FILE, or both --lan and --download"),
             path => path,
         };
         let listen = self.listen.iter().map(|address| address.0).collect();

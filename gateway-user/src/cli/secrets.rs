@@ -9,10 +9,9 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use nix::sys::termios::{LocalFlags, SetArg, tcgetattr, tcsetattr};
 
-use super::DEFAULT_CONFIG;
 use crate::{
     access::secrets,
-    config::{Config, default_state_dir},
+    config_file::{DEFAULT_PATH, default_state_dir, load_rules},
     serve::control::{self, Request},
 };
 
@@ -27,14 +26,14 @@ pub struct Place {
 
 impl Place {
     fn state_dir(&self) -> Result<PathBuf> {
-        let of = |path: &Path| Config::load_rules(Some(path)).map(|config| config.state_dir);
+        let of = |path: &Path| load_rules(Some(path)).map(|config| config.state_dir);
         match (&self.config, control::owner()?) {
             (Some(path), _) => of(path),
             (None, Some(owner)) if control::is_trusted(owner) => control::request(&Request::StateDir),
             (None, Some(owner)) => {
                 bail!("Ownband runs as user {owner}; run this as that user, or give --config")
             }
-            (None, None) if Path::new(DEFAULT_CONFIG).exists() => of(Path::new(DEFAULT_CONFIG)),
+            (None, None) if Path::new(DEFAULT_PATH).exists() => of(Path::new(DEFAULT_PATH)),
             (None, None) => Ok(default_state_dir()),
         }
     }

@@ -3,12 +3,10 @@
 use std::fmt::Write;
 
 use anyhow::Result;
+use gateway_core::{report::Status, text::printable};
 
 use super::table::{device, or_dash, rate, table};
-use crate::{
-    report::{Status, printable},
-    serve::control,
-};
+use crate::serve::control;
 
 pub fn run(json: bool) -> Result<String> {
     let status: Status = control::request(&control::Request::Status)?;
@@ -30,7 +28,7 @@ pub fn run(json: bool) -> Result<String> {
         writeln!(text, "Limit:        floats from {min} to {max}{}", queue.unwrap_or_default())?;
     }
     if let Some(credits) = &status.credits {
-        writeln!(text, "This slot:    {}", super::credits::standing(credits))?;
+        writeln!(text, "This slot:    {}", super::credits::describe_grant(credits))?;
     }
     if let Some((upload, limit)) = status.upload_rate_bps.zip(status.upload_limit_bps) {
         writeln!(text, "Upload:       {} of {}", rate(upload), rate(limit))?;
@@ -43,7 +41,7 @@ pub fn run(json: bool) -> Result<String> {
         let drops = status.drops_down + status.drops_up;
         writeln!(text, "Kernel path:  {} queues, {drops} packets dropped", printable(queues))?;
     }
-    for (title, counts) in [("Not proxied:", &status.bypasses), ("Strains:", &status.strains)] {
+    for (title, counts) in [("Not proxied:", &status.bypasses), ("Strains:", &status.incidents)] {
         let counts = counts.iter().filter(|(_, count)| **count > 0);
         let counts: Vec<String> = counts.map(|(cause, count)| format!("{count} {cause}")).collect();
         if !counts.is_empty() {

@@ -2,7 +2,10 @@
 
 use serde::Serialize;
 
-use crate::report::{Classified, Subject, printable};
+use gateway_core::{
+    report::{Classified, Subject},
+    text::printable,
+};
 
 /// Lines of aligned columns. Each cell is made safe for a terminal.
 pub fn table<const N: usize>(headings: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {

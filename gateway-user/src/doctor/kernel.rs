@@ -5,12 +5,11 @@ use std::fs;
 use anyhow::{Context, Result};
 use nix::sched::{CloneFlags, unshare};
 
-use super::{Findings, Level};
+use super::findings::{Findings, Level};
 use crate::{
     fault::Unfit,
     kernel::{
-        check_fitness,
-        memory::Ram,
+        check_fitness, memory,
         programs::Programs,
         survey::{INSTALL_MODULES, Trial},
         version,
@@ -63,7 +62,7 @@ pub async fn check(findings: &mut Findings, is_running: bool) {
     if version::check().is_err() {
         return;
     }
-    match Ram::read().check() {
+    match memory::check(memory::read()) {
         Ok(()) => findings.ok("memory", "there is enough to start"),
         Err(_) if is_running => {
             return findings.ok("memory", "the daemon runs, but too little is free to try a second one");

@@ -1,26 +1,30 @@
 //! Checks a router, and names the fix for each thing that it finds. It changes nothing that lasts.
 
+mod findings;
 mod kernel;
 mod neighbours;
 
-use std::{fmt::Display, path::Path};
+use std::path::Path;
 
 use anyhow::Result;
+pub use findings::{Finding, Level};
+use gateway_core::{
+    budget::Budget,
+    config::{Config, Rate},
+    coverage::{Gap, Layout},
+    report::Status,
+};
 pub use kernel::try_out;
 use nix::{
     sys::statvfs::statvfs,
     unistd::{AccessFlags, access},
 };
-use serde::Serialize;
 
+use self::findings::Findings;
 use crate::{
-    budget::Budget,
-    config::{Config, default_state_dir},
-    coverage::{Gap, Layout},
-    daemon::Source,
-    kernel::{memory::Ram, statistics, survey::Survey},
+    config_file::{Source, default_state_dir},
+    kernel::{memory, statistics, survey::Survey},
     privileges,
-    report::Status,
     serve::control::{self, Request},
 };
 
@@ -28,50 +32,6 @@ use crate::{
 const STATE_BYTES: u64 = 2_200_000;
 /// A device that has forwarded fewer packets since its boot is nobody's gateway. One web page takes more.
 const STRAY_PACKETS: u64 = 20;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Level {
-    Ok,
-    /// Ownband runs, but less well.
-    Warning,
-    /// Ownband does not start, or shapes next to nothing.
-    Problem,
-}
-
-#[derive(Serialize)]
-pub struct Finding {
-    pub level: Level,
-    /// What was checked, as a fixed word.
-    pub check: &'static str,
-    pub message: String,
-    /// `None` only if all is well.
-    pub fix: Option<String>,
-}
-
-#[derive(Default)]
-struct Findings(Vec<Finding>);
-
-impl Findings {
-    fn ok(&mut self, check: &'static str, message: impl Display) {
-        self.0.push(Finding { level: Level::Ok, check, message: message.to_string(), fix: None });
-    }
-
-    fn add(&mut self, level: Level, check: &'static str, message: impl Display, fix: impl Display) {
-        self.0.push(Finding { level, check, message: format!("{message:#}"), fix: Some(fix.to_string()) });
-    }
-
-    fn has(&self, message: &str) -> bool {
-        self.0.iter().any(|finding| finding.message == message)
-    }
-
-    /// Adds a gap, unless another check has found it.
-    fn add_gap(&mut self, check: &'static str, gap: Gap) {
-        if !self.has(&gap.message) {
-            self.add(if gap.is_total { Level::Problem } else { Level::Warning }, check, gap.message, gap.fix);
-        }
-    }
-}
 
 /// Leaves the calling thread in a network namespace of its own.
 pub async fn examine(source: Result<Source>) -> Vec<Finding> {
@@ -107,7 +67,7 @@ fn check_config(findings: &mut Findings, source: Result<Source>) -> Option<Confi
     match source.as_ref().map(Source::load) {
         Ok(Ok(config)) => {
             findings.ok("config", format_args!("it is valid, with a download of {}", config.download));
-            for warning in config.warnings.iter().chain(&Budget::new(&config, Ram::read()).warning) {
+            for warning in config.warnings.iter().chain(&Budget::new(&config, memory::read()).warning) {
                 findings.add(Level::Warning, "config", warning, "change that setting");
             }
             return Some(config);
@@ -116,7 +76,7 @@ fn check_config(findings: &mut Findings, source: Result<Source>) -> Option<Confi
         Err(error) => findings.add(Level::Warning, "config", error, "write one with `lan` and `download`"),
     }
     let mut source = source.ok()?;
-    source.overrides.download = Some(crate::config::Rate::MAX);
+    source.overrides.download = Some(Rate::MAX);
     source.load().ok()
 }
 

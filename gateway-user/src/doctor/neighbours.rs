@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, fs};
 
-use super::{Findings, Level};
+use super::findings::{Findings, Level};
 use crate::kernel::{self, fast_paths, survey::Survey};
 
 /// Programs that take the LAN's connections transparently.

@@ -3,6 +3,7 @@
 use anyhow::Result;
 use aya::maps::{MapData, Queue};
 use gateway_common::maps::{Arrival, Counter, capacity};
+use gateway_core::controller::LineReading;
 
 use super::{flows::FlowMap, programs::Programs};
 use crate::sys::Plain;
@@ -14,13 +15,14 @@ impl Arrivals {
         programs.map("ARRIVALS").map(Self)
     }
 
-    /// Those since the last call, oldest first.
-    pub fn take(&mut self) -> impl Iterator<Item = Arrival> {
-        std::iter::from_fn(|| Some(self.0.pop(0).ok()?.0)).take(capacity::ARRIVALS as usize)
-    }
-
-    /// The IP bytes and the packets so far.
-    pub fn totals(flows: &FlowMap) -> [u64; 2] {
-        [Counter::ARRIVED_BYTES, Counter::ARRIVED_PACKETS].map(|counter| flows.counter(counter))
+    /// Takes the timestamps that were sampled since the last call, and the totals so far.
+    pub fn read(&mut self, flows: &FlowMap) -> LineReading {
+        LineReading {
+            bytes: flows.counter(Counter::ARRIVED_BYTES),
+            packets: flows.counter(Counter::ARRIVED_PACKETS),
+            arrivals: std::iter::from_fn(|| Some(self.0.pop(0).ok()?.0))
+                .take(capacity::ARRIVALS as usize)
+                .collect(),
+        }
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use anyhow::Result;
-use gateway_common::maps::{ClassKey, ClassRecord, Direction, Leaf, LeafRequest, capacity};
+use gateway_common::maps::{ClassKey, ClassRecord, Direction, Leaf, LeafRequest, PerDirection, capacity};
 
 use super::{maps::Table, programs::Programs, ring::Ring};
 
@@ -11,7 +11,7 @@ pub struct ClassMap {
     records: Table<ClassKey, ClassRecord>,
     pub requests: Ring,
     /// Each record's bytes when they were last taken.
-    taken: HashMap<ClassKey, [u64; 2]>,
+    taken: HashMap<ClassKey, PerDirection<u64>>,
 }
 
 impl ClassMap {
@@ -35,15 +35,18 @@ impl ClassMap {
         self.records.update(class, |record| record.lanes[direction as usize].leaf = leaf);
     }
 
-    /// Each class's bytes since the last call, by [`Direction`].
-    pub fn take_bytes(&mut self) -> Vec<(ClassKey, [u64; 2])> {
-        let totals = |class| Some((class, self.get(&class)?.lanes.map(|lane| lane.bytes)));
+    /// Each class's bytes since the last call.
+    pub fn take_bytes(&mut self) -> Vec<(ClassKey, PerDirection<u64>)> {
+        let totals = |class| {
+            let lanes = self.get(&class)?.lanes;
+            Some((class, PerDirection::from_fn(|direction| lanes[direction as usize].bytes)))
+        };
         let totals = self.records.keys(capacity::CLASSES).filter_map(totals).collect();
         let before = std::mem::replace(&mut self.taken, totals);
         let news = self.taken.iter().map(|(class, bytes)| {
             let before = before.get(class).copied().unwrap_or_default();
             // A record that was evicted starts again from zero.
-            (*class, [0, 1].map(|way| bytes[way].checked_sub(before[way]).unwrap_or(bytes[way])))
+            (*class, PerDirection::from_fn(|way| bytes[way].checked_sub(before[way]).unwrap_or(bytes[way])))
         });
         news.collect()
     }

@@ -18,11 +18,10 @@ use tc_netlink::kind_of;
 use tracing::{info, warn};
 
 use super::{
-    namespace::OUTER,
     programs::Programs,
-    queues::NAMES,
     topology::{Link, Topology},
     version::has_tcx,
+    veth::OURS,
 };
 
 /// A filter's handle marks it as ours. Its name cannot: on a kernel without `CONFIG_BPF_EVENTS`,
@@ -218,7 +217,7 @@ fn maps_of(program: &ProgramInfo) -> Vec<u32> {
 pub async fn others_programs(netlink: &Handle, link: &Link) -> Vec<String> {
     let filters = list(netlink, link.index).await.unwrap_or_default();
     // A tcx link has no handle. A program there is ours if it shares a map with one on our own veths.
-    let on_our_veths = NAMES.into_iter().chain([OUTER]).flat_map(linked_programs);
+    let on_our_veths = OURS.into_iter().flat_map(linked_programs);
     let our_maps: Vec<u32> = on_our_veths.flat_map(|program| maps_of(&program)).collect();
     let linked = linked_programs(&link.name)
         .filter(|program| !maps_of(program).iter().any(|map| our_maps.contains(map)))

@@ -4,7 +4,7 @@ use std::{collections::HashMap, time::Duration};
 
 use anyhow::Result;
 use aya::maps::{MapData, PerCpuArray};
-use gateway_common::maps::{Flow, FlowKey, Path, capacity, flow_flags};
+use gateway_common::maps::{Counter, Flow, FlowKey, Path, PerDirection, capacity, flow_flags};
 
 use super::{maps::Table, programs::Programs};
 
@@ -52,7 +52,12 @@ impl FlowMap {
         self.flows.keys(capacity::FLOWS).count()
     }
 
-    /// One of [`gateway_common::maps::Counter`], summed over the CPUs.
+    /// All that has passed the LANs' hooks, local traffic too.
+    pub(crate) fn hooked_bytes(&self) -> PerDirection<u64> {
+        PerDirection { up: self.counter(Counter::HOOKED_UP), down: self.counter(Counter::HOOKED_DOWN) }
+    }
+
+    /// One of [`Counter`], summed over the CPUs.
     pub fn counter(&self, index: u32) -> u64 {
         self.counters.get(&index, 0).map_or(0, |values| values.iter().sum())
     }

@@ -12,7 +12,7 @@ use super::{
     topology::{Framing, Link, Topology},
     xdp,
 };
-use crate::config::{Config, InterfaceName};
+use gateway_core::{config::InterfaceName, controller::Interfaces};
 
 #[derive(Clone, Debug)]
 pub struct LanState {
@@ -62,9 +62,9 @@ pub fn usable<'a>(name: &str, topology: &'a Topology) -> Result<&'a Link> {
 impl Slot {
     /// A failure is not tried again until the interface or `hook` changes: an
     /// attempt may reset the link.
-    fn follow_hook(&mut self, programs: &mut Programs, config: &Config) {
+    fn follow_hook(&mut self, programs: &mut Programs, wanted: &Interfaces) {
         match self.state.attached {
-            Ok(index) if xdp::is_wanted(config.hook) && !self.retired => {
+            Ok(index) if xdp::is_wanted(wanted.hook) && !self.retired => {
                 if self.state.xdp.is_none() {
                     let attached = xdp::Attachment::new(programs, index).map_err(|error| {
                         format!("{} is classified at tc, not at XDP: {error:#}", self.state.name)
@@ -92,9 +92,9 @@ impl Lans {
         netlink: &Handle,
         programs: &mut Programs,
         topology: &Topology,
-        config: &Config,
+        wanted: &Interfaces,
     ) {
-        let names = &config.lan;
+        let names = &wanted.lan;
         for name in names {
             if self.slots.iter().any(|slot| slot.state.name == name.as_str()) {
                 continue;
@@ -125,7 +125,7 @@ impl Lans {
         }
         for number in 0..self.slots.len() {
             let attached = self
-                .attach(netlink, programs, topology, config, number)
+                .attach(netlink, programs, topology, wanted, number)
                 .await
                 .map_err(|error| format!("{error:#}"));
             let Slot { state, retired, .. } = &mut self.slots[number];
@@ -135,7 +135,7 @@ impl Lans {
                 Err(why) => warn!("{} is not shaped for now: {why}", state.name),
             }
             state.attached = attached;
-            self.slots[number].follow_hook(programs, config);
+            self.slots[number].follow_hook(programs, wanted);
         }
     }
 
@@ -144,7 +144,7 @@ impl Lans {
         netlink: &Handle,
         programs: &mut Programs,
         topology: &Topology,
-        config: &Config,
+        wanted: &Interfaces,
         number: usize,
     ) -> Result<u32> {
         let slot = &mut self.slots[number];
@@ -159,7 +159,7 @@ impl Lans {
             ifindex: link.index,
             mtu: link.mtu,
             retired: slot.retired.into(),
-            times_arrivals: config.can_float().into(),
+            times_arrivals: wanted.samples_delay.into(),
             mac,
             header_len,
         };

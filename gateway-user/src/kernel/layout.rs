@@ -1,10 +1,11 @@
 //! Sorts the router's interfaces by what they are to Ownband: LANs, their ports, uplinks and the rest.
 
 use super::{
-    local, namespace, queues,
+    local,
     topology::{Framing, Link, RouteKind, Topology},
+    veth,
 };
-use crate::{config::InterfaceName, coverage::Layout};
+use gateway_core::{config::InterfaceName, coverage::Layout};
 
 /// An interface and all beneath it: a bridge's ports, a VLAN's trunk, and so on down.
 fn stack<'a>(topology: &'a Topology, upper: &'a Link) -> Vec<&'a Link> {
@@ -31,9 +32,7 @@ pub fn of(topology: &Topology, named: &[InterfaceName], hooked: &[u32]) -> Layou
     let is_lan = |link: &Link| hooked.contains(&link.index);
     let is_uplink = |link: &Link| uplinks.contains(&link.index);
     let is_routed = |link: &Link| routed.contains(&link.index);
-    let is_ours = |link: &Link| {
-        [namespace::OUTER, "lo"].contains(&link.name.as_str()) || queues::NAMES.contains(&link.name.as_str())
-    };
+    let is_ours = |link: &Link| link.name == "lo" || veth::OURS.contains(&link.name.as_str());
     let is_other = |link: &Link| {
         let is_named = named.iter().any(|name| name.as_str() == link.name);
         is_routed(link) && link.master.is_none() && !(is_uplink(link) || is_named || is_ours(link))

@@ -3,6 +3,7 @@
 use std::fs;
 
 use anyhow::{Result, bail};
+use gateway_core::budget::Ram;
 
 use crate::fault::Unfit;
 
@@ -10,18 +11,6 @@ use crate::fault::Unfit;
 const NEEDED_BYTES: u64 = 32_000_000;
 /// A router with less than this will not have much more free later.
 const SMALL_BYTES: u64 = 96_000_000;
-
-/// All figures are bytes.
-#[derive(Clone, Copy, Debug)]
-pub struct Ram {
-    pub total: u64,
-    /// What can be had without swapping. `None` if the kernel does not say.
-    pub available: Option<u64>,
-    /// The middle figure of `net.ipv4.tcp_mem`. Above it the kernel shrinks every socket's buffers, and
-    /// then drops their packets.
-    pub tcp_pressure: u64,
-    pub page: u64,
-}
 
 /// The kernel tells each process in its auxiliary vector.
 fn page_size() -> Option<u64> {
@@ -31,43 +20,36 @@ fn page_size() -> Option<u64> {
     entries.find(|[key, _]| *key == libc::AT_PAGESZ as usize).map(|[_, size]| size as u64)
 }
 
-impl Ram {
-    pub fn read() -> Self {
-        let read = |path| fs::read_to_string(path).unwrap_or_default();
-        let total = nix::sys::sysinfo::sysinfo().map_or(0, |system| system.ram_total());
-        Self::parse(
-            &read("/proc/meminfo"),
-            &read("/proc/sys/net/ipv4/tcp_mem"),
-            total,
-            page_size().unwrap_or(4_096),
-        )
-    }
+pub fn read() -> Ram {
+    let read = |path| fs::read_to_string(path).unwrap_or_default();
+    let total = nix::sys::sysinfo::sysinfo().map_or(0, |system| system.ram_total());
+    parse(&read("/proc/meminfo"), &read("/proc/sys/net/ipv4/tcp_mem"), total, page_size().unwrap_or(4_096))
+}
 
-    /// `total` stands in where `meminfo` has none.
-    fn parse(meminfo: &str, tcp_mem: &str, total: u64, page: u64) -> Self {
-        let figure = |name: &str| {
-            let line = meminfo.lines().find_map(|line| line.strip_prefix(name))?;
-            Some(1_024 * line.split_whitespace().next()?.parse::<u64>().ok()?)
-        };
-        let total = figure("MemTotal:").unwrap_or(total);
-        // Only the first network namespace shows the setting, though it binds all. Its default is a
-        // sixteenth of the low memory, less the kernel's reserves.
-        let usual = figure("LowTotal:").unwrap_or(total) / 17;
-        let pages = tcp_mem.split_whitespace().nth(1).and_then(|pages| pages.parse::<u64>().ok());
-        let tcp_pressure = pages.map_or(usual, |pages| pages.saturating_mul(page));
-        Self { total, available: figure("MemAvailable:"), tcp_pressure, page }
-    }
+/// `total` stands in where `meminfo` has none.
+fn parse(meminfo: &str, tcp_mem: &str, total: u64, page: u64) -> Ram {
+    let figure = |name: &str| {
+        let line = meminfo.lines().find_map(|line| line.strip_prefix(name))?;
+        Some(1_024 * line.split_whitespace().next()?.parse::<u64>().ok()?)
+    };
+    let total = figure("MemTotal:").unwrap_or(total);
+    // Only the first network namespace shows the setting, though it binds all. Its default is a
+    // sixteenth of the low memory, less the kernel's reserves.
+    let usual = figure("LowTotal:").unwrap_or(total) / 17;
+    let pages = tcp_mem.split_whitespace().nth(1).and_then(|pages| pages.parse::<u64>().ok());
+    let tcp_pressure = pages.map_or(usual, |pages| pages.saturating_mul(page));
+    Ram { total, available: figure("MemAvailable:"), tcp_pressure, page }
+}
 
-    /// Fails if loading the programs would risk the OOM killer.
-    pub fn check(self) -> Result<()> {
-        let Some(available) = self.available.filter(|bytes| *bytes < NEEDED_BYTES) else { return Ok(()) };
-        let [available, total, needed] = [available, self.total, NEEDED_BYTES].map(|bytes| bytes / 1_000_000);
-        let why = format!(
-            "this router has {available} MB of its {total} MB of memory free, and Ownband needs {needed} MB to start; \
+/// Fails if loading the programs would risk the OOM killer.
+pub fn check(ram: Ram) -> Result<()> {
+    let Some(available) = ram.available.filter(|bytes| *bytes < NEEDED_BYTES) else { return Ok(()) };
+    let [available, total, needed] = [available, ram.total, NEEDED_BYTES].map(|bytes| bytes / 1_000_000);
+    let why = format!(
+        "this router has {available} MB of its {total} MB of memory free, and Ownband needs {needed} MB to start; \
              stop other services, or use a router with at least 128 MB"
-        );
-        if self.total < SMALL_BYTES { bail!(Unfit(why)) } else { bail!(why) }
-    }
+    );
+    if ram.total < SMALL_BYTES { bail!(Unfit(why)) } else { bail!(why) }
 }
 
 #[cfg(test)]
@@ -75,7 +57,7 @@ mod tests {
     use super::*;
 
     fn ram(total: u32, available: u32, tcp_mem: &str) -> Ram {
-        Ram::parse(
+        parse(
             &format!("MemTotal: {total} kB\nMemFree: 1 kB\nMemAvailable:   {available} kB\n"),
             tcp_mem,
             0,
@@ -92,8 +74,8 @@ mod tests {
 
     #[test]
     fn a_small_router_runs_or_is_refused_for_good_and_a_large_one_only_for_now() {
-        assert!(ram(57_000, 36_000, "").check().is_ok());
-        let [small, large] = [57_000, 500_000].map(|total| ram(total, 20_000, "").check().unwrap_err());
+        assert!(check(ram(57_000, 36_000, "")).is_ok());
+        let [small, large] = [57_000, 500_000].map(|total| check(ram(total, 20_000, "")).unwrap_err());
         assert!(
             small.to_string().contains("20 MB of its 58 MB") && small.is::<Unfit>() && !large.is::<Unfit>()
         );

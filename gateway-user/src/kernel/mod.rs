@@ -28,6 +28,7 @@ mod xdp;
 
 use anyhow::Result;
 use gateway_common::maps::{Address, Control, capacity};
+use gateway_core::{config::InterfaceName, controller::Interfaces, coverage::Layout};
 use ipnet::IpNet;
 pub(crate) use lans::LanState;
 pub(crate) use offload::offloading;
@@ -45,15 +46,10 @@ use self::{
     rules::RuleMaps,
     topology::Topology,
 };
-use crate::{config::Config, coverage::Layout};
 
 pub(crate) struct Kernel {
     pub programs: Programs,
     pub rules: RuleMaps,
-    /// The kernel path's device, or why there is none.
-    pub queues: Result<QueueDevice, String>,
-    /// Whether flow offloading threatens proxied connections. [`Self::reconcile`] acts on it.
-    pub guards_ports: bool,
     /// The interfaces as [`Self::reconcile`] last found them.
     pub layout: Layout,
     ports: Ports,
@@ -68,7 +64,7 @@ pub(crate) async fn clean() -> Result<()> {
     let netlink = topology::connect()?;
     let topology = Topology::read(&netlink).await?;
     filters::remove_leftovers(&netlink, &topology).await;
-    for name in queues::NAMES.into_iter().chain([namespace::OUTER]) {
+    for name in veth::OURS {
         veth::remove_stale(&netlink, &topology, name).await?;
     }
     Ok(())
@@ -77,17 +73,20 @@ pub(crate) async fn clean() -> Result<()> {
 /// Fails if the kernel's version or the free memory rules out loading the programs.
 pub(crate) fn check_fitness() -> Result<()> {
     version::check()?;
-    memory::Ram::read().check()
+    memory::check(memory::read())
 }
 
 impl Kernel {
-    /// Loads the programs and makes the kernel path's device. No LAN is touched
+    /// Loads the programs and makes the kernel path's device, or says why there is none. No LAN is touched
     /// until [`Self::reconcile`], but for clearing up after a crash.
-    pub async fn start(config: &Config, steering_capacity: u32) -> Result<Self> {
+    pub async fn start(
+        lans: &[InterfaceName],
+        steering_capacity: u32,
+    ) -> Result<(Self, Result<QueueDevice, String>)> {
         check_fitness()?;
         let netlink = topology::connect()?;
         let topology = Topology::read(&netlink).await?;
-        lans::check(&config.lan, &topology)?;
+        lans::check(lans, &topology)?;
         let mut programs = Programs::load(steering_capacity)?;
         let (rules, local, lans) =
             (RuleMaps::open(&programs)?, programs.prefixes("LOCAL")?, Lans::new(&programs)?);
@@ -98,18 +97,10 @@ impl Kernel {
             .await
             .map_err(|error| format!("{error:#}"));
         let ports = Ports::new(&programs)?;
-        Ok(Self {
-            programs,
-            rules,
+        Ok((
+            Self { programs, rules, layout: Layout::default(), ports, veth: None, netlink, lans, local },
             queues,
-            guards_ports: false,
-            layout: Layout::default(),
-            ports,
-            veth: None,
-            netlink,
-            lans,
-            local,
-        })
+        ))
     }
 
     /// Builds the proxy's namespace and the way there, for `start` to run it in.
@@ -126,13 +117,13 @@ impl Kernel {
     }
 
     /// Fails if the config names no LAN that could be shaped now.
-    pub async fn check(&self, config: &Config) -> Result<()> {
-        lans::check(&config.lan, &Topology::read(&self.netlink).await?)
+    pub async fn check(&self, lans: &[InterfaceName]) -> Result<()> {
+        lans::check(lans, &Topology::read(&self.netlink).await?)
     }
 
     /// Brings the kernel in line with the config and the router's interfaces
     /// and routes as they are now. Fails only if shaping cannot go on.
-    pub async fn reconcile(&mut self, config: &Config) -> Result<()> {
+    pub async fn reconcile(&mut self, wanted: &Interfaces, queues: Option<&mut QueueDevice>) -> Result<()> {
         let topology = match Topology::read(&self.netlink).await {
             Ok(topology) => topology,
             Err(error) => {
@@ -140,17 +131,17 @@ impl Kernel {
                 return Ok(());
             }
         };
-        let lans: Vec<_> = config.lan.iter().filter_map(|name| topology.link(name.as_str())).collect();
+        let lans: Vec<_> = wanted.lan.iter().filter_map(|name| topology.link(name.as_str())).collect();
         let mtu = lans.iter().map(|lan| lan.mtu).max().unwrap_or(0).min(65_535);
         if let Some(veth) = &mut self.veth {
             veth.maintain(&self.netlink, &topology, mtu).await?;
         }
-        if let Ok(queues) = &mut self.queues {
+        if let Some(queues) = queues {
             queues.maintain(&topology, mtu).await?;
         }
 
         let lan_indices: Vec<u32> = lans.iter().map(|lan| lan.index).collect();
-        let mut prefixes = config.local_networks.clone();
+        let mut prefixes = wanted.local_networks.clone();
         prefixes.extend(local::prefixes(&topology, &lan_indices));
         let mut prefixes = IpNet::aggregate(&prefixes);
         // Half the map, since new prefixes go in before old ones come out.
@@ -165,20 +156,20 @@ impl Kernel {
         if let Err(error) = self.local.replace(keys.collect()) {
             warn!("cannot update the local networks: {error:#}");
         }
-        self.lans.reconcile(&self.netlink, &mut self.programs, &topology, config).await;
+        self.lans.reconcile(&self.netlink, &mut self.programs, &topology, wanted).await;
         let hooked: Vec<u32> = self
             .lans
             .attached()
             .map(|(_, index)| index)
             .filter(|index| lan_indices.contains(index))
             .collect();
-        self.layout = layout::of(&topology, &config.lan, &hooked);
-        let guarded: Vec<_> = self.lans.attached().filter(|_| self.guards_ports).collect();
+        self.layout = layout::of(&topology, &wanted.lan, &hooked);
+        let guarded: Vec<_> = self.lans.attached().filter(|_| wanted.guards_ports).collect();
         self.ports.reconcile(&self.netlink, &mut self.programs, &topology, &guarded).await;
         Ok(())
     }
 
-    /// The state of each interface in the config.
+    /// The state of each interface in the wanted.
     pub fn lans(&self) -> Vec<LanState> {
         self.lans.states()
     }
@@ -197,9 +188,6 @@ impl Kernel {
         self.lans.detach_all(&self.netlink).await;
         if let Some(veth) = self.veth {
             veth.delete(&self.netlink).await;
-        }
-        if let Ok(queues) = self.queues {
-            queues.delete().await;
         }
     }
 }

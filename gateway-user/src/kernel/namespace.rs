@@ -20,16 +20,15 @@ use rtnetlink::{
 };
 use tracing::warn;
 
+use super::veth::OUTER;
 use super::{
     filters::Attachment,
     programs::{DELIVER, Programs, RETURN},
     topology::{self, Topology},
     veth::{self, bring_up},
 };
-use crate::scheduler::FIRST_WINDOWS;
+use gateway_core::scheduler::FIRST_WINDOWS;
 
-/// The router's end of the pair.
-pub const OUTER: &str = "ownband0";
 const INNER: &str = "router";
 const LOOPBACK: u32 = 1;
 /// The routing table that takes every arriving packet as local.

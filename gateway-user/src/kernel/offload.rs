@@ -10,7 +10,7 @@ use nix::sys::{
 use rtnetlink::sys::{Socket, protocols::NETLINK_NETFILTER};
 
 use super::fast_paths;
-use crate::coverage::Gap;
+use gateway_core::coverage::Gap;
 
 const FLOWTABLE_FIX: &str = "turn it off (on OpenWrt, set `flow_offloading` to 0 in /etc/config/firewall; \
     elsewhere, delete the nftables flowtable)";

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use aya::programs::TcAttachType;
-use gateway_common::maps::{Direction, Queues};
+use gateway_common::maps::{Direction, PerDirection, Queues};
 use rtnetlink::{Handle, LinkVeth};
 use tc_netlink::Interface;
 
@@ -18,19 +18,18 @@ use super::{
     programs::{LEAVE, Programs},
     tc::{Shape, Tree},
     topology::Topology,
-    veth,
+    veth::{self, QUEUE_ENDS},
 };
 
-/// By [`Direction`].
-pub const NAMES: [&str; 2] = ["ownband-up", "ownband-down"];
+const NAMES: [&str; 2] = [QUEUE_ENDS.up, QUEUE_ENDS.down];
 /// Netlink filters outlive the process. The queues then go on working at their
 /// last rates for this long, and after that are passed by.
 const LEASE: Duration = Duration::from_secs(3);
 
 pub struct QueueDevice {
     netlink: Handle,
-    /// By [`Direction`].
-    ends: [u32; 2],
+    /// The index of the end that queues each direction.
+    ends: PerDirection<u32>,
     pub mtu: u32,
     orders: Slots<Queues>,
     _attachments: Vec<Attachment>,
@@ -41,10 +40,10 @@ impl QueueDevice {
         for name in NAMES {
             veth::remove_stale(netlink, topology, name).await?;
         }
-        veth::add(netlink, LinkVeth::new(NAMES[0], NAMES[1]).build(), &NAMES).await?;
+        veth::add(netlink, LinkVeth::new(QUEUE_ENDS.up, QUEUE_ENDS.down).build(), &NAMES).await?;
         let made = Self::set_up(netlink, programs).await;
         if made.is_err() {
-            veth::remove(netlink, NAMES[0]).await;
+            veth::remove(netlink, QUEUE_ENDS.up).await;
         }
         made
     }
@@ -54,7 +53,10 @@ impl QueueDevice {
         let attachments = NAMES.into_iter().map(attach).collect::<Result<_>>()?;
         Ok(Self {
             netlink: netlink.clone(),
-            ends: [veth::bring_up(netlink, NAMES[0]).await?, veth::bring_up(netlink, NAMES[1]).await?],
+            ends: PerDirection {
+                up: veth::bring_up(netlink, QUEUE_ENDS.up).await?,
+                down: veth::bring_up(netlink, QUEUE_ENDS.down).await?,
+            },
             mtu: 1_500,
             orders: programs.slots("QUEUES")?,
             _attachments: attachments,
@@ -64,7 +66,7 @@ impl QueueDevice {
     /// Keeps the pair up, and wide enough for every LAN's packets.
     pub async fn maintain(&mut self, topology: &Topology, lan_mtu: u32) -> Result<()> {
         self.mtu = self.mtu.max(lan_mtu);
-        for (name, index) in NAMES.into_iter().zip(self.ends) {
+        for (name, index) in Direction::BOTH.map(|direction| (QUEUE_ENDS[direction], self.ends[direction])) {
             if veth::needs_repair(topology, name, index, self.mtu)? {
                 veth::repair(&self.netlink, index, self.mtu).await?;
             }
@@ -73,24 +75,25 @@ impl QueueDevice {
     }
 
     pub async fn tree(&self, direction: Direction, shape: Shape) -> Result<Tree> {
-        let name = NAMES[direction as usize];
-        Tree::create(Interface { netlink: self.netlink.clone(), index: self.ends[direction as usize] }, shape)
+        let name = QUEUE_ENDS[direction];
+        Tree::create(Interface { netlink: self.netlink.clone(), index: self.ends[direction] }, shape)
             .await
             .with_context(|| format!("cannot queue on {name}"))
     }
 
     /// Renews the lease, and says which directions are queued.
-    pub fn beat(&mut self, is_queued: [bool; 2], now: Duration) -> Result<()> {
+    pub fn renew_lease(&mut self, is_queued: PerDirection<bool>, now: Duration) -> Result<()> {
         let orders = Queues {
             lease_end: (now + LEASE).as_nanos() as u64,
-            entries: [0, 1].map(|direction| if is_queued[direction] { self.ends[direction] } else { 0 }),
-            down_exit: self.ends[Direction::Up as usize],
+            entries: Direction::BOTH
+                .map(|direction| if is_queued[direction] { self.ends[direction] } else { 0 }),
+            down_exit: self.ends.up,
             _pad: 0,
         };
         self.orders.set(0, &orders).context("cannot write the heartbeat")
     }
 
     pub async fn delete(self) {
-        veth::remove(&self.netlink, NAMES[0]).await;
+        veth::remove(&self.netlink, QUEUE_ENDS.up).await;
     }
 }

@@ -2,16 +2,18 @@
 
 use std::{collections::BTreeMap, fs};
 
+use gateway_core::coverage::InterfaceBytes;
+
 fn read(table: &str) -> Option<String> {
     Some(String::from_utf8_lossy(&fs::read(format!("/proc/thread-self/net/{table}")).ok()?).into_owned())
 }
 
 /// The bytes that each interface has received and sent.
-pub fn interfaces() -> BTreeMap<String, [u64; 2]> {
+pub fn interfaces() -> BTreeMap<String, InterfaceBytes> {
     let row = |line: &str| {
         let (name, figures) = line.split_once(':')?;
         let figure = |column| figures.split_whitespace().nth(column)?.parse().ok();
-        Some((name.trim().to_owned(), [figure(0)?, figure(8)?]))
+        Some((name.trim().to_owned(), InterfaceBytes { received: figure(0)?, sent: figure(8)? }))
     };
     read("dev").unwrap_or_default().lines().filter_map(row).collect()
 }

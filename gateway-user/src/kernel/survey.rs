@@ -6,15 +6,16 @@ use gateway_common::maps::{Direction, Leaf};
 use rtnetlink::packet_route::tc::TcMessage;
 use tc_netlink::kind_of;
 
+use super::veth::QUEUE_ENDS;
 use super::{
     filters, lans, layout,
     namespace::{Namespace, Veth},
     programs::Programs,
-    queues::{NAMES, QueueDevice},
+    queues::QueueDevice,
     tc::Shape,
     topology::{self, RouteKind, Topology},
 };
-use crate::{
+use gateway_core::{
     config::{InterfaceName, Rate, Weight},
     coverage::Layout,
     scheduler::leaves::Setting,
@@ -60,7 +61,7 @@ impl Survey {
         let shapers = qdiscs.iter().filter(|qdisc| SHAPERS.contains(&kind_of(qdisc))).filter_map(|qdisc| {
             let link = topology
                 .link_at(qdisc.header.index as u32)
-                .filter(|link| !NAMES.contains(&link.name.as_str()))?;
+                .filter(|link| ![QUEUE_ENDS.up, QUEUE_ENDS.down].contains(&link.name.as_str()))?;
             Some((link.name.clone(), kind_of(qdisc).to_owned()))
         });
         let mut shapers: Vec<_> = shapers.collect();

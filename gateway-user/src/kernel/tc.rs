@@ -19,7 +19,7 @@ use rtnetlink::{
 };
 use tc_netlink::{ADD, Bucket, HtbClass, Interface, is_unknown_kind, kind_of, nested, rate_spec, words};
 
-use crate::{
+use gateway_core::{
     config::Rate,
     scheduler::leaves::{ETHERNET_HEADER, Reading, Setting},
 };

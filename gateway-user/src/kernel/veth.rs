@@ -4,11 +4,19 @@ use std::fs;
 
 use anyhow::{Context, Result, ensure};
 use futures_util::TryStreamExt;
+use gateway_common::maps::PerDirection;
 use nix::{sched::sched_getaffinity, unistd::Pid};
 use rtnetlink::{Handle, LinkUnspec, packet_route::link::LinkMessage};
 use tracing::debug;
 
 use super::topology::Topology;
+
+/// The router's end of the pair that leads into the proxy's namespace.
+pub const OUTER: &str = "ownband0";
+/// The two ends of the pair that holds the kernel path's queues.
+pub const QUEUE_ENDS: PerDirection<&str> = PerDirection { up: "ownband-up", down: "ownband-down" };
+/// All that the daemon adds to the router's namespace.
+pub const OURS: [&str; 3] = [QUEUE_ENDS.up, QUEUE_ENDS.down, OUTER];
 
 /// Deletes what a killed daemon left under this name.
 pub async fn remove_stale(netlink: &Handle, topology: &Topology, name: &str) -> Result<()> {

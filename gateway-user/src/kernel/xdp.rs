@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use aya::programs::{XdpMode, xdp::XdpLink};
 
 use super::programs::Programs;
-use crate::config::Hook;
+use gateway_core::config::Hook;
 
 /// `auto` would take XDP where it is native and no slower. But the programs at
 /// tc must see every packet in any case, so XDP only adds its own cost:

@@ -1,32 +1,26 @@
-//! One proxied connection: connect first, then answer the client, then relay.
+//! One proxied connection: its handshakes, its class and its bytes. The server is connected to first, so that
+//! the client gets no answer that the server would not have given.
 
 use std::{
     cell::{Cell, RefCell},
-    rc::Rc,
     time::Duration,
 };
 
 use gateway_common::{
-    maps::{DeviceKey, Flow, FlowKey, HeldSyn, Path, Steering, flow_flags},
+    maps::{ClassKey, DeviceKey, Flow, FlowKey, HeldSyn, Path, Steering, flow_flags},
     mark::{AppId, Mark},
 };
+use gateway_core::{scheduler::FlowId, usage::Tally};
 use tokio::{
     net::TcpStream,
     sync::{Notify, oneshot},
-    task::{JoinHandle, spawn_local},
+    task::JoinHandle,
     time::timeout,
 };
 use tracing::debug;
 
-use super::{
-    Proxy, liveness::Liveness, openings::is_shortage, relay::relay, sockets, syn::Syn, usage::Tally,
-    valves::valves,
-};
-use crate::{
-    clock,
-    scheduler::{ClassKey, FlowId},
-    sys,
-};
+use super::{handshakes::is_shortage, liveness::Liveness, shared::Shared, sockets, syn::Syn};
+use crate::{clock, sys};
 
 /// Allows for two lost SYNs. After that the client tries for itself.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
@@ -58,20 +52,9 @@ pub struct Connection {
     spoken: Cell<Option<Duration>>,
     next_look: Cell<Duration>,
     answer: RefCell<Option<Answer>>,
-    /// Whether it still counts among the proxy's openings, as it does from the start.
-    is_opening: Cell<bool>,
-    task: Cell<Option<JoinHandle<()>>>,
-}
-
-/// Unregisters a connection however its task ends.
-struct Registration(Rc<Proxy>, Rc<Connection>);
-
-impl Drop for Registration {
-    fn drop(&mut self) {
-        self.1.end_opening(&self.0);
-        self.0.gate.remove(self.1.flow);
-        self.0.forget(&self.1);
-    }
+    /// Whether it still counts among the proxy's pending handshakes, as it does from the start.
+    pub is_opening: Cell<bool>,
+    pub task: Cell<Option<JoinHandle<()>>>,
 }
 
 pub fn device_of(key: &FlowKey, steering: &Steering) -> DeviceKey {
@@ -79,20 +62,12 @@ pub fn device_of(key: &FlowKey, steering: &Steering) -> DeviceKey {
 }
 
 impl Connection {
-    /// Starts the connection's task. It first waits out `earlier`, a connection
-    /// on the same ports whose sockets must be gone before ours are made.
-    pub fn spawn(
-        proxy: &Rc<Proxy>,
-        held: &HeldSyn,
-        syn: Syn,
-        flow: &Flow,
-        earlier: Option<JoinHandle<()>>,
-    ) -> Rc<Self> {
+    pub fn new(shared: &Shared, held: &HeldSyn, flow: &Flow) -> Self {
         let class = ClassKey::new(device_of(&held.key, &held.steering), flow.mark);
-        let connection = Rc::new(Self {
+        Self {
             key: held.key,
             steering: held.steering,
-            flow: proxy.gate.add(class, &proxy.settings().policy.terms(class)),
+            flow: shared.pacer.add(class, &shared.shares().terms(class)),
             mark: Cell::new(flow.mark),
             app_mark: Cell::new(flow.mark),
             liveness: Liveness::default(),
@@ -104,33 +79,7 @@ impl Connection {
             answer: RefCell::default(),
             is_opening: Cell::new(true),
             task: Cell::default(),
-        });
-        let registration = Registration(proxy.clone(), connection.clone());
-        let mss = syn.mss(held.lan_mtu);
-        let opening = proxy.gate.opening(connection.flow, mss, &proxy.memory.borrow());
-        connection.task.set(Some(spawn_local(async move {
-            let Registration(proxy, connection) = &registration;
-            if let Some(earlier) = earlier {
-                let _ = earlier.await;
-            }
-            let (client, server) = match connection.establish(proxy, &syn, mss, opening.packets).await {
-                Ok(sockets) => sockets,
-                Err(path) => return proxy.release(&connection.key, connection.steering, &syn, path),
-            };
-            drop(syn);
-            connection.end_opening(proxy);
-            proxy.usage.borrow_mut().connections += 1;
-            if let Ok((up, down)) = &mut valves(proxy, connection, &client, &server, opening) {
-                tokio::select! {
-                    biased;
-                    is_complete = relay(&client, &server, &proxy.pipes, up, down) => if is_complete {
-                        connection.liveness.release_all(proxy);
-                    },
-                    () = connection.liveness.watch(proxy, connection, [&client, &server]) => {}
-                }
-            }
-        })));
-        connection
+        }
     }
 
     /// Whether a SYN with this sequence number repeats ours. A later one is from
@@ -139,21 +88,15 @@ impl Connection {
         self.steering.isn == isn && clock::now() < self.started + CONNECT_TIMEOUT + ANSWER_TIMEOUT
     }
 
-    fn end_opening(&self, proxy: &Proxy) {
-        if self.is_opening.replace(false) {
-            proxy.openings.borrow_mut().end(self.class().device);
-        }
-    }
-
     /// Resets both ends. They are closed once the returned task has ended.
     pub fn abort(&self) -> Option<JoinHandle<()>> {
         self.task.take().inspect(JoinHandle::abort)
     }
 
     /// Returns the client's and the server's socket, or why there are none.
-    async fn establish(
+    pub async fn establish(
         &self,
-        proxy: &Proxy,
+        shared: &Shared,
         syn: &Syn,
         mss: u16,
         first_window: u32,
@@ -173,15 +116,15 @@ impl Connection {
             syn.asks_for_ecn && sys::tcp_info(&server).is_ok_and(|info| info.tcpi_options & HAS_ECN != 0);
         let (accepted, client) = oneshot::channel();
         self.answer.replace(Some(Answer { frame: syn.frame_for_listener(mss, has_ecn), accepted }));
-        self.show_syn_to_listener(proxy);
+        self.show_syn_to_listener(shared);
         let Ok(Ok(client)) = timeout(ANSWER_TIMEOUT, client).await else { return Err(Path::ClientSilent) };
         Ok((client, server))
     }
 
     /// Does nothing unless the server has connected and the client has not.
-    pub fn show_syn_to_listener(&self, proxy: &Proxy) {
+    pub fn show_syn_to_listener(&self, shared: &Shared) {
         if let Some(answer) = &*self.answer.borrow() {
-            proxy.to_listener.send(&answer.frame);
+            shared.to_listener.send(&answer.frame);
         }
     }
 
@@ -197,18 +140,19 @@ impl Connection {
 
     /// Takes the flow's mark from the flow map, if a look is due. Verdicts come
     /// early in a flow's life, so the looks grow rarer with its age.
-    pub fn follow_mark(&self, proxy: &Proxy, now: Duration) {
+    pub fn follow_mark(&self, shared: &Shared, now: Duration) {
         if now < self.next_look.get() {
             return;
         }
         let spoken = self.spoken.get().unwrap_or(now);
         self.spoken.set(Some(spoken));
         self.next_look.set(now + ((now - spoken) / 4).clamp(LOOK_INTERVAL.0, LOOK_INTERVAL.1));
-        self.take_mark(proxy);
+        self.take_mark(shared);
     }
 
-    pub fn take_mark(&self, proxy: &Proxy) {
-        let Some(mut flow) = proxy.flows.borrow().get(&self.key).filter(|flow| flow.isn == self.steering.isn)
+    pub fn take_mark(&self, shared: &Shared) {
+        let Some(mut flow) =
+            shared.flows.borrow().get(&self.key).filter(|flow| flow.isn == self.steering.isn)
         else {
             return;
         };
@@ -221,14 +165,14 @@ impl Connection {
         self.mark.set(flow.class());
         let class = self.class();
         if class != before {
-            proxy.gate.reclassify(self.flow, class, &proxy.settings().policy.terms(class));
+            shared.pacer.reclassify(self.flow, class, &shared.shares().terms(class));
         }
     }
 
-    pub fn count_down(&self, proxy: &Proxy, bytes: u32) {
+    pub fn count_down(&self, shared: &Shared, bytes: u32) {
         let now = clock::now();
         self.tally.borrow_mut().add_down(bytes, now);
-        proxy.usage.borrow_mut().add_down(
+        shared.usage.borrow_mut().add_down(
             self.class(),
             self.mark.get().category(),
             self.key.client.into(),
@@ -237,8 +181,8 @@ impl Connection {
         );
     }
 
-    pub fn count_up(&self, proxy: &Proxy, bytes: u32) {
+    pub fn count_up(&self, shared: &Shared, bytes: u32) {
         self.tally.borrow_mut().up += u64::from(bytes);
-        proxy.usage.borrow_mut().add_up(self.class(), self.mark.get().category(), bytes);
+        shared.usage.borrow_mut().add_up(self.class(), self.mark.get().category(), bytes);
     }
 }

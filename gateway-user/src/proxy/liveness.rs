@@ -3,10 +3,11 @@
 
 use std::{
     cell::{Cell, RefCell},
+    net::IpAddr,
     time::Duration,
 };
 
-use gateway_common::maps::Notice;
+use gateway_common::maps::{Mac, Notice};
 use tokio::{
     net::TcpStream,
     sync::Notify,
@@ -14,8 +15,7 @@ use tokio::{
 };
 
 use super::{
-    Proxy,
-    connection::Connection,
+    shared::Shared,
     sockets::{self, state},
 };
 use crate::{clock, sys};
@@ -84,16 +84,16 @@ impl Liveness {
         self.news.notify_one();
     }
 
-    pub fn release(&self, proxy: &Proxy, end: End) {
+    pub fn release(&self, shared: &Shared, end: End) {
         if let Some(frame) = self.waiting_for(end).frame.take() {
             self.waiting_for(end).must_ask.set(false);
-            proxy.to_router.send(&frame);
+            shared.to_router.send(&frame);
         }
     }
 
     /// For a connection that is complete, and may be gone before the notice of its last packet comes.
-    pub fn release_all(&self, proxy: &Proxy) {
-        End::BOTH.into_iter().for_each(|end| self.release(proxy, end));
+    pub fn release_all(&self, shared: &Shared) {
+        End::BOTH.into_iter().for_each(|end| self.release(shared, end));
     }
 
     pub fn note_upload(&self) {
@@ -105,19 +105,19 @@ impl Liveness {
     /// Probes the client and the server when that is due. Never returns.
     ///
     /// Its three duties share one timer, since each connection would pay for every further one.
-    pub async fn watch(&self, proxy: &Proxy, connection: &Connection, sockets: [&TcpStream; 2]) {
+    pub async fn watch(&self, shared: &Shared, client: (IpAddr, Mac), sockets: [&TcpStream; 2]) {
         let mut prober = Prober { sockets, asked_at: [None; 2] };
-        let (mut next_keepalive, mut next_look) = (clock::now() + proxy.settings().keepalive, None);
+        let (mut next_keepalive, mut next_look) = (clock::now() + shared.settings().keepalive, None);
         loop {
             let due = next_look.map_or(next_keepalive, |look: Duration| look.min(next_keepalive));
             let _ = timeout(due.saturating_sub(clock::now()), self.news.notified()).await;
-            self.ask_awaited_ends(proxy, &mut prober).await;
+            self.ask_awaited_ends(shared, &mut prober).await;
             let now = clock::now();
             if now >= next_keepalive {
-                next_keepalive = now + prober.keep_alive(proxy.settings().keepalive, now);
+                next_keepalive = now + prober.keep_alive(shared.settings().keepalive, now);
             }
             if next_look.take_if(|look| *look <= now).is_some() {
-                self.look_at_upload(proxy, connection, sockets);
+                self.look_at_upload(shared, client, sockets);
             }
             if self.is_uploading.get() {
                 next_look.get_or_insert(now + UPLOAD_LOOK);
@@ -126,7 +126,7 @@ impl Liveness {
     }
 
     /// Asks each end that an acknowledgement waits for to show that it is alive.
-    async fn ask_awaited_ends(&self, proxy: &Proxy, prober: &mut Prober<'_>) {
+    async fn ask_awaited_ends(&self, shared: &Shared, prober: &mut Prober<'_>) {
         if self.waiting.iter().any(|waiting| waiting.must_ask.get()) {
             sleep(GRACE).await;
         }
@@ -135,19 +135,19 @@ impl Liveness {
                 // No answer will come. If the connection outlasts this pause, it is to deliver what the
                 // proxy holds, and the end that waits must not give up meanwhile.
                 sleep(ENDING).await;
-                self.release(proxy, end);
+                self.release(shared, end);
             }
         }
     }
 
     /// The server's acknowledgements reach the proxy only while the router has a MAC for the client. So
     /// if an upload stands still, the client may have left, and its neighbour entry is put back.
-    fn look_at_upload(&self, proxy: &Proxy, connection: &Connection, sockets: [&TcpStream; 2]) {
+    fn look_at_upload(&self, shared: &Shared, client: (IpAddr, Mac), sockets: [&TcpStream; 2]) {
         let undelivered = sys::unacknowledged(sockets[End::Server as usize]);
         self.is_uploading.set(undelivered.is_ok_and(|bytes| bytes > 0));
         let is_silent = |socket| sys::tcp_info(socket).is_ok_and(|info| silence(&info) >= UPLOAD_LOOK);
         if self.is_uploading.get() && sockets.into_iter().all(is_silent) {
-            proxy.neighbours.revive(connection.key.client.into(), connection.steering.client_mac);
+            shared.neighbours.revive(client.0, client.1);
         }
     }
 }

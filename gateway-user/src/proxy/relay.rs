@@ -22,7 +22,7 @@ const WRITTEN_IN_VAIN: u32 = 8 * 1024;
 const ENDING_PAUSE: (Duration, Duration) = (Duration::from_millis(2), Duration::from_millis(500));
 
 /// Says how much a direction may move, and is told what it moved.
-pub trait Valve {
+pub trait FlowControl {
     /// The source has nothing to read.
     fn ran_dry(&mut self);
     /// Waits until some of `unread` bytes may be moved; returns at least 1.
@@ -48,8 +48,8 @@ pub async fn relay(
     client: &TcpStream,
     server: &TcpStream,
     pipes: &Pipes,
-    up: &mut impl Valve,
-    down: &mut impl Valve,
+    up: &mut impl FlowControl,
+    down: &mut impl FlowControl,
 ) -> bool {
     let upload = Direction::new(client, server, pipes);
     let download = Direction::new(server, client, pipes);
@@ -68,18 +68,18 @@ impl<'a> Direction<'a> {
     }
 
     /// `Ok` means that both directions have finished.
-    async fn run(&self, valve: &mut impl Valve, opposite: &Self) -> Result<(), Failed> {
+    async fn run(&self, control: &mut impl FlowControl, opposite: &Self) -> Result<(), Failed> {
         let mut turn = 0;
-        while let Some(unread) = self.unread(valve).await.map_err(|_| Failed::Source)? {
-            let allowed = valve.admit(unread).await;
+        while let Some(unread) = self.unread(control).await.map_err(|_| Failed::Source)? {
+            let allowed = control.admit(unread).await;
             let moved = self.pipes.transfer(self.source, self.sink, allowed).await?;
-            valve.moved(moved);
+            control.moved(moved);
             self.moved.set(self.moved.get() + u64::from(moved));
             if self.moved.get() >= BULK_BYTES {
                 batching::note_bulk(moved);
             }
             turn += moved;
-            if turn >= valve.turn() {
+            if turn >= control.turn() {
                 turn = 0;
                 yield_now().await;
             }
@@ -98,7 +98,7 @@ impl<'a> Direction<'a> {
     }
 
     /// Waits for bytes to read. `None` once no more can come.
-    async fn unread(&self, valve: &mut impl Valve) -> io::Result<Option<u32>> {
+    async fn unread(&self, control: &mut impl FlowControl) -> io::Result<Option<u32>> {
         loop {
             let is_closed = self.source.ready(Interest::READABLE).await?.is_read_closed();
             let look = || match sys::unread(self.source)? {
@@ -107,7 +107,7 @@ impl<'a> Direction<'a> {
                 unread => Ok(Some(unread)),
             };
             match self.source.try_io(Interest::READABLE, look) {
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => valve.ran_dry(),
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => control.ran_dry(),
                 result => return result,
             }
         }

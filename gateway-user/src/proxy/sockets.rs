@@ -9,6 +9,7 @@ use std::{
 };
 
 use gateway_common::maps::{FlowKey, LISTENER_PORT};
+use gateway_core::scheduler::window::MAX_WINDOW;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
@@ -16,7 +17,6 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use super::syn::Syn;
 use crate::{
     kernel::{namespace::ECN_MARK, version::has_safe_clamp},
-    scheduler::window::MAX_WINDOW,
     sys,
 };
 

@@ -1,7 +1,7 @@
 //! The proxy's thread: its event loop, and the handle that the daemon holds.
 
 use std::{
-    cell::{Cell, RefCell},
+    cell::RefCell,
     net::{IpAddr, Ipv4Addr, Ipv6Addr},
     os::fd::OwnedFd,
     rc::Rc,
@@ -13,9 +13,16 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use gateway_common::maps::Path;
+use gateway_core::{
+    config::Rate,
+    controller::ProxySettings,
+    scheduler::{Demand, KernelLoad, memory::Memory, upload},
+    shaper::{Shaper, Shares},
+    usage::{ClassBytes, ProxiedFlow},
+};
 use tokio::{
     io::unix::AsyncFd,
+    net::TcpListener,
     sync::{mpsc, oneshot},
     task::{LocalSet, spawn_local, yield_now},
     time::sleep,
@@ -23,27 +30,28 @@ use tokio::{
 use tracing::{debug, warn};
 
 use super::{
-    ProxiedFlow, Proxy, Settings, Snapshot,
-    gate::Gate,
+    batching,
+    handshakes::is_shortage,
     lease::HEARTBEAT,
     neighbours::Neighbours,
-    openings::is_shortage,
+    pacer::Pacer,
+    shared::Shared,
+    snapshot::{self, Snapshot},
     sockets::{self, Injector},
     steering::SteeringMap,
+    table::Table,
     transfer::Pipes,
 };
 use crate::{
     clock::{self, Ticker},
-    config::Rate,
     kernel::{
         flows::FlowMap,
         namespace::{Namespace, Veth},
         programs::Programs,
         ring::Ring,
+        version::has_safe_clamp,
     },
     privileges::{self, Need},
-    report::Untold,
-    scheduler::{Demand, Elsewhere, memory::Memory},
     sys,
 };
 
@@ -56,12 +64,14 @@ const FIRST_TESTS: (u32, Duration) = (150, Duration::from_millis(20));
 const LAST_PACKETS: Duration = Duration::from_millis(50);
 
 enum Command {
-    Reconfigure(Settings),
-    Slide(Rate),
+    Configure(ProxySettings),
+    SetShares(Shares),
+    MoveLimit(Rate),
     Snapshot(oneshot::Sender<Snapshot>),
-    TakeBytes(oneshot::Sender<Untold>),
+    TakeBytes(oneshot::Sender<ClassBytes>),
     Flows(oneshot::Sender<Vec<ProxiedFlow>>),
-    Share(Elsewhere, oneshot::Sender<Vec<Demand>>),
+    MakeRoom(KernelLoad),
+    TakeDemands(oneshot::Sender<Vec<Demand>>),
     Stop,
 }
 
@@ -72,7 +82,8 @@ pub struct ProxyThread {
 
 /// What the thread needs from the router's namespace.
 struct Parts {
-    settings: Settings,
+    settings: ProxySettings,
+    shares: Shares,
     steering: SteeringMap,
     flows: FlowMap,
     held_syns: Ring,
@@ -88,10 +99,12 @@ impl ProxyThread {
         programs: &Programs,
         veth: &Veth,
         namespace: Namespace,
-        settings: Settings,
+        settings: ProxySettings,
+        shares: Shares,
     ) -> Result<Self> {
         let parts = Parts {
             settings,
+            shares,
             steering: SteeringMap::open(programs, veth.outer)?,
             flows: FlowMap::open(programs)?,
             held_syns: Ring::open(programs, "HELD_SYNS")?,
@@ -107,16 +120,16 @@ impl ProxyThread {
         let handle = Self { commands, fails_self_test: fails_self_test.clone() };
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
-            .on_thread_park(super::batching::before_waiting)
+            .on_thread_park(batching::before_waiting)
             .build()?;
         std::thread::Builder::new().name("proxy".to_owned()).spawn(move || {
             LocalSet::new().block_on(&runtime, async {
                 match namespace.enter().and_then(|()| Ok((Ticker::new(HEARTBEAT)?, start_tasks(parts)?))) {
-                    Ok((heartbeat, proxy)) => {
+                    Ok((heartbeat, table)) => {
                         privileges::keep_only(Need::Shaping);
-                        await_first_lease(&proxy).await;
+                        await_first_lease(&table).await;
                         let _ = started.send(Ok(()));
-                        obey(&proxy, &heartbeat, &mut inbox, &fails_self_test).await;
+                        serve_commands(&table, &heartbeat, &mut inbox, &fails_self_test).await;
                     }
                     Err(error) => drop(started.send(Err(error))),
                 }
@@ -134,34 +147,26 @@ impl ProxyThread {
         )
     }
 
-    pub async fn reconfigure(&self, settings: Settings) {
-        let _ = self.commands.send(Command::Reconfigure(settings)).await;
-    }
-
-    pub async fn slide(&self, limit: Rate) {
-        let _ = self.commands.send(Command::Slide(limit)).await;
+    pub async fn configure(&self, settings: ProxySettings) {
+        self.tell(Command::Configure(settings)).await;
     }
 
     pub async fn snapshot(&self) -> Result<Snapshot> {
         self.ask(Command::Snapshot).await
     }
 
-    pub async fn take_bytes(&self) -> Result<Untold> {
-        self.ask(Command::TakeBytes).await
-    }
-
     pub async fn flows(&self) -> Result<Vec<ProxiedFlow>> {
         self.ask(Command::Flows).await
     }
 
-    /// See [`Scheduler::share`](crate::scheduler::Scheduler::share).
-    pub async fn share(&self, elsewhere: Elsewhere) -> Result<Vec<Demand>> {
-        self.ask(|reply| Command::Share(elsewhere, reply)).await
+    /// If the thread has ended, [`Self::ended`] says so.
+    async fn tell(&self, command: Command) {
+        let _ = self.commands.send(command).await;
     }
 
     async fn ask<T>(&self, command: impl FnOnce(oneshot::Sender<T>) -> Command) -> Result<T> {
         let (reply, answer) = oneshot::channel();
-        let _ = self.commands.send(command(reply)).await;
+        self.tell(command(reply)).await;
         answer.await.context("the proxy has ended")
     }
 
@@ -172,61 +177,81 @@ impl ProxyThread {
 
     /// Resets every connection and ends the thread.
     pub async fn stop(&self) {
-        let _ = self.commands.send(Command::Stop).await;
+        self.tell(Command::Stop).await;
         self.ended().await;
     }
 }
 
-fn start_tasks(parts: Parts) -> Result<Rc<Proxy>> {
-    let listener_buffer = super::upload::listener_buffer(parts.settings.memory);
+impl Shaper for ProxyThread {
+    type Demand = Vec<Demand>;
+    type OtherDemand = KernelLoad;
+
+    async fn set_shares(&mut self, shares: &Shares) {
+        self.tell(Command::SetShares(shares.clone())).await;
+    }
+
+    async fn move_limit(&mut self, download: Rate) {
+        self.tell(Command::MoveLimit(download)).await;
+    }
+
+    async fn demand(&mut self) -> Result<Option<Vec<Demand>>> {
+        self.ask(Command::TakeDemands).await.map(Some)
+    }
+
+    async fn make_room(&mut self, load: KernelLoad) {
+        self.tell(Command::MakeRoom(load)).await;
+    }
+
+    async fn take_bytes(&mut self) -> Result<ClassBytes> {
+        self.ask(Command::TakeBytes).await
+    }
+}
+
+fn start_tasks(parts: Parts) -> Result<Rc<Table>> {
+    let listener_buffer = upload::listener_buffer(parts.settings.memory, has_safe_clamp());
     let listen = |loopback: IpAddr| sockets::listen(loopback, listener_buffer);
     let listener_v4 = listen(Ipv4Addr::LOCALHOST.into()).context("the proxy cannot listen")?;
     let listener_v6 = parts.has_ipv6.then(|| listen(Ipv6Addr::LOCALHOST.into())).and_then(|listener| {
         listener.inspect_err(|error| warn!("IPv6 is not proxied: the proxy cannot listen: {error}")).ok()
     });
-    let proxy = Rc::new(Proxy {
-        has_ipv6: listener_v6.is_some(),
-        listeners: [listener_v4].into_iter().chain(listener_v6).collect(),
-        listener_buffer,
-        gate: Gate::new(parts.settings.limit),
+    let shared = Shared {
+        pacer: Pacer::new(parts.shares.download),
         memory: RefCell::new(Memory::new(parts.settings.memory)),
         settings: RefCell::new(parts.settings),
-        connections: RefCell::default(),
-        steering: RefCell::new(parts.steering),
+        shares: RefCell::new(parts.shares),
         flows: RefCell::new(parts.flows),
         usage: RefCell::default(),
         pipes: Pipes::default(),
+        listener_buffer,
         to_listener: parts.to_listener,
         to_router: Injector::open(parts.inner_veth)?,
-        announced: Cell::new(Path::Paused),
-        lease: RefCell::default(),
         neighbours: parts.neighbours,
-        openings: RefCell::default(),
-    });
-    for listener in 0..proxy.listeners.len() {
-        spawn_local(accept(proxy.clone(), listener));
+    };
+    let table = Rc::new(Table::new(shared, parts.steering, listener_v6.is_some()));
+    for listener in [listener_v4].into_iter().chain(listener_v6) {
+        spawn_local(accept(table.clone(), listener));
     }
-    spawn_local(take_records(proxy.clone(), sys::readiness(&parts.held_syns)?, parts.held_syns));
-    let driven = proxy.clone();
-    spawn_local(async move { driven.gate.drive().await });
-    let driven = proxy.clone();
-    spawn_local(async move { driven.neighbours.drive().await });
-    proxy.beat();
-    Ok(proxy)
+    spawn_local(take_records(table.clone(), sys::readiness(&parts.held_syns)?, parts.held_syns));
+    let driven = table.clone();
+    spawn_local(async move { driven.shared.pacer.drive().await });
+    let driven = table.clone();
+    spawn_local(async move { driven.shared.neighbours.drive().await });
+    table.tell_kernel();
+    Ok(table)
 }
 
-async fn await_first_lease(proxy: &Proxy) {
+async fn await_first_lease(table: &Table) {
     for _ in 0..FIRST_TESTS.0 {
-        proxy.test_self(clock::now());
+        table.test_self(clock::now());
         sleep(FIRST_TESTS.1).await;
-        if proxy.lease.borrow().end() > clock::now() {
+        if table.lease.borrow().end() > clock::now() {
             return;
         }
     }
 }
 
-async fn obey(
-    proxy: &Proxy,
+async fn serve_commands(
+    table: &Table,
     heartbeat: &Ticker,
     inbox: &mut mpsc::Receiver<Command>,
     fails_self_test: &AtomicBool,
@@ -234,31 +259,35 @@ async fn obey(
     loop {
         tokio::select! {
             () = heartbeat.tick() => {
-                fails_self_test.store(proxy.lease.borrow().is_failing(), Ordering::Relaxed);
-                proxy.tick();
+                fails_self_test.store(table.lease.borrow().is_failing(), Ordering::Relaxed);
+                table.tick();
             }
             command = inbox.recv() => match command {
-                Some(Command::Reconfigure(settings)) => proxy.reconfigure(settings),
-                Some(Command::Slide(limit)) => proxy.gate.slide(limit),
-                Some(Command::Snapshot(reply)) => drop(reply.send(Snapshot::of(proxy))),
-                Some(Command::TakeBytes(reply)) => drop(reply.send(std::mem::take(&mut proxy.usage.borrow_mut().untold))),
-                Some(Command::Flows(reply)) => drop(reply.send(super::snapshot::flows(proxy))),
-                Some(Command::Share(elsewhere, reply)) => drop(reply.send(proxy.gate.share(&elsewhere))),
+                Some(Command::Configure(settings)) => table.configure(settings),
+                Some(Command::SetShares(shares)) => table.set_shares(shares),
+                Some(Command::MoveLimit(limit)) => table.shared.pacer.slide(limit),
+                Some(Command::Snapshot(reply)) => drop(reply.send(Snapshot::of(table))),
+                Some(Command::TakeBytes(reply)) => {
+                    let _ = reply.send(std::mem::take(&mut table.shared.usage.borrow_mut().fresh));
+                },
+                Some(Command::Flows(reply)) => drop(reply.send(snapshot::flows(table))),
+                Some(Command::MakeRoom(load)) => table.shared.pacer.make_room(&load),
+                Some(Command::TakeDemands(reply)) => drop(reply.send(table.shared.pacer.take_demands())),
                 Some(Command::Stop) | None => break,
             },
         }
     }
-    proxy.shut_down().await;
+    table.shut_down().await;
     sleep(LAST_PACKETS).await;
 }
 
-async fn take_records(proxy: Rc<Proxy>, readiness: AsyncFd<OwnedFd>, mut ring: Ring) {
+async fn take_records(table: Rc<Table>, readiness: AsyncFd<OwnedFd>, mut ring: Ring) {
     while let Ok(mut ready) = readiness.readable().await {
         let mut taken = 0;
         while taken < BATCH
             && let Some(record) = ring.take()
         {
-            proxy.take(&record);
+            table.take(&record);
             taken += 1;
         }
         if taken < BATCH {
@@ -269,11 +298,11 @@ async fn take_records(proxy: Rc<Proxy>, readiness: AsyncFd<OwnedFd>, mut ring: R
     }
 }
 
-async fn accept(proxy: Rc<Proxy>, listener: usize) {
+async fn accept(table: Rc<Table>, listener: TcpListener) {
     loop {
-        match proxy.listeners[listener].accept().await {
-            Ok((client, _)) => proxy.accept(client),
-            Err(error) if is_shortage(&error) && proxy.openings.borrow_mut().spend_reserve() => {}
+        match listener.accept().await {
+            Ok((client, _)) => table.accept(client),
+            Err(error) if is_shortage(&error) && table.handshakes.borrow_mut().spend_reserve() => {}
             Err(error) => {
                 debug!("cannot accept a client: {error}");
                 sleep(Duration::from_millis(20)).await;

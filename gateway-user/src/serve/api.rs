@@ -4,17 +4,15 @@
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
+use gateway_core::{
+    choices::Edit,
+    config::{DeviceId, Hours, MAX_IMPORTANT},
+    credits::{OverrideKind, OverrideRequest},
+    history,
+};
 use hyper::{Method, StatusCode};
 use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-
-use crate::{
-    agent,
-    choices::Change,
-    config::{DeviceId, Hours, MAX_IMPORTANT},
-    history,
-    report::WishKind,
-};
 
 pub const JSON: &str = "application/json";
 const WEEK_MINUTES: u32 = 7 * 24 * 60;
@@ -67,18 +65,8 @@ pub enum Call {
     History { query: history::Query, is_csv: bool },
     EraseHistory,
     Credits,
-    Wish(agent::Request),
-    Choose(Choosing),
-}
-
-/// A change to the household's choices. `None` takes one back.
-pub enum Choosing {
-    Category(String, Change),
-    App(String, Change),
-    Device(DeviceId, Change),
-    First(Option<(DeviceId, Duration)>),
-    Recording(Option<bool>),
-    Important(Option<Vec<Hours>>),
+    Override(OverrideRequest),
+    Edit(Edit),
 }
 
 #[derive(Deserialize)]
@@ -90,8 +78,8 @@ struct First {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Wish {
-    kind: WishKind,
+struct Override {
+    kind: OverrideKind,
     minutes: Option<u32>,
 }
 
@@ -131,39 +119,37 @@ pub fn route(method: &Method, path: &str, query: &str, body: &[u8]) -> Result<Ca
         ("GET", ["now"]) => Call::Now,
         ("GET", ["devices"]) => Call::Devices,
         ("GET", ["devices", id, "flows"]) => Call::Flows(device(id)?),
-        ("PATCH", ["devices", id]) => Call::Choose(Choosing::Device(device(id)?, parse(body)?)),
+        ("PATCH", ["devices", id]) => Call::Edit(Edit::Device(device(id)?, parse(body)?)),
         ("PUT", ["first"]) => {
             let First { device, minutes } = parse(body)?;
-            Call::Choose(Choosing::First(Some((device, length(minutes.unwrap_or(60))?))))
+            Call::Edit(Edit::First(Some((device, length(minutes.unwrap_or(60))?))))
         }
-        ("DELETE", ["first"]) => Call::Choose(Choosing::First(None)),
+        ("DELETE", ["first"]) => Call::Edit(Edit::First(None)),
         ("GET", ["priorities"]) => Call::Priorities,
-        ("PATCH", ["categories", name]) => {
-            Call::Choose(Choosing::Category(name.to_lowercase(), parse(body)?))
-        }
-        ("PATCH", ["apps", name]) => Call::Choose(Choosing::App(name.to_lowercase(), parse(body)?)),
+        ("PATCH", ["categories", name]) => Call::Edit(Edit::Category(name.to_lowercase(), parse(body)?)),
+        ("PATCH", ["apps", name]) => Call::Edit(Edit::App(name.to_lowercase(), parse(body)?)),
         ("GET", [name @ ("history" | "history.csv")]) => Call::History {
             query: serde_urlencoded::from_str(query).map_err(Refusal::wrong)?,
             is_csv: *name != "history",
         },
         ("DELETE", ["history"]) => Call::EraseHistory,
         ("PUT", ["history", "recording"]) => {
-            Call::Choose(Choosing::Recording(Some(parse::<Recording>(body)?.is_on)))
+            Call::Edit(Edit::Recording(Some(parse::<Recording>(body)?.is_on)))
         }
-        ("DELETE", ["history", "recording"]) => Call::Choose(Choosing::Recording(None)),
+        ("DELETE", ["history", "recording"]) => Call::Edit(Edit::Recording(None)),
         ("GET", ["credits"]) => Call::Credits,
         ("PUT", ["credits", "wish"]) => {
-            let Wish { kind, minutes } = parse(body)?;
-            Call::Wish(Some((kind, minutes.map(length).transpose()?)))
+            let Override { kind, minutes } = parse(body)?;
+            Call::Override(Some((kind, minutes.map(length).transpose()?)))
         }
-        ("DELETE", ["credits", "wish"]) => Call::Wish(None),
+        ("DELETE", ["credits", "wish"]) => Call::Override(None),
         ("PUT", ["credits", "important"]) => match parse::<Important>(body)?.hours {
             hours if hours.len() > MAX_IMPORTANT => {
                 return Err(Refusal::wrong(format!("give at most {MAX_IMPORTANT} periods")));
             }
-            hours => Call::Choose(Choosing::Important(Some(hours))),
+            hours => Call::Edit(Edit::Important(Some(hours))),
         },
-        ("DELETE", ["credits", "important"]) => Call::Choose(Choosing::Important(None)),
+        ("DELETE", ["credits", "important"]) => Call::Edit(Edit::Important(None)),
         _ => {
             return Err(Refusal::missing(
                 "there is no such route with this method; see /api/v1/openapi.yaml",

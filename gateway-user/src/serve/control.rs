@@ -13,6 +13,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail, ensure};
+use gateway_core::credits::OverrideRequest;
 use nix::{
     sys::socket::{getsockopt, sockopt::PeerCredentials},
     unistd::geteuid,
@@ -24,8 +25,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::{ACCEPT_PAUSE, Daemon, Query, REQUEST_TIMEOUT};
-use crate::agent;
+use super::query::{ACCEPT_PAUSE, Asker, Query, REQUEST_TIMEOUT};
 
 const MAX_REQUEST_BYTES: u64 = 1_024;
 const MAX_REPLY_BYTES: u64 = 256 << 20;
@@ -36,7 +36,8 @@ pub enum Request {
     Flows,
     Devices,
     StateDir,
-    Wish(agent::Request),
+    #[serde(rename = "Wish")]
+    Override(OverrideRequest),
 }
 
 fn address() -> io::Result<SocketAddr> {
@@ -60,7 +61,7 @@ pub fn bind() -> Result<UnixListener> {
 }
 
 /// Answers one client at a time.
-pub async fn serve(listener: UnixListener, daemon: Daemon) {
+pub async fn serve(listener: UnixListener, daemon: Asker) {
     loop {
         match listener.accept().await {
             Ok((stream, _)) => drop(timeout(REQUEST_TIMEOUT, answer(stream, &daemon)).await),
@@ -69,7 +70,7 @@ pub async fn serve(listener: UnixListener, daemon: Daemon) {
     }
 }
 
-async fn answer(mut stream: UnixStream, daemon: &Daemon) -> Result<()> {
+async fn answer(mut stream: UnixStream, daemon: &Asker) -> Result<()> {
     ensure!(is_trusted(stream.peer_cred()?.uid()));
     let mut request = String::new();
     (&mut stream).take(MAX_REQUEST_BYTES).read_to_string(&mut request).await?;
@@ -78,7 +79,9 @@ async fn answer(mut stream: UnixStream, daemon: &Daemon) -> Result<()> {
         Request::Flows => serde_json::to_vec(&daemon.ask(Query::Flows).await?)?,
         Request::Devices => serde_json::to_vec(&daemon.ask(Query::Devices).await?)?,
         Request::StateDir => serde_json::to_vec(&daemon.ask(Query::StateDir).await?)?,
-        Request::Wish(wish) => serde_json::to_vec(&daemon.ask(|reply| Query::Wish(wish, reply)).await?)?,
+        Request::Override(request) => {
+            serde_json::to_vec(&daemon.ask(|reply| Query::Override(request, reply)).await?)?
+        }
     };
     Ok(stream.write_all(&reply).await?)
 }

@@ -10,6 +10,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
+use gateway_core::config::DEFAULT_PORT;
 use hyper::{server::conn::http1, service::service_fn};
 use hyper_util::rt::TokioIo;
 use socket2::{Domain, Socket, Type};
@@ -20,8 +21,11 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::{ACCEPT_PAUSE, Daemon, REQUEST_TIMEOUT, respond::respond};
-use crate::{access::Access, config::DEFAULT_PORT};
+use super::{
+    query::{ACCEPT_PAUSE, Asker, REQUEST_TIMEOUT},
+    respond::respond,
+};
+use crate::{access::Access, fault::Fault};
 
 /// On each address, so that a crowd on the LAN cannot lock out loopback.
 const MAX_CONNECTIONS: usize = 48;
@@ -32,14 +36,14 @@ const LOOPBACK_INDEX: u32 = 1;
 
 /// An address, perhaps reachable through one interface only.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Endpoint {
+struct Endpoint {
     address: SocketAddr,
     interface: Option<NonZeroU32>,
 }
 
 /// The addresses in the config or, with none, loopback and the LANs. Those are
 /// bound by interface: a LAN's address could also be reached from the WAN.
-pub fn endpoints(listen: Option<&[SocketAddr]>, lans: impl Iterator<Item = u32>) -> Vec<Endpoint> {
+fn endpoints(listen: Option<&[SocketAddr]>, lans: impl IntoIterator<Item = u32>) -> Vec<Endpoint> {
     if let Some(addresses) = listen {
         return addresses.iter().map(|address| Endpoint { address: *address, interface: None }).collect();
     }
@@ -52,18 +56,26 @@ pub fn endpoints(listen: Option<&[SocketAddr]>, lans: impl Iterator<Item = u32>)
 }
 
 pub struct Server {
-    daemon: Daemon,
+    daemon: Asker,
     pub access: Arc<Access>,
+    /// Why an address is not served.
+    pub fault: Fault,
     tasks: HashMap<Endpoint, JoinHandle<()>>,
 }
 
 impl Server {
-    pub fn new(daemon: Daemon) -> Self {
-        Self { daemon, access: Arc::default(), tasks: HashMap::new() }
+    pub fn new(daemon: Asker) -> Self {
+        Self { daemon, access: Arc::default(), fault: Fault::default(), tasks: HashMap::new() }
     }
 
-    /// Listens on exactly these, or on as many as it can.
-    pub async fn listen_on(&mut self, wanted: &[Endpoint]) -> Result<()> {
+    /// Listens on exactly these addresses or, with none, on loopback and the LANs with these indices. If one
+    /// fails, it still listens on the rest.
+    pub async fn listen_on(
+        &mut self,
+        addresses: Option<&[SocketAddr]>,
+        lans: impl IntoIterator<Item = u32>,
+    ) -> Result<()> {
+        let wanted = &endpoints(addresses, lans);
         for (_, task) in self.tasks.extract_if(|endpoint, _| !wanted.contains(endpoint)).collect::<Vec<_>>() {
             task.abort();
             let _ = task.await;
@@ -106,7 +118,7 @@ fn bind(Endpoint { address, interface }: &Endpoint) -> io::Result<TcpListener> {
     TcpListener::from_std(socket.into())
 }
 
-async fn accept(listener: TcpListener, daemon: Daemon, access: Arc<Access>) {
+async fn accept(listener: TcpListener, daemon: Asker, access: Arc<Access>) {
     let (places, mut clients) =
         (Arc::new(Semaphore::new(MAX_CONNECTIONS)), HashMap::<IpAddr, Arc<()>>::new());
     while let Ok(place) = places.clone().acquire_owned().await {

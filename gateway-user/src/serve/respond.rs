@@ -14,13 +14,11 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::{
-    Daemon, Query,
     api::{self, Answer, Refusal},
+    metrics,
+    query::{Asker, Query},
 };
-use crate::{
-    access::{Access, Login, SESSION_LIFE, origin::is_own_origin},
-    report::metrics,
-};
+use crate::access::{Access, Login, SESSION_LIFE, origin::is_own_origin};
 
 type Response = hyper::Response<Full<Bytes>>;
 
@@ -87,7 +85,7 @@ fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
 pub async fn respond(
     request: Request<Incoming>,
     client: IpAddr,
-    daemon: &Daemon,
+    daemon: &Asker,
     access: &Access,
 ) -> Response {
     let (head, body) = request.into_parts();
@@ -175,7 +173,7 @@ async fn call_api(
     route: &str,
     body: Incoming,
     client: IpAddr,
-    daemon: &Daemon,
+    daemon: &Asker,
     access: &Access,
 ) -> Result<Response, Refusal> {
     let headers = &head.headers;

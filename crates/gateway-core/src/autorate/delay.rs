@@ -1,0 +1,179 @@
+//! How long packets wait in the line's queue, from the TCP timestamps that they carry.
+//!
+//! Arrival time less timestamp is the delay on the way here, plus a constant. What a
+//! connection shows beyond its own lowest value is time spent in queues. Unlike a round
+//! trip, that leaves out the distance, the server's thinking and the upload's queue.
+//!
+//! Every packet crosses the home's line, so its queue is no longer than the least that any
+//! server shows.
+
+use std::{collections::HashMap, time::Duration};
+
+use gateway_common::maps::{Address, Arrival};
+
+/// A queue that never fell below this during a reading is standing.
+pub const QUEUED: Duration = Duration::from_millis(8);
+const MAX_STREAMS: usize = 256;
+/// The lowest delay is that of the last one or two such periods. So a new route is learnt,
+/// and clocks that differ by 100 ppm add at most 3 ms.
+const EPOCH: Duration = Duration::from_secs(15);
+/// In a full table, a connection loses its place after this much silence.
+const CROWDED_LIFE: Duration = Duration::from_secs(2);
+/// The nanoseconds in a tick of the clocks that servers use.
+const TICKS: [i64; 2] = [1_000_000, 1_000];
+/// A clock's pace is judged over at least this long.
+const CALIBRATION: Duration = Duration::from_millis(100);
+/// No queue is this long: the connection is another, or its clock has jumped.
+const ABSURD: Duration = Duration::from_secs(5);
+/// A server has a queue of its own if it shows one this often in a row while another shows none.
+const CONTRADICTIONS: u32 = 3;
+/// Its delay is then ignored for this long.
+const DOUBT: Duration = Duration::from_secs(30);
+
+/// The queue that packets met on their way to the home.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Queue {
+    pub delay: Duration,
+    /// If only one server shows it.
+    pub lone_server: Option<Address>,
+}
+
+#[derive(Debug)]
+struct Stream {
+    first_at: Duration,
+    last_at: Duration,
+    last_stamp: u32,
+    /// Since the first.
+    ticks: i64,
+    /// `None` until the clock has kept a known pace.
+    tick_nanos: Option<i64>,
+    /// In this epoch and the last, in nanoseconds.
+    lowest: [i64; 2],
+    /// Whether it has seen the line without a queue. If not, its lowest delay may hold one.
+    has_seen_calm: bool,
+}
+
+impl Stream {
+    fn new(at: Duration, stamp: u32) -> Self {
+        Self {
+            first_at: at,
+            last_at: at,
+            last_stamp: stamp,
+            ticks: 0,
+            tick_nanos: None,
+            lowest: [0; 2],
+            has_seen_calm: false,
+        }
+    }
+
+    /// How long this packet was queued, if that can be told.
+    fn delay(&mut self, at: Duration, stamp: u32) -> Option<Duration> {
+        self.ticks += i64::from(stamp.wrapping_sub(self.last_stamp) as i32);
+        (self.last_at, self.last_stamp) = (at, stamp);
+        let (age, ticks) = (at.saturating_sub(self.first_at), self.ticks);
+        let lag = |tick: i64| (age.as_nanos() as i64).saturating_sub(ticks.saturating_mul(tick));
+        if self.tick_nanos.is_none() && age >= CALIBRATION {
+            self.tick_nanos =
+                TICKS.into_iter().find(|tick| lag(*tick).unsigned_abs() < age.as_nanos() as u64 / 2);
+        }
+        let lag = lag(self.tick_nanos?);
+        let lowest = self.lowest[0].min(self.lowest[1]);
+        if Duration::from_nanos(lag.abs_diff(lowest)) > ABSURD {
+            *self = Self::new(at, stamp);
+            return None;
+        }
+        self.lowest[0] = self.lowest[0].min(lag);
+        Some(Duration::from_nanos(lag.abs_diff(lowest.min(lag))))
+    }
+}
+
+/// What a server's word is worth.
+#[derive(Debug, Default)]
+struct Trust {
+    contradictions: u32,
+    doubted_until: Duration,
+}
+
+#[derive(Debug, Default)]
+pub struct DelayEstimator {
+    streams: HashMap<(Address, u32), Stream>,
+    /// Each server's least delay since the last reading.
+    least_delays: HashMap<Address, Duration>,
+    /// Of servers that have a stream.
+    trust: HashMap<Address, Trust>,
+    epoch_end: Duration,
+    read_at: Duration,
+}
+
+impl DelayEstimator {
+    pub fn add_arrival(&mut self, arrival: Arrival) {
+        let (key, at) = ((arrival.server, arrival.connection), Duration::from_nanos(arrival.at));
+        let has_room = self.streams.len() < MAX_STREAMS;
+        match self.streams.get_mut(&key) {
+            Some(stream) => {
+                if let Some(delay) = stream.delay(at, arrival.stamp).filter(|_| stream.has_seen_calm) {
+                    let least = self.least_delays.entry(arrival.server).or_insert(delay);
+                    *least = delay.min(*least);
+                }
+            }
+            None if has_room => drop(self.streams.insert(key, Stream::new(at, arrival.stamp))),
+            None => {}
+        }
+    }
+
+    /// The queue that has stood since the last reading, or `None` if no server can tell.
+    /// A flood may keep the queue full for any time, so no lowest delay is forgotten during one.
+    pub(super) fn read(&mut self, now: Duration, is_flooded: bool) -> Option<Queue> {
+        let mut least_delays = std::mem::take(&mut self.least_delays);
+        let is_clear = least_delays.values().any(|delay| *delay < QUEUED / 2);
+        least_delays.retain(|server, delay| {
+            let trust = self.trust.entry(*server).or_default();
+            let is_queued = *delay >= QUEUED;
+            trust.contradictions = if is_queued && is_clear { trust.contradictions + 1 } else { 0 };
+            if trust.contradictions >= CONTRADICTIONS {
+                trust.doubted_until = now + DOUBT;
+            }
+            !is_queued || trust.doubted_until <= now
+        });
+        let least = least_delays.iter().min_by_key(|(_, delay)| **delay);
+        let queue = least.map(|(server, delay)| Queue {
+            delay: *delay,
+            lone_server: (least_delays.len() == 1).then_some(*server),
+        });
+
+        if queue.is_none_or(|queue| queue.delay < QUEUED) {
+            let recent = self.streams.values_mut().filter(|stream| stream.last_at >= self.read_at);
+            recent.for_each(|stream| stream.has_seen_calm = true);
+        }
+        self.read_at = now;
+        if is_flooded {
+            self.epoch_end = self.epoch_end.max(now + CROWDED_LIFE);
+        }
+        self.forget(now);
+        queue
+    }
+
+    /// This queue has turned out to be elsewhere: at the one server that shows it, or on a new
+    /// route to them all.
+    pub(super) fn dismiss(&mut self, queue: Queue, now: Duration) {
+        match queue.lone_server {
+            Some(server) => self.trust.entry(server).or_default().doubted_until = now + DOUBT,
+            None => self.streams.clear(),
+        }
+    }
+
+    fn forget(&mut self, now: Duration) {
+        if self.streams.len() == MAX_STREAMS {
+            self.streams.retain(|_, stream| stream.last_at + CROWDED_LIFE > now);
+        }
+        if now >= self.epoch_end {
+            self.epoch_end = now + EPOCH;
+            self.streams.retain(|_, stream| stream.last_at + EPOCH > now);
+            let timed = self.streams.values_mut().filter(|stream| stream.tick_nanos.is_some());
+            timed.for_each(|stream| stream.lowest = [i64::MAX, stream.lowest[0]]);
+        }
+        if self.trust.len() > self.streams.len() {
+            self.trust.retain(|server, _| self.streams.keys().any(|(address, _)| address == server));
+        }
+    }
+}

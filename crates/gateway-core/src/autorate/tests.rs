@@ -1,0 +1,310 @@
+//! The limit on a line that is modelled as a fluid, in virtual time.
+
+use gateway_common::maps::Address;
+use proptest::prelude::*;
+
+use super::*;
+
+const STEP: Duration = Duration::from_millis(10);
+const BUFFER: f64 = 0.5;
+
+#[derive(Clone, Copy)]
+struct Server {
+    /// The most that it sends, in Mbit/s.
+    demand: f64,
+    /// The seconds that its packets spend elsewhere, by the time.
+    elsewhere: fn(f64) -> f64,
+    /// Its clock's ticks in a second, or zero if it gives no timestamps.
+    ticks: f64,
+}
+
+const GREEDY: Server = Server { demand: 1e4, elsewhere: |_| 0.02, ticks: 1e3 };
+const SILENT: Server = Server { demand: 0.0, ticks: 0.0, ..GREEDY };
+/// It fills a queue of its own as it starts, and keeps it full.
+const SLOW: Server =
+    Server { demand: 2.0, elsewhere: |time| 0.02 + (time % 40.0 * 0.1).min(0.4), ticks: 1e3 };
+
+struct Line {
+    autorate: Autorate,
+    now: Duration,
+    /// In Mbit/s.
+    capacity: f64,
+    /// What comes whatever the limit is.
+    flood: f64,
+    /// In Mbit.
+    queue: f64,
+    servers: Vec<Server>,
+    /// The limits that have yet to reach the senders.
+    on_the_way: VecDeque<f64>,
+}
+
+/// Of a stretch of time.
+struct Figures {
+    mbit: f64,
+    delay_p95_ms: f64,
+    lowest_limit: f64,
+}
+
+fn range(min: u64, max: u64) -> Range {
+    Range { min: Rate::from_bits(min * 1_000_000), max: Rate::from_bits(max * 1_000_000) }
+}
+
+impl Line {
+    fn new(capacity: f64, rtt_ms: usize, servers: &[Server]) -> Self {
+        let (autorate, on_the_way) = (Autorate::new(range(5, 60)), vec![5.0; rtt_ms / 10].into());
+        Self {
+            autorate,
+            now: Duration::ZERO,
+            capacity,
+            flood: 0.0,
+            queue: 0.0,
+            servers: servers.to_vec(),
+            on_the_way,
+        }
+    }
+
+    fn limit(&self) -> f64 {
+        self.autorate.limit().bits() as f64 / 1e6
+    }
+
+    fn step(&mut self) -> f64 {
+        self.now += STEP;
+        self.on_the_way.push_back(self.limit());
+        let sent = self
+            .servers
+            .iter()
+            .map(|server| server.demand)
+            .sum::<f64>()
+            .min(self.on_the_way.pop_front().unwrap());
+        let waiting = self.queue + (sent + self.flood) * STEP.as_secs_f64();
+        let carried = waiting.min(self.capacity * STEP.as_secs_f64());
+        self.queue = (waiting - carried).min(self.capacity * BUFFER);
+        let time = self.now.as_secs_f64();
+        for (number, server) in (0..).zip(&self.servers).filter(|(_, server)| server.ticks > 0.0) {
+            let left = time - self.queue / self.capacity - (server.elsewhere)(time);
+            // Each clock wraps within the first minute.
+            let stamp = ((left - 20.0) * server.ticks) as i64 as u32;
+            self.autorate.add_arrival(Arrival {
+                at: self.now.as_nanos() as u64,
+                server: Address::v4(number),
+                connection: 0,
+                stamp,
+            });
+        }
+        carried
+    }
+
+    fn run(&mut self, seconds: u32) -> Figures {
+        let (mut total, mut delays, mut lowest_limit) = (0.0, Vec::new(), self.limit());
+        for _ in 0..seconds * 10 {
+            let carried: f64 = (0..10).map(|_| self.step()).sum();
+            self.autorate.observe((carried * 1e6 / 8.0) as u64, TICK, self.now);
+            (total, lowest_limit) = (total + carried, lowest_limit.min(self.limit()));
+            delays.push(self.queue / self.capacity * 1e3);
+        }
+        delays.sort_by(f64::total_cmp);
+        Figures {
+            mbit: total / f64::from(seconds),
+            delay_p95_ms: delays[delays.len() * 95 / 100],
+            lowest_limit,
+        }
+    }
+
+    #[track_caller]
+    fn assert_well_used(&mut self, seconds: u32, most_delay_ms: f64) {
+        let Figures { mbit, delay_p95_ms, .. } = self.run(seconds);
+        assert!(
+            mbit >= 0.88 * self.capacity && delay_p95_ms < most_delay_ms,
+            "{mbit} Mbit/s, {delay_p95_ms} ms"
+        );
+    }
+}
+
+#[test]
+fn it_finds_the_line_follows_it_down_and_back_up_by_either_kind_of_clock() {
+    for ticks in [1e3, 1e6, 1e3 * 1.0001, 1e3 * 0.9999] {
+        let mut line = Line::new(40.0, 40, &[Server { ticks, ..GREEDY }]);
+        line.run(6);
+        line.assert_well_used(100, 20.0);
+        line.capacity = 15.0;
+        line.run(3);
+        line.assert_well_used(100, 20.0);
+        line.capacity = 40.0;
+        line.run(6);
+        line.assert_well_used(20, 20.0);
+    }
+}
+
+#[test]
+fn a_satellite_link_is_well_used_with_a_short_queue() {
+    let mut line = Line::new(30.0, 600, &[GREEDY]);
+    line.run(30);
+    line.assert_well_used(100, 100.0);
+}
+
+#[test]
+fn a_hiccup_costs_under_a_second() {
+    let mut line = Line::new(40.0, 40, &[GREEDY]);
+    line.run(10);
+    line.capacity = 25.0;
+    for _ in 0..3 {
+        let carried: f64 = (0..10).map(|_| line.step()).sum();
+        line.autorate.observe((carried * 1e6 / 8.0) as u64, TICK, line.now);
+    }
+    assert!(line.limit() < 25.0);
+    line.capacity = 40.0;
+    line.run(1);
+    assert!(line.limit() > 36.0, "{}", line.limit());
+}
+
+#[test]
+fn the_limit_rises_only_while_it_is_filled_and_an_idle_line_leaves_it_alone() {
+    let mut line = Line::new(40.0, 40, &[Server { demand: 10.0, ..GREEDY }]);
+    assert!(line.run(30).mbit > 9.7);
+    let limit = line.limit();
+    assert!((10.0..13.0).contains(&limit), "{limit}");
+    line.servers.clear();
+    line.run(600);
+    assert_eq!(line.limit(), limit);
+}
+
+#[test]
+fn one_slow_or_distant_or_odd_server_does_not_drag_it_down() {
+    let distant = Server { elsewhere: |time| 0.3 + 0.04 * (time * 2.0).sin(), ..SLOW };
+    for other in [SLOW, distant, Server { ticks: 250.0, ..SLOW }, Server { ticks: 100.0, ..SLOW }] {
+        let mut line = Line::new(100.0, 40, &[other, GREEDY]);
+        line.run(5);
+        assert_eq!(line.run(100).lowest_limit, 60.0);
+        line.servers.pop();
+        assert_eq!(line.run(100).lowest_limit, 60.0);
+    }
+}
+
+#[test]
+fn a_download_that_joins_a_slow_servers_gets_the_line() {
+    let mut line = Line::new(40.0, 40, &[GREEDY]);
+    line.run(40);
+    line.servers = vec![SLOW];
+    line.run(8);
+    line.servers.push(GREEDY);
+    let Figures { lowest_limit, .. } = line.run(3);
+    assert!(lowest_limit > 20.0, "{lowest_limit}");
+    line.assert_well_used(10, 20.0);
+}
+
+/// The first server has ended, and a second fills a queue at 10 Mbit/s.
+fn cut_by_a_new_server() -> Line {
+    let mut line = Line::new(40.0, 40, &[GREEDY]);
+    line.run(10);
+    (line.servers, line.capacity) = (vec![SILENT, GREEDY], 10.0);
+    line.run(20);
+    assert!(line.limit() < 11.0, "{}", line.limit());
+    line
+}
+
+#[test]
+fn a_cut_on_a_new_servers_word_ends_when_another_sends() {
+    let mut line = cut_by_a_new_server();
+    line.servers.push(GREEDY);
+    line.capacity = 40.0;
+    line.run(1);
+    line.assert_well_used(1, 20.0);
+}
+
+#[test]
+fn if_the_new_server_was_right_that_costs_one_short_queue() {
+    let mut line = cut_by_a_new_server();
+    line.servers.push(GREEDY);
+    line.run(4);
+    for _ in 0..3 {
+        line.servers.pop();
+        line.assert_well_used(10, 20.0);
+        line.servers.push(GREEDY);
+        line.assert_well_used(10, 20.0);
+    }
+}
+
+#[test]
+fn a_cut_stays_if_its_server_was_faster_before() {
+    let mut line = Line::new(40.0, 40, &[GREEDY]);
+    line.run(10);
+    line.capacity = 10.0;
+    line.run(20);
+    line.servers.push(GREEDY);
+    line.assert_well_used(5, 20.0);
+}
+
+#[test]
+fn a_slow_server_is_soon_doubted_if_the_rest_gives_no_timestamps() {
+    let mut line = Line::new(100.0, 40, &[SLOW, Server { ticks: 0.0, ..GREEDY }]);
+    line.run(20);
+    let Figures { mbit, .. } = line.run(200);
+    assert!(mbit > 0.9 * 60.0, "{mbit}");
+}
+
+#[test]
+fn a_longer_route_to_every_server_costs_two_seconds() {
+    let rerouted = Server { elsewhere: |time| if time < 10.0 { 0.02 } else { 0.05 }, ..GREEDY };
+    let mut line = Line::new(40.0, 40, &[rerouted; 2]);
+    line.run(12);
+    line.assert_well_used(30, 20.0);
+}
+
+#[test]
+fn the_queue_is_still_seen_after_a_long_flood() {
+    let mut line = Line::new(40.0, 40, &[GREEDY; 2]);
+    line.run(10);
+    line.flood = 50.0;
+    assert!(line.run(120).lowest_limit > 20.0);
+    line.flood = 0.0;
+    line.run(3);
+    line.assert_well_used(20, 20.0);
+}
+
+#[test]
+fn a_connection_that_opens_into_the_queue_cannot_hide_it() {
+    let mut line = Line::new(40.0, 40, &[GREEDY]);
+    line.autorate.set_range(range(60, 60));
+    line.run(8);
+    line.servers.push(GREEDY);
+    assert!(line.run(5).delay_p95_ms > 400.0);
+    line.autorate.set_range(range(5, 60));
+    line.run(3);
+    line.assert_well_used(20, 20.0);
+}
+
+#[test]
+fn with_no_timestamps_it_stops_near_the_line() {
+    let mut line = Line::new(20.0, 40, &[Server { ticks: 0.0, ..GREEDY }]);
+    line.run(60);
+    assert!((20.0..26.0).contains(&line.limit()), "{}", line.limit());
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(200))]
+
+    #[test]
+    fn it_settles_after_any_change(capacities in prop::collection::vec(6.0..58.0, 1..5), rtt in 10..100_usize) {
+        let mut line = Line::new(40.0, rtt, &[GREEDY, GREEDY]);
+        for capacity in capacities {
+            line.capacity = capacity;
+            line.run(12);
+            line.assert_well_used(15, 25.0);
+        }
+    }
+
+    #[test]
+    fn whatever_it_hears_it_keeps_to_its_range(
+        readings in prop::collection::vec((0..1_u64 << 40, 0..2_000_u64, prop::collection::vec((0..400_u32, any::<u32>()), 0..20)), 1..200),
+    ) {
+        let (mut autorate, mut now) = (Autorate::new(range(5, 60)), Duration::ZERO);
+        for (bytes, millis, arrivals) in readings {
+            now += Duration::from_millis(millis);
+            for (server, stamp) in arrivals {
+                autorate.add_arrival(Arrival { at: now.as_nanos() as u64, server: Address::v4(server), connection: 0, stamp: stamp >> (server % 32) });
+            }
+            autorate.observe(bytes >> (millis % 40), Duration::from_millis(millis), now);
+            prop_assert!((autorate.range().min..=autorate.range().max).contains(&autorate.limit()));
+        }
+    }
+}

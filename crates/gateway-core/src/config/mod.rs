@@ -1,0 +1,32 @@
+//! The config: from the file's bytes to checked values.
+
+mod apps;
+mod device_id;
+mod document;
+mod encoding;
+mod error;
+mod fields;
+mod hours;
+mod ledger;
+mod matchers;
+mod model;
+mod schema;
+#[cfg(test)]
+mod suggestion_tests;
+#[cfg(test)]
+mod tests;
+mod values;
+
+pub use apps::{App, UNKNOWN_APP, catalogue};
+pub use device_id::DeviceId;
+pub use error::Error;
+pub use fields::MAX_LABEL_CHARS;
+pub use hours::Hours;
+pub use ledger::{Ledger, MAX_IMPORTANT};
+pub use model::{Config, Device, Overrides};
+pub use ownband_units::{Interval, Rate};
+pub use schema::{MAX_DEVICES, STATE_DIR};
+pub use values::{
+    Cap, DEFAULT_PORT, Download, Hook, InterfaceName, ListenAddress, MacAddress, Priorities, Range, Share,
+    Weight,
+};

@@ -1,0 +1,77 @@
+//! A config whose values have been checked.
+
+use std::{collections::BTreeMap, net::SocketAddr, path::PathBuf, time::Duration};
+
+use gateway_common::mark::Category;
+use ipnet::IpNet;
+use ownband_units::Rate;
+
+use super::{
+    apps::App,
+    ledger::Ledger,
+    values::{Hook, InterfaceName, MacAddress, Priorities, Range, Share},
+};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    pub lan: Vec<InterfaceName>,
+    pub download: Range,
+    pub upload: Option<Rate>,
+    /// Whether TCP goes through the proxy, where that can run.
+    pub proxy: bool,
+    /// `None` stands for loopback and the LAN interfaces.
+    pub listen: Option<Vec<SocketAddr>>,
+    /// Bytes that the line adds to each IP packet.
+    pub overhead: u32,
+    /// `None` stands for what the router's memory allows.
+    pub max_connections: Option<u32>,
+    /// In bytes. `None` stands for a part of the router's memory.
+    pub socket_memory: Option<u64>,
+    pub keepalive: Duration,
+    pub local_networks: Vec<IpNet>,
+    pub hook: Hook,
+    /// `None` stands for the places where dnsmasq usually keeps it.
+    pub lease_file: Option<PathBuf>,
+    pub state_dir: PathBuf,
+    /// Whether usage is recorded.
+    pub history: bool,
+    /// Further names by which the page may be opened.
+    pub hostnames: Vec<String>,
+    pub ledger: Option<Ledger>,
+    pub priorities: Priorities,
+    pub categories: BTreeMap<Category, Share>,
+    pub apps: Vec<App>,
+    pub devices: Vec<Device>,
+    /// About settings that are valid, but unwise.
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Device {
+    pub mac: MacAddress,
+    pub name: Option<String>,
+    pub share: Share,
+}
+
+/// Settings from the command line. They win over the file's.
+#[derive(Clone, Debug, Default)]
+pub struct Overrides {
+    pub lan: Vec<InterfaceName>,
+    pub download: Option<Rate>,
+    pub upload: Option<Rate>,
+    pub listen: Vec<SocketAddr>,
+}
+
+impl Config {
+    /// The lowest that the download limit can become.
+    pub fn least_download(&self) -> Rate {
+        let ledger = self.ledger.iter().flat_map(|ledger| [ledger.floor, ledger.fallback.min]);
+        ledger.fold(self.download.min, Rate::min)
+    }
+
+    /// Whether autorate can ever move the download limit.
+    pub fn can_float(&self) -> bool {
+        self.download.floats()
+            || self.ledger.as_ref().is_some_and(|ledger| !ledger.is_strict || ledger.fallback.floats())
+    }
+}

@@ -1,0 +1,188 @@
+//! The keys of the config file, their defaults and their limits.
+
+use std::{collections::BTreeMap, net::SocketAddr, path::Path, time::Duration};
+
+use gateway_common::mark::Category;
+use ownband_units::{Interval, Size};
+
+use super::{
+    apps::{apps, catalogue, category},
+    document::{self, Fault, Node},
+    encoding,
+    error::Error,
+    fields::{bounded, label, range, share},
+    ledger::ledger,
+    matchers::Network,
+    model::{Config, Device, Overrides},
+    values::{Cap, Count, InterfaceName, ListenAddress, Range, Share, Switch},
+};
+
+const KEYS: &[&str] = &[
+    "version",
+    "lan",
+    "download",
+    "upload",
+    "proxy",
+    "overhead",
+    "listen",
+    "state_dir",
+    "max_connections",
+    "socket_memory",
+    "keepalive",
+    "local_networks",
+    "hook",
+    "lease_file",
+    "history",
+    "hostnames",
+    "priorities",
+    "categories",
+    "apps",
+    "devices",
+    "ledger",
+];
+
+/// The version of the file's format.
+const VERSION: u32 = 1;
+/// The default for `state_dir`, unless the service manager names another.
+pub const STATE_DIR: &str = "/etc/ownband/state";
+const MAX_LANS: usize = 16;
+const MAX_LISTEN: usize = 16;
+const MAX_LOCAL_NETWORKS: usize = 256;
+pub const MAX_DEVICES: usize = 1_024;
+
+impl Config {
+    pub fn parse(bytes: &[u8], overrides: &Overrides) -> Result<Self, Error> {
+        Self::parse_with_state_dir(bytes, overrides, Path::new(STATE_DIR))
+    }
+
+    /// The same, with another default for `state_dir`.
+    pub fn parse_with_state_dir(
+        bytes: &[u8],
+        overrides: &Overrides,
+        state_dir: &Path,
+    ) -> Result<Self, Error> {
+        document::read(&encoding::decode(bytes)?, |root| config(root, overrides, state_dir))
+    }
+}
+
+fn config(root: &Node, overrides: &Overrides, state_dir: &Path) -> Result<Config, Fault> {
+    check_version(root)?;
+    let fields = root.fields(KEYS, "download: 50mbit")?;
+    let mut warnings = Vec::new();
+
+    let lan = bounded(&fields, "lan", MAX_LANS)?.iter().map(|item| item.parse("lan"));
+    let lan: Vec<InterfaceName> = distinct(&overrides.lan, lan.collect::<Result<_, _>>()?);
+    let download = fields.get("download").map(|node| range(node, "download")).transpose()?;
+    let listen = bounded(&fields, "listen", MAX_LISTEN)?
+        .iter()
+        .map(|item| Ok(item.parse::<ListenAddress>("listen")?.0));
+    let listen: Vec<SocketAddr> = distinct(&overrides.listen, listen.collect::<Result<_, _>>()?);
+    let local_networks = bounded(&fields, "local_networks", MAX_LOCAL_NETWORKS)?.iter();
+    if lan.is_empty() {
+        return Err(Fault::general(
+            "`lan` is missing; add the router's LAN interface, as in `lan: [br-lan]`",
+        ));
+    }
+    let download = overrides.download.map(Range::from).or(download).ok_or_else(|| {
+        Fault::general(
+            "`download` is missing; add a rate a little under your line's, as in `download: 50mbit`",
+        )
+    })?;
+
+    Ok(Config {
+        lan,
+        download,
+        upload: overrides.upload.or(fields.parse::<Cap>("upload")?.map(|cap| cap.0)),
+        proxy: fields.parse::<Switch>("proxy")?.is_none_or(|switch| switch.0),
+        listen: (!listen.is_empty()).then_some(listen),
+        overhead: fields.parse::<Count<0, 256>>("overhead")?.map_or(0, |count| count.0),
+        max_connections: fields.parse::<Count<1, 262_144>>("max_connections")?.map(|count| count.0),
+        socket_memory: fields.parse::<Size>("socket_memory")?.map(|size| size.0),
+        keepalive: fields
+            .parse::<Interval<2>>("keepalive")?
+            .map_or(Duration::from_secs(60), |interval| interval.0),
+        local_networks: local_networks
+            .map(|item| Ok(item.parse::<Network>("local_networks")?.0))
+            .collect::<Result<_, _>>()?,
+        hook: fields.parse("hook")?.unwrap_or_default(),
+        lease_file: fields.path("lease_file")?,
+        state_dir: fields.path("state_dir")?.unwrap_or_else(|| state_dir.to_owned()),
+        history: fields.parse::<Switch>("history")?.is_none_or(|switch| switch.0),
+        hostnames: bounded(&fields, "hostnames", MAX_LISTEN)?
+            .iter()
+            .map(hostname)
+            .collect::<Result<_, _>>()?,
+        ledger: fields.get("ledger").map(|node| ledger(node, download, &mut warnings)).transpose()?,
+        priorities: fields.parse("priorities")?.unwrap_or_default(),
+        categories: fields.get("categories").map(categories).transpose()?.unwrap_or_default(),
+        apps: fields.get("apps").map(|section| apps(section, catalogue())).transpose()?.unwrap_or_default(),
+        devices: devices(bounded(&fields, "devices", MAX_DEVICES)?)?,
+        warnings,
+    })
+}
+
+fn hostname(node: &Node) -> Result<String, Fault> {
+    let name = node.text("hostnames")?.trim_end_matches('.').to_lowercase();
+    match name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c)) {
+        true => Ok(name),
+        false => Err(node.fault("give a bare name, with no scheme or port, as in `router.example.net`")),
+    }
+}
+
+/// Comes first, since a later format may have keys that this one lacks.
+fn check_version(root: &Node) -> Result<(), Fault> {
+    for (key, value) in root.entries("download: 50mbit")? {
+        if key.text("a key")? != "version" {
+            continue;
+        }
+        match value.text("version")?.parse() {
+            Ok(VERSION) => {}
+            Ok(0) | Err(_) => {
+                return Err(value.fault(format!("this is no version; write `version: {VERSION}`")));
+            }
+            Ok(_) => {
+                return Err(
+                    value.fault(format!("this Ownband reads config version {VERSION} only; upgrade it"))
+                );
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The command line's list if there is one, else the file's; without repeats.
+fn distinct<T: Clone + PartialEq>(flags: &[T], file: Vec<T>) -> Vec<T> {
+    let mut kept = Vec::new();
+    for item in if flags.is_empty() { file } else { flags.to_vec() } {
+        if !kept.contains(&item) {
+            kept.push(item);
+        }
+    }
+    kept
+}
+
+fn categories(section: &Node) -> Result<BTreeMap<Category, Share>, Fault> {
+    let entries = section.entries("streaming: {weight: 4}")?.iter();
+    entries
+        .map(|(key, settings)| {
+            Ok((category(key)?, share(&settings.fields(&["weight", "limit"], "{weight: 4}")?)?))
+        })
+        .collect()
+}
+
+fn devices(items: &[Node]) -> Result<Vec<Device>, Fault> {
+    let example = "- {mac: \"02:00:00:00:00:01\", name: TV, weight: 2}";
+    let mut devices: Vec<Device> = Vec::new();
+    for item in items {
+        let fields = item.fields(&["mac", "name", "weight", "limit"], example)?;
+        let mac = fields
+            .parse("mac")?
+            .ok_or_else(|| item.fault(format!("a device needs a `mac`, as in `{example}`")))?;
+        if devices.iter().any(|device| device.mac == mac) {
+            return Err(item.fault(format!("the device {mac} is listed twice; merge the two")));
+        }
+        let name = fields.get("name").map(|node| label(node, "name").map(str::to_owned)).transpose()?;
+        devices.push(Device { mac, name, share: share(&fields)? });
+    }
+    Ok(devices)
+}

@@ -1,0 +1,50 @@
+//! Checks a change from the page, and works it into the household's choices.
+
+use std::time::Duration;
+
+use gateway_common::mark::{AppId, Category};
+
+use super::event::{Rejection, Time};
+use crate::{
+    choices::{Choices, Edit, First, amend_named},
+    config::Config,
+    credits::NO_LEDGER,
+    policy::Policy,
+};
+
+/// The policy's choices after this edit.
+pub fn apply(edit: Edit, policy: &Policy, config: &Config, now: Time) -> Result<Choices, Rejection> {
+    let mut choices = policy.choices().clone();
+    match edit {
+        Edit::Category(name, _) if Category::ALL.iter().all(|category| category.name() != name) => {
+            return Err(Rejection::Missing("there is no such category"));
+        }
+        Edit::App(name, _) if policy.app_id(&name) == AppId::UNKNOWN && !choices.apps.contains_key(&name) => {
+            return Err(Rejection::Missing("there is no such app"));
+        }
+        Edit::Important(_) if config.ledger.is_none() => return Err(Rejection::Missing(NO_LEDGER)),
+        Edit::Category(name, change) => {
+            amend_named(&mut choices.categories, &name, change).map_err(Rejection::Invalid)?
+        }
+        Edit::App(name, change) => {
+            amend_named(&mut choices.apps, &name, change).map_err(Rejection::Invalid)?
+        }
+        Edit::Device(device, change) => choices.amend_device(device, change).map_err(Rejection::Invalid)?,
+        Edit::First(first) => {
+            choices.first = first.map(|(device, length)| {
+                let seconds = length.as_secs() as u32;
+                First { device, seconds, until: now.unix + i64::from(seconds) }
+            });
+        }
+        Edit::Recording(is_on) => choices.history = is_on.filter(|is_on| *is_on != config.history),
+        Edit::Important(hours) => choices.important = hours,
+    }
+    Ok(choices)
+}
+
+/// When a device stops coming first, by the clock that cannot jump. The date matters only for a choice
+/// from before a restart, and even a wrong date cannot make that last longer than was asked.
+pub fn end_of(first: First, now: Time) -> Duration {
+    let left = first.until.saturating_sub(now.unix).clamp(0, first.seconds.into());
+    now.since_boot + Duration::from_secs(left as u64)
+}

@@ -1,0 +1,88 @@
+//! What the controller is told.
+
+use std::time::Duration;
+
+use gateway_common::maps::Arrival;
+use jiff::tz::TimeZone;
+
+use crate::{
+    budget::Ram,
+    choices::{Choices, Edit},
+    config::Config,
+    coverage::{Counters, Gap, Layout},
+    credits::GrantState,
+};
+
+/// The router's two clocks.
+#[derive(Clone, Copy, Debug)]
+pub struct Time {
+    /// It never jumps, so every timer goes by it.
+    pub since_boot: Duration,
+    /// The date in Unix seconds. It may be years out until NTP has answered.
+    pub unix: i64,
+}
+
+/// What the daemon reads as it starts, and again on each reload.
+#[derive(Clone, Debug)]
+pub struct Setup {
+    pub config: Config,
+    pub ram: Ram,
+    pub zone: TimeZone,
+}
+
+/// What has come over the line, for autorate.
+#[derive(Debug, Default)]
+pub struct LineReading {
+    /// The IP bytes and the packets that have been downloaded since the start.
+    pub bytes: u64,
+    pub packets: u64,
+    /// The TCP timestamps that the kernel has sampled since the last reading.
+    pub arrivals: Vec<Arrival>,
+}
+
+#[derive(Debug)]
+pub enum Event {
+    /// The config was read anew. [`Event::ReloadEnded`] must follow, once the actions are done or one has failed.
+    Reload(Box<Setup>),
+    /// After an error, the earlier config holds again. It may also come alone, if the file was not valid.
+    ReloadEnded(Result<(), String>),
+    /// These were found in a new `state_dir`.
+    ChoicesLoaded(Choices),
+    /// The household changed a setting on the page.
+    Edit(Edit),
+    /// The credit agent knows what the home has in the running slot.
+    Grant(GrantState),
+    /// Send it at [`Controller::next_line_reading`](super::Controller::next_line_reading).
+    Line(LineReading),
+    /// An interface, an address or a route has come or gone.
+    InterfacesChanged,
+    /// What [`Action::Attach`](super::Action::Attach) has found.
+    Attached(Layout),
+    /// The flow offloading that the router's settings show now, if any.
+    Offloading(Option<Gap>),
+    /// Send it when [`Controller::wants_counters`](super::Controller::wants_counters) says so.
+    Counters(Counters),
+    /// How many connections are in the proxy. It matters only while flows are offloaded.
+    ProxiedConnections(usize),
+    /// Send it at [`Controller::next_timer`](super::Controller::next_timer).
+    Timer,
+}
+
+/// Why an event was turned down. Nothing has changed then.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Rejection {
+    Invalid(String),
+    /// The event names something that is not there.
+    Missing(&'static str),
+}
+
+impl std::fmt::Display for Rejection {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Invalid(why) => why,
+            Self::Missing(what) => what,
+        })
+    }
+}
+
+impl std::error::Error for Rejection {}

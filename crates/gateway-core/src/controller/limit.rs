@@ -1,0 +1,126 @@
+//! The download limit: the range that the config and the grant allow, and where in it autorate puts it.
+
+use std::time::Duration;
+
+use ownband_units::Rate;
+
+use super::event::LineReading;
+use crate::{
+    autorate::{Autorate, TICK},
+    config::{Config, Range},
+    credits::GrantState,
+};
+
+/// To spare an idle router, the line is read less often after this long with next to nothing on it.
+const QUIET: Duration = Duration::from_secs(3);
+/// The kernel's queue of timestamps holds half a second's worth, so even then none is lost.
+const QUIET_TICK: Duration = Duration::from_millis(400);
+/// Moving the queues takes several system calls, so the limit must have moved by one part in this many.
+const LEAST_MOVE: u64 = 100;
+
+#[derive(Debug)]
+pub struct Limit {
+    /// The limit in force. It follows autorate's in steps of at least [`LEAST_MOVE`].
+    pub rate: Rate,
+    /// The bufferbloat that the last reading showed, if any server could tell.
+    pub queue_delay: Option<Duration>,
+    /// `None` if the limit is fixed.
+    pub next_reading: Option<Duration>,
+    autorate: Autorate,
+    last: LineReading,
+    last_at: Duration,
+    busy_at: Duration,
+}
+
+pub fn range(config: &Config, grant: GrantState) -> Range {
+    match (&config.ledger, grant) {
+        (Some(ledger), GrantState::Granted(granted)) => {
+            let min = Rate::from_bits(granted.units()).clamp(ledger.floor, config.download.max);
+            Range { min, max: if ledger.is_strict { min } else { config.download.max } }
+        }
+        (Some(ledger), GrantState::Fallback) => ledger.fallback,
+        _ => config.download,
+    }
+}
+
+impl Limit {
+    /// It starts at the bottom of its range, which cannot cause bufferbloat.
+    pub fn new(range: Range, now: Duration) -> Self {
+        Self {
+            rate: range.min,
+            queue_delay: None,
+            next_reading: None,
+            autorate: Autorate::new(range),
+            last: LineReading::default(),
+            last_at: now,
+            busy_at: Duration::ZERO,
+        }
+    }
+
+    pub fn range(&self) -> Range {
+        self.autorate.range()
+    }
+
+    /// `reads_line` is whether any range of this config leaves autorate something to do.
+    pub fn set_range(&mut self, range: Range, reads_line: bool, now: Duration) {
+        self.autorate.set_range(range);
+        self.rate = self.autorate.limit();
+        self.next_reading = reads_line.then(|| self.next_reading.unwrap_or(now));
+        self.queue_delay = self.queue_delay.filter(|_| reads_line);
+    }
+
+    /// `overhead` is what the line adds to each packet.
+    pub fn read_line(&mut self, mut reading: LineReading, overhead: u32, now: Duration) {
+        let bytes = reading.bytes.saturating_sub(self.last.bytes);
+        let packets = reading.packets.saturating_sub(self.last.packets);
+        std::mem::take(&mut reading.arrivals)
+            .into_iter()
+            .for_each(|arrival| self.autorate.add_arrival(arrival));
+        self.queue_delay =
+            self.autorate.observe(bytes + packets * u64::from(overhead), now - self.last_at, now);
+        (self.last, self.last_at) = (reading, now);
+
+        let (wanted, range) = (self.autorate.limit(), self.range());
+        if bytes > range.min.bytes_in(TICK) / 4 {
+            self.busy_at = now;
+        }
+        let wait = if now < self.busy_at + QUIET { TICK } else { QUIET_TICK };
+        self.next_reading = self.next_reading.map(|_| now + wait);
+        let is_at_bound = wanted == range.min || wanted == range.max;
+        if is_at_bound || wanted.bits().abs_diff(self.rate.bits()) > self.rate.bits() / LEAST_MOVE {
+            self.rate = wanted;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use credit_core::Credits;
+
+    use super::*;
+    use crate::config::Overrides;
+
+    #[test]
+    fn the_range_follows_the_standing_and_is_never_zero() {
+        let granted = |credits| GrantState::Granted(Credits::nearest(credits));
+        for (keys, standing, expected) in [
+            ("", granted(12.5), "12.5 Mbit/s to 50 Mbit/s"),
+            ("", granted(0.0), "1 Mbit/s to 50 Mbit/s"),
+            ("", granted(900.0), "50 Mbit/s"),
+            ("", GrantState::Ordinary, "50 Mbit/s"),
+            ("", GrantState::Fallback, "1 Mbit/s to 50 Mbit/s"),
+            ("fallback: 7mbit", GrantState::Fallback, "7 Mbit/s"),
+            ("strict: true", granted(12.5), "12.5 Mbit/s"),
+            ("strict: true, floor: 2mbit", granted(0.0), "2 Mbit/s"),
+            ("strict: true", GrantState::Fallback, "50 Mbit/s"),
+        ] {
+            let text = format!(
+                "lan: a\ndownload: 50mbit\nledger: {{url: 'https://a.example', token_file: t, {keys}}}"
+            );
+            let config = Config::parse(text.as_bytes(), &Overrides::default()).unwrap();
+            let range = range(&config, standing);
+            assert_eq!(range.to_string(), expected, "{keys} {standing:?}");
+            assert!(range.min >= config.least_download());
+        }
+    }
+}

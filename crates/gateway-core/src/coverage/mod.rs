@@ -1,0 +1,171 @@
+//! Finds the traffic that goes around Ownband, from the router's layout and from its counters.
+//! It has no I/O and no clock.
+
+mod gap;
+mod layout;
+#[cfg(test)]
+mod tests;
+mod traffic;
+
+use std::{collections::BTreeMap, time::Duration};
+
+pub use gap::{Cause, Gap};
+use gateway_common::maps::{Direction, PerDirection};
+pub use layout::Layout;
+use ownband_units::Rate;
+pub use traffic::{Counters, InterfaceBytes};
+
+/// Counters are compared over at least this long. Switch drivers fetch theirs from the hardware only
+/// every few seconds.
+pub const WINDOW: Duration = Duration::from_secs(5);
+/// A gap is shown for this long after its traffic, so that one who then runs `doctor` still sees it.
+const MEMORY: Duration = Duration::from_secs(15 * 60);
+/// Traffic is a real share from one part in this many of all that crosses the line in its direction.
+const REAL_SHARE: u64 = 5;
+/// Traffic under one part in this many of the limit harms nobody, whatever its share.
+const HARMLESS_PART: u64 = 20;
+/// Nor does traffic under this many bytes a second, which is what idle devices' chatter comes to.
+const CHATTER: u64 = 25_000;
+/// Next to nothing is shaped if this many times as much goes around.
+const NEARLY_ALL: u64 = 9;
+/// A fast path must show in this many windows in a row. In one alone, a late counter can feign it.
+const FAST_PATH_WINDOWS: u32 = 2;
+/// A fast path counts as off after this many busy windows without it. Each relapse doubles the number,
+/// since the proxy's connections stall when a fast path takes them.
+const FIRST_PROBATION: u32 = 3;
+/// The doubling ends at about an hour of traffic.
+const LONGEST_PROBATION: u32 = 600;
+/// An offloading setting counts as off once it has been for this long. A firewall's reload takes less.
+const SETTING_HOLD: Duration = Duration::from_secs(5);
+
+/// What is known of a fast path that no setting shows.
+#[derive(Debug, Default)]
+struct FastPath {
+    /// The windows in a row that showed it.
+    streak: u32,
+    /// The busy windows without it that must still pass. It counts as on until this is zero.
+    owed: u32,
+    probation: u32,
+}
+
+#[derive(Debug, Default)]
+pub struct Coverage {
+    layout: Layout,
+    /// The counters at the start of the running window.
+    start: Option<(Counters, Duration)>,
+    /// When each of [`Layout::others`] last had a real share.
+    busy_others: BTreeMap<String, Duration>,
+    /// When the answers to a real share of the traffic last took another way.
+    one_way_at: Option<Duration>,
+    fast_path: FastPath,
+    /// The offloading that a setting shows, and when it last did.
+    setting: Option<(Gap, Duration)>,
+    has_shaped: bool,
+    /// Whether next to nothing was shaped in the last window that had traffic.
+    is_nearly_all: bool,
+}
+
+impl Coverage {
+    pub fn set_layout(&mut self, layout: &Layout) {
+        if self.layout != *layout {
+            self.busy_others.retain(|name, _| layout.others.contains(name));
+            self.one_way_at = self.one_way_at.filter(|_| layout.is_one_armed);
+            (self.layout, self.start) = (layout.clone(), None);
+        }
+    }
+
+    /// Takes the offloading that the router's settings show now, if any.
+    pub fn set_offloading(&mut self, gap: Option<Gap>, now: Duration) {
+        match gap {
+            Some(gap) => self.setting = Some((gap, now)),
+            None => drop(self.setting.take_if(|(_, seen)| now >= *seen + SETTING_HOLD)),
+        }
+        if self.setting.is_some() {
+            (self.fast_path.streak, self.fast_path.owed) = (0, 0);
+        }
+    }
+
+    /// Whether [`Self::observe`] wants the counters now.
+    pub fn is_due(&self, now: Duration) -> bool {
+        self.start.as_ref().is_none_or(|(_, since)| now >= *since + WINDOW)
+    }
+
+    /// Ends a window and starts the next.
+    pub fn observe(&mut self, counters: Counters, limits: PerDirection<Rate>, now: Duration) {
+        self.has_shaped |= counters.shaped.down > 0;
+        self.busy_others.retain(|_, seen| now < *seen + MEMORY);
+        self.one_way_at = self.one_way_at.filter(|seen| now < *seen + MEMORY);
+        let window = self.start.take().and_then(|(start, since)| Some((counters.since(&start)?, since)));
+        self.start = Some((counters, now));
+        let Some((window, since)) = window else { return };
+
+        let floors =
+            limits.map(|limit| (limit.bytes() / HARMLESS_PART).max(CHATTER) * (now - since).as_secs().max(1));
+        let mut around = 0;
+        let mut is_real = |bytes: PerDirection<u64>| {
+            let is_real = |way: Direction| {
+                bytes[way] >= floors[way] && REAL_SHARE * bytes[way] >= bytes[way] + window.shaped[way]
+            };
+            let is_real = Direction::BOTH.into_iter().any(is_real);
+            around += if is_real { bytes.total() } else { 0 };
+            is_real
+        };
+        for name in &self.layout.others {
+            if is_real(window.routed_by(name, &self.layout)) {
+                self.busy_others.insert(name.clone(), now);
+            }
+        }
+        let is_busy = window.shaped.down >= floors.down;
+        if self.layout.is_one_armed && is_real(window.answered_elsewhere()) {
+            self.one_way_at = Some(now);
+        } else if is_busy {
+            self.one_way_at = None;
+        }
+        if self.setting.is_none() {
+            self.fast_path.observe(is_real(window.past_the_hooks(&self.layout)), is_busy);
+        }
+        if is_busy || around > 0 {
+            // What is sent up from behind a side router is counted, though it is not queued.
+            let shaped = window.shaped.down + if self.one_way_at.is_some() { 0 } else { window.shaped.up };
+            self.is_nearly_all = around > NEARLY_ALL * shaped;
+        }
+    }
+
+    /// Whether packets of a new proxied connection might skip the hooks.
+    pub fn is_offloading(&self) -> bool {
+        self.setting.is_some() || self.fast_path.owed > 0
+    }
+
+    pub fn gaps(&self) -> Vec<Gap> {
+        let (layout, is_total) = (&self.layout, self.is_nearly_all);
+        let mut gaps: Vec<Gap> = self.setting.iter().map(|(gap, _)| gap.clone()).collect();
+        gaps.extend(layout.vlan_gaps());
+        let unnamed =
+            self.busy_others.keys().filter(|name| layout.trunks.iter().all(|(_, vlan)| vlan != *name));
+        gaps.extend(unnamed.map(|name| Gap::interface(name, is_total)));
+        let lans = layout.lans.join(", ");
+        if self.one_way_at.is_some() {
+            gaps.push(Gap::side_router(&lans, is_total));
+        } else if layout.is_one_armed && !self.has_shaped {
+            gaps.push(Gap::not_routed(&lans));
+        }
+        if self.fast_path.owed > 0 {
+            gaps.push(Gap::fast_path(&lans));
+        }
+        gaps
+    }
+}
+
+impl FastPath {
+    fn observe(&mut self, shows: bool, is_busy: bool) {
+        self.streak = if shows { self.streak.saturating_add(1) } else { 0 };
+        if self.owed == 0 && self.streak >= FAST_PATH_WINDOWS {
+            self.probation = (2 * self.probation).clamp(FIRST_PROBATION, LONGEST_PROBATION);
+            self.owed = self.probation;
+        } else if self.owed > 0 && shows {
+            self.owed = self.probation;
+        } else if is_busy {
+            self.owed = self.owed.saturating_sub(1);
+        }
+    }
+}

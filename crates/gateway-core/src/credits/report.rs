@@ -1,0 +1,85 @@
+//! What the credit agent has bought, and means to buy. Times are Unix seconds, by the ledger's clock.
+
+use std::time::Duration;
+
+use credit_core::{
+    Credits,
+    wire::{Record, Slot},
+};
+use serde::{Deserialize, Serialize};
+
+pub const NO_LEDGER: &str = "this home buys no bandwidth: its config has no `ledger`";
+
+/// An override that the household asks for, and for how long. `None` leaves the spending to the planner again.
+pub type OverrideRequest = Option<(OverrideKind, Option<Duration>)>;
+
+/// What sets the download limit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "state", content = "granted", rename_all = "lowercase")]
+pub enum GrantState {
+    /// `download`: it is off peak, or no gateway bought anything for this slot.
+    Ordinary,
+    Granted(Credits),
+    /// The ledger has not said, or took no spend from us for this slot.
+    #[default]
+    Fallback,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum OverrideKind {
+    Boost,
+    Save,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SpendOverride {
+    pub kind: OverrideKind,
+    pub from: i64,
+    pub until: i64,
+}
+
+impl SpendOverride {
+    pub fn covers(self, time: i64) -> bool {
+        (self.from..self.until).contains(&time)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Planned {
+    pub slot: Slot,
+    pub spend: Credits,
+    /// Whether the ledger has it, so that it cannot change.
+    pub is_posted: bool,
+    pub is_important: bool,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct CreditReport {
+    #[serde(flatten)]
+    pub grant: GrantState,
+    /// The peak slot that is running.
+    pub slot: Option<Slot>,
+    /// These three are as the ledger last gave them.
+    pub budget: Option<Credits>,
+    pub share: Option<Credits>,
+    pub cap: Option<Credits>,
+    pub plan: Vec<Planned>,
+    /// Settled slots, the latest first.
+    pub past: Vec<Record>,
+    #[serde(rename = "wish")]
+    pub spend_override: Option<SpendOverride>,
+    /// Why the last visit to the ledger failed.
+    pub fault: Option<String>,
+    /// Why what it learns is not being saved.
+    pub state_fault: Option<String>,
+}
+
+impl CreditReport {
+    pub fn granted(&self) -> Option<Credits> {
+        match self.grant {
+            GrantState::Granted(granted) => Some(granted),
+            _ => None,
+        }
+    }
+}

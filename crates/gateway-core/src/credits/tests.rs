@@ -1,0 +1,431 @@
+//! The buyer against a model of the ledger, in virtual time.
+
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use credit_core::{
+    Credits,
+    settlement::{self, Rule, Terms, settle},
+    wire::{Account, History, Record, Schedule, Slot, Spend},
+};
+use jiff::tz::TimeZone;
+use proptest::prelude::*;
+
+use super::{habits::Rates, *};
+use crate::{config::Rate, stored::Stored};
+
+const HOUR: i64 = 3_600;
+const DAY: i64 = 24 * HOUR;
+const SLOT: i64 = 1_800;
+/// 2027-01-04, a Monday, at midnight in UTC. The router boots then.
+const MONDAY: i64 = 1_799_020_800;
+const EVENING: i64 = MONDAY + 18 * HOUR;
+const TERMS: Terms = Terms {
+    share: Credits::from_units(10_000_000),
+    cap: Credits::from_units(32_000_000),
+    for_sale: Credits::from_units(160_000_000),
+    rule: Rule::Guarded,
+};
+
+fn slots_after(time: i64) -> impl Iterator<Item = Slot> {
+    let starts = (time / SLOT + 1..).map(|number| number * SLOT).filter(|start| start % DAY >= 18 * HOUR);
+    starts.map(|start| Slot { start, end: start + SLOT })
+}
+
+/// Ours is the first of sixteen gateways. The others spend all that they have.
+struct Ledger {
+    accounts: Vec<settlement::Account>,
+    open: Slot,
+    spend: Option<Credits>,
+    records: Vec<Record>,
+}
+
+impl Ledger {
+    fn advance(&mut self, time: i64) {
+        if time < self.open.start {
+            return;
+        }
+        let mut posted: Vec<_> =
+            self.accounts.iter().map(|account| (*account, Some(account.budget))).collect();
+        posted[0].1 = self.spend.take();
+        let outcomes = settle(&TERMS, &posted, self.records.len() as u64).outcomes;
+        self.accounts = outcomes.iter().map(|outcome| outcome.account).collect();
+        let (granted, inflow, budget) = (outcomes[0].granted, outcomes[0].inflow, self.accounts[0].budget);
+        self.records.push(Record { slot: self.open, spend: posted[0].1, granted, inflow, budget });
+        self.open = slots_after(time).next().unwrap();
+    }
+
+    fn answer(&mut self, request: LedgerRequest, time: i64, asked: Duration) -> Result<Outcome> {
+        self.advance(time);
+        match request {
+            LedgerRequest::Post(spend) => {
+                assert!(
+                    spend.amount <= self.accounts[0].budget || spend.slot != self.open.start,
+                    "an overdraft"
+                );
+                anyhow::ensure!(spend.slot == self.open.start, "the slot is closed");
+                assert_eq!(*self.spend.get_or_insert(spend.amount), spend.amount, "a second spend");
+                Ok(Outcome::Posted(spend))
+            }
+            LedgerRequest::Look { with_schedule, with_history } => Ok(Outcome::Looked {
+                account: Box::new(Account {
+                    now: time,
+                    segment: "north".to_owned(),
+                    gateway: "ours".to_owned(),
+                    gateways: 16,
+                    budget: self.accounts[0].budget,
+                    share: TERMS.share,
+                    cap: TERMS.cap,
+                    beta: 1.0,
+                    open_slot: self.open,
+                    spend: self.spend,
+                    current: self.records.last().copied().filter(|record| time < record.slot.end),
+                }),
+                schedule: with_schedule.then(|| Schedule {
+                    now: time,
+                    time_zone: "UTC".to_owned(),
+                    peak_hours: "18:00-24:00".to_owned(),
+                    slot_seconds: SLOT as u32,
+                    slots: slots_after(time).take(48).collect(),
+                }),
+                history: with_history
+                    .then(|| History { slots: self.records.iter().rev().take(48).copied().collect() }),
+                asked,
+            }),
+        }
+    }
+}
+
+type Meddling = Box<dyn FnMut(LedgerRequest, &mut dyn FnMut() -> Result<Outcome>) -> Result<Outcome>>;
+
+struct World {
+    ledger: Ledger,
+    buyer: Buyer,
+    /// Since boot, and the ledger's time at boot.
+    now: Duration,
+    booted: i64,
+    /// What the network does to each request.
+    meddling: Meddling,
+    /// The home's traffic, by the time.
+    traffic: Option<fn(i64) -> Rates>,
+    visits: Vec<i64>,
+}
+
+fn preferences() -> Preferences {
+    Preferences {
+        plan_rate: Rate::from_bits(100_000_000),
+        importance: [4.0, 2.0, 1.0, 2.0],
+        important: Vec::new(),
+        zone: TimeZone::UTC,
+    }
+}
+
+fn working() -> Meddling {
+    Box::new(|_, answer| answer())
+}
+
+fn down() -> Meddling {
+    Box::new(|_, _| Err(anyhow!("no route")))
+}
+
+impl World {
+    fn new(preferences: Preferences, seed: u64) -> Self {
+        let accounts = vec![settlement::Account { budget: TERMS.share, idle_slots: 0 }; 16];
+        Self {
+            ledger: Ledger {
+                accounts,
+                open: slots_after(MONDAY).next().unwrap(),
+                spend: None,
+                records: Vec::new(),
+            },
+            buyer: Buyer::new(Planner::new(preferences, Memory::default()), seed),
+            now: Duration::ZERO,
+            booted: MONDAY,
+            meddling: working(),
+            traffic: None,
+            visits: Vec::new(),
+        }
+    }
+
+    fn time(&self) -> i64 {
+        self.booted + self.now.as_secs() as i64
+    }
+
+    fn run_until(&mut self, time: i64) {
+        const MINUTE: Duration = Duration::from_secs(60);
+        while self.time() < time {
+            let end = (self.now + MINUTE).min(Duration::from_secs((time - self.booted) as u64));
+            let length = end - self.now;
+            while self.buyer.due() <= end {
+                self.now = self.now.max(self.buyer.due());
+                let (request, time, asked) = (self.buyer.next_request(self.now), self.time(), self.now);
+                let outcome = (self.meddling)(request, &mut || self.ledger.answer(request, time, asked));
+                self.now += Duration::from_millis(50);
+                self.buyer.finish(request, outcome, self.now);
+                self.visits.push(time);
+                assert!(self.visits.len() < 100_000, "it spins");
+            }
+            self.now = self.now.max(end);
+            self.ledger.advance(self.time());
+            if let Some(traffic) = self.traffic {
+                self.buyer.learn(traffic(self.time() - 30), length, self.now);
+            }
+        }
+    }
+
+    /// Without saving anything.
+    fn restart(&mut self, seed: u64) {
+        self.buyer = Buyer::new(Planner::new(preferences(), Memory::default()), seed);
+    }
+
+    fn standing_at(&mut self, time: i64) -> GrantState {
+        self.run_until(time);
+        self.buyer.grant(self.now).1
+    }
+
+    fn granted(&self, start: i64) -> f64 {
+        self.ledger.records.iter().find(|record| record.slot.start == start).unwrap().granted.as_f64()
+    }
+
+    fn last_grant(&self) -> GrantState {
+        GrantState::Granted(self.ledger.records.last().unwrap().granted)
+    }
+}
+
+#[test]
+fn it_buys_every_peak_slot_with_few_visits_and_holds_each_grant_from_its_first_second() {
+    let mut world = World::new(preferences(), 1);
+    assert_eq!(world.buyer.grant(world.now).1, GrantState::Fallback);
+    assert_eq!(world.standing_at(EVENING - 1), GrantState::Ordinary);
+    for start in (EVENING..MONDAY + DAY).step_by(SLOT as usize) {
+        assert_eq!(world.standing_at(start + 1), world.last_grant());
+        assert_eq!(world.standing_at(start + SLOT - 1), world.last_grant());
+        assert!((5.0..=32.0).contains(&world.granted(start)), "{:?}", world.ledger.records);
+    }
+    assert_eq!(world.standing_at(MONDAY + DAY + 1), GrantState::Ordinary);
+    let latest_first: Vec<Record> = world.ledger.records.iter().rev().copied().collect();
+    assert_eq!(world.buyer.report(world.now).past, latest_first);
+    assert!(world.visits.len() < 150, "{}", world.visits.len());
+}
+
+#[test]
+fn gateways_do_not_come_together() {
+    let mut seconds = std::collections::HashSet::new();
+    for seed in 0..20 {
+        let mut world = World::new(preferences(), seed);
+        world.run_until(EVENING + 600);
+        seconds.extend(world.visits.into_iter().filter(|time| (EVENING - 450..EVENING + 190).contains(time)));
+    }
+    assert!(seconds.len() > 35, "{seconds:?}");
+}
+
+#[test]
+fn without_the_ledger_a_grant_runs_out_the_fallback_covers_the_peak_and_retries_slow_down() {
+    let mut world = World::new(preferences(), 1);
+    let granted = world.standing_at(EVENING + 600);
+    (world.meddling, world.visits) = (down(), Vec::new());
+    assert_eq!(world.standing_at(EVENING + SLOT - 1), granted);
+    assert_eq!(world.standing_at(EVENING + SLOT + 1), GrantState::Fallback);
+    assert_eq!(world.standing_at(MONDAY + DAY + HOUR), GrantState::Ordinary);
+    assert_eq!(world.buyer.report(world.now).fault.unwrap(), "no route");
+    let waits: Vec<i64> = world.visits.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    assert!(waits[0] <= 1 && waits[10..].iter().all(|wait| (29..=61).contains(wait)), "{waits:?}");
+
+    // Beyond the slots that it was told of, any hour may be a peak.
+    assert_eq!(world.standing_at(MONDAY + 6 * DAY), GrantState::Fallback);
+    world.meddling = working();
+    assert_eq!(world.standing_at(MONDAY + 6 * DAY + 70), GrantState::Ordinary);
+    assert_eq!(world.standing_at(EVENING + 6 * DAY + 300), world.last_grant());
+    assert_eq!(world.buyer.report(world.now).fault, None);
+}
+
+#[test]
+fn a_ledger_that_takes_no_spend_is_not_pressed_and_the_slot_gets_the_fallback() {
+    let mut world = World::new(preferences(), 1);
+    world.run_until(EVENING - 600);
+    world.visits.clear();
+    world.meddling =
+        Box::new(
+            |request, answer| {
+                if matches!(request, LedgerRequest::Post(_)) { Err(anyhow!("full")) } else { answer() }
+            },
+        );
+    assert_eq!(world.standing_at(EVENING + 300), GrantState::Fallback);
+    assert!((4..50).contains(&world.visits.len()), "{:?}", world.visits);
+}
+
+#[test]
+fn a_slow_way_to_the_ledger_sends_the_spend_out_earlier() {
+    let open = Slot { start: MONDAY + 8, end: MONDAY + 16 };
+    for visit in [50, 900, 2_500].map(Duration::from_millis) {
+        let World { mut ledger, mut buyer, .. } = World::new(preferences(), 1);
+        ledger.open = open;
+        let look = buyer.next_request(Duration::ZERO);
+        buyer.finish(look, ledger.answer(look, MONDAY, Duration::ZERO), visit);
+        let due = buyer.due();
+        assert!(matches!(buyer.next_request(due), LedgerRequest::Post(_)));
+        assert!(due + visit < Duration::from_secs(8), "{visit:?}: {due:?}");
+    }
+}
+
+#[test]
+fn nonsense_is_refused() {
+    let changes: [fn(&mut Account); 8] = [
+        |account| account.now = i64::MIN,
+        |account| account.open_slot.end = account.open_slot.start,
+        |account| account.open_slot = Slot { start: i64::MAX - 1, end: i64::MAX },
+        |account| account.now += DAY,
+        |account| account.beta = 0.0,
+        |account| account.share = Credits::ZERO,
+        |account| account.gateways = 0,
+        |account| account.current.as_mut().unwrap().granted = Credits::MAX,
+    ];
+    for change in changes {
+        let mut world = World::new(preferences(), 1);
+        world.run_until(EVENING + 60);
+        world.restart(2);
+        world.meddling = Box::new(move |_, answer| {
+            let Outcome::Looked { mut account, schedule, history, asked } = answer()? else {
+                panic!("it spent")
+            };
+            change(&mut account);
+            Ok(Outcome::Looked { account, schedule, history, asked })
+        });
+        assert_eq!(world.standing_at(EVENING + 2 * SLOT), GrantState::Fallback);
+        assert!(world.buyer.report(world.now).fault.is_some());
+    }
+}
+
+#[test]
+fn an_answer_for_another_spend_is_no_receipt() {
+    let mut world = World::new(preferences(), 1);
+    world.meddling = Box::new(|request, answer| match request {
+        LedgerRequest::Post(spend) => Ok(Outcome::Posted(Spend { slot: 0, ..spend })),
+        LedgerRequest::Look { .. } => answer(),
+    });
+    assert_eq!(world.standing_at(EVENING + 1), GrantState::Fallback);
+}
+
+#[test]
+fn it_follows_a_ledger_whose_clock_jumps() {
+    let mut world = World::new(preferences(), 1);
+    world.run_until(MONDAY + HOUR);
+    world.booted += 16 * HOUR + 600;
+    assert_eq!(world.standing_at(EVENING + 1), world.last_grant());
+}
+
+#[test]
+fn it_learns_the_hours_and_the_days_that_the_home_needs() {
+    let mut world = World::new(preferences(), 1);
+    // Films at 19:00 on weekdays, and at 22:00 on weekends.
+    world.traffic = Some(|time| {
+        let hour = if (time - MONDAY) / DAY % 7 < 5 { 19 } else { 22 };
+        [if time % DAY / HOUR == hour { 20.0 } else { 0.2 }, 0.1, 0.0, 0.1]
+    });
+    world.run_until(MONDAY + 28 * DAY);
+    let at = |day: i64, hour: i64| world.granted(MONDAY + (21 + day) * DAY + hour * HOUR);
+    for (day, busy, quiet) in [(2, 19, 22), (6, 22, 19)] {
+        assert!(at(day, busy) > 1.3 * at(day, quiet), "{} {}", at(day, busy), at(day, quiet));
+    }
+    let mix = world.buyer.planner.memory.habits.expect(19 * 60);
+    assert!(mix[0] > 50.0 * mix[2], "{mix:?}");
+}
+
+#[test]
+fn important_hours_get_more_by_the_routers_zone() {
+    let zone = TimeZone::posix("CET-1CEST,M3.5.0,M10.5.0/3").unwrap();
+    let important = vec!["mon 21:00-21:30".parse().unwrap()];
+    let grants = [Vec::new(), important].map(|important| {
+        let mut world = World::new(Preferences { important, zone: zone.clone(), ..preferences() }, 1);
+        world.run_until(MONDAY + DAY);
+        world.granted(MONDAY + 20 * HOUR)
+    });
+    assert!(grants[1] > 1.5 * grants[0], "{grants:?}");
+}
+
+#[test]
+fn saving_buys_nothing_until_the_cap_and_a_boost_spends_it_within_the_plan() {
+    for (plan, boosted) in [(100, 17.0..=22.0), (15, 15.0..=15.0)] {
+        let mut world =
+            World::new(Preferences { plan_rate: Rate::from_bits(plan * 1_000_000), ..preferences() }, 1);
+        assert!(world.buyer.set_override(Some((OverrideKind::Save, None)), world.now).is_err());
+        world.run_until(MONDAY + HOUR);
+        world
+            .buyer
+            .set_override(Some((OverrideKind::Save, Some(Duration::from_secs(2 * 3_600)))), world.now)
+            .unwrap();
+        assert_eq!(world.standing_at(EVENING + SLOT + 1), GrantState::Granted(Credits::ZERO));
+        world.run_until(EVENING + 3 * SLOT + 600);
+        assert!(world.granted(EVENING + 3 * SLOT) > 5.0 && world.ledger.accounts[0].budget.as_f64() > 30.0);
+
+        world.buyer.set_override(Some((OverrideKind::Boost, None)), world.now).unwrap();
+        let planned = world.buyer.report(world.now).plan[0].spend.as_f64();
+        world.run_until(EVENING + 6 * SLOT + 1);
+        assert_eq!(world.granted(EVENING + 4 * SLOT), planned);
+        assert!(
+            [4, 5].iter().all(|slot| boosted.contains(&world.granted(EVENING + slot * SLOT))),
+            "{:?}",
+            world.ledger.records
+        );
+        assert_eq!(world.buyer.report(world.now).spend_override, None);
+    }
+}
+
+#[test]
+fn a_wish_skips_a_slot_that_is_bought() {
+    let mut world = World::new(preferences(), 1);
+    world.run_until(EVENING - 10);
+    world.buyer.set_override(Some((OverrideKind::Save, None)), world.now).unwrap();
+    let report = world.buyer.report(world.now);
+    assert!(report.plan[0].is_posted && report.plan[0].spend > Credits::ZERO);
+    assert_eq!((report.spend_override.unwrap().from, report.plan[1].spend), (EVENING + SLOT, Credits::ZERO));
+}
+
+/// Every release must open this file whole.
+#[test]
+fn a_state_file_of_format_1_opens_whole() {
+    let stored = include_str!("credits-1.json");
+    let memory = Memory::decode(stored.as_bytes()).unwrap();
+    assert!(memory.spend_override.is_some() && memory.habits.expect(19 * 60)[0] > 8.0);
+    let [before, after] =
+        [stored.as_bytes(), &memory.encode().unwrap()].map(serde_json::from_slice::<serde_json::Value>);
+    assert_eq!(before.unwrap(), after.unwrap());
+}
+
+/// The history takes up to 700 kB of the megabyte a day that flash is spared for.
+#[test]
+fn a_memory_of_every_hour_costs_under_150_kb_of_flash_a_day() {
+    let (mut memory, mut random) = (Memory::default(), fastrand::Rng::with_seed(1));
+    for minute in (0..7 * 24 * 60).step_by(20) {
+        memory.habits.learn(minute, [(); 4].map(|()| random.f64() / 1e3), Duration::from_secs(1_201));
+    }
+    let (size, writes) = (memory.encode().unwrap().len() as u64, 86_400 / super::SAVE_INTERVAL.as_secs());
+    assert!(size > 15_000 && writes * (size + 4_096) < 150_000, "{size}");
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(32))]
+
+    /// The model of the ledger panics on a second spend or an overdraft.
+    #[test]
+    fn through_lost_requests_lost_answers_and_restarts_it_spends_once_and_claims_no_more_than_it_has(
+        seed in any::<u64>(),
+        moments in prop::collection::btree_map(0..6 * HOUR, any::<bool>(), 1..40),
+    ) {
+        let (mut world, mut random) = (World::new(preferences(), seed), fastrand::Rng::with_seed(seed));
+        world.meddling = Box::new(move |_, answer| match random.u8(..4) {
+            0 => Err(anyhow!("lost on the way there")),
+            1 => answer().and(Err(anyhow!("lost on the way back"))),
+            _ => answer(),
+        });
+        for (moment, restarts) in moments {
+            // In a slot's first second, our clock may still be in the one before.
+            if let grant @ GrantState::Granted(_) = world.standing_at(EVENING + moment) && moment % SLOT > 0 {
+                prop_assert_eq!(grant, world.last_grant());
+            }
+            if restarts {
+                world.restart(seed ^ moment as u64);
+            }
+        }
+    }
+}

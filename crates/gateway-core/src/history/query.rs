@@ -1,0 +1,113 @@
+//! Reads the history as a table.
+
+use std::{cmp::Reverse, collections::HashMap};
+
+use gateway_common::maps::PerDirection;
+use jiff::tz::TimeZone;
+use serde::{Deserialize, Serialize};
+
+use super::buckets::{History, TIERS};
+use crate::config::DeviceId;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Span {
+    Hour,
+    #[default]
+    Day,
+    Week,
+    Month,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum By {
+    #[default]
+    Device,
+    App,
+    Both,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Query {
+    pub span: Span,
+    pub by: By,
+    pub device: Option<DeviceId>,
+    pub app: Option<String>,
+}
+
+/// `None` stands for all, if the table is not by that, and else for those too small to keep apart.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Row<'a> {
+    pub device: Option<DeviceId>,
+    pub app: Option<&'a str>,
+    pub total: PerDirection<u64>,
+    /// The bytes of each bucket that has any, with that bucket's place.
+    pub buckets: Vec<(usize, PerDirection<u64>)>,
+}
+
+#[derive(Debug)]
+pub struct Table<'a> {
+    /// Of each bucket, the oldest first. The last is the present one.
+    pub starts: Vec<i64>,
+    /// The largest first.
+    pub rows: Vec<Row<'a>>,
+}
+
+impl History {
+    /// `principal` gives the device that another counts as.
+    pub fn table(
+        &self,
+        query: &Query,
+        time: i64,
+        zone: &TimeZone,
+        principal: impl Fn(DeviceId) -> DeviceId,
+    ) -> Table<'_> {
+        let (tier, count) = match query.span {
+            Span::Hour => (0, 60),
+            Span::Day => (1, 24),
+            Span::Week => (2, 7),
+            Span::Month => (2, 30),
+        };
+        let start = |time: i64| TIERS[tier].start(time, zone);
+        let mut starts: Vec<i64> =
+            std::iter::successors(Some(start(time)), |later| Some(start(later - 1))).take(count).collect();
+        starts.reverse();
+
+        let (devices, only) = (
+            self.devices.iter().map(|device| principal(*device)).collect::<Vec<_>>(),
+            query.device.map(&principal),
+        );
+        let mut rows = HashMap::new();
+        // A bucket from before a change of time zone goes where its start falls.
+        for (start, bucket) in self.tiers[tier].range(starts[0]..=time) {
+            let place = starts.partition_point(|other| other <= start) - 1;
+            for cell in &bucket.0 {
+                let device = devices.get(usize::from(cell.key.0)).copied();
+                let app = self.apps.get(usize::from(cell.key.1)).map(String::as_str);
+                if only.is_some_and(|only| device != Some(only))
+                    || query.app.as_ref().is_some_and(|only| app != Some(only))
+                {
+                    continue;
+                }
+                let (device, app) =
+                    (device.filter(|_| query.by != By::App), app.filter(|_| query.by != By::Device));
+                let row = rows.entry((device, app)).or_insert(Row {
+                    device,
+                    app,
+                    total: PerDirection::ZERO,
+                    buckets: Vec::new(),
+                });
+                row.total += cell.bytes;
+                match row.buckets.last_mut().filter(|(last, _)| *last == place) {
+                    Some((_, bytes)) => *bytes += cell.bytes,
+                    None => row.buckets.push((place, cell.bytes)),
+                }
+            }
+        }
+        let mut rows: Vec<Row<'_>> = rows.into_values().collect();
+        rows.sort_by_key(|row| (Reverse(row.total), row.device, row.app));
+        Table { starts, rows }
+    }
+}

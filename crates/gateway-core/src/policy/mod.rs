@@ -1,0 +1,296 @@
+//! Joins the config and the catalogue into answers: which app a flow belongs
+//! to, and what a class is entitled to.
+
+mod sources;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::Arc,
+};
+
+use anyhow::{Result, ensure};
+use credit_core::utility::{APPS, priorities};
+use gateway_common::{
+    maps::{DeviceKey, Mac},
+    mark::{AppId, Category, Evidence, Mark},
+    parse::fingerprint::Protocol,
+};
+use gateway_inspect::RuleBook;
+pub use sources::Settings;
+
+use self::sources::{Source, settings};
+pub use crate::config::UNKNOWN_APP;
+use crate::{
+    choices::Choices,
+    config::{App, Config, Device, DeviceId, Priorities, Rate, Share, Weight, catalogue},
+    scheduler::{CapKey, ClassKey, Terms},
+};
+
+/// App names seen since the start. An id is never given to another name, as
+/// marks in the kernel outlive a reload.
+const MAX_APP_IDS: usize = 4_096;
+
+/// The categories that the paper has a utility for, in its order.
+pub const PAPER_CATEGORIES: [Category; APPS] =
+    [Category::Streaming, Category::Social, Category::Download, Category::Web];
+
+/// The paper's Level 2, for this rate. The four weigh as much together as they do by default.
+fn optimal_weights(rate: Rate) -> [Weight; APPS] {
+    let total: f64 = PAPER_CATEGORIES.map(|category| default_weight(category).as_f64()).iter().sum();
+    priorities(rate.bits() as f64 / 1e6).map(|part| Weight::nearest(part * total))
+}
+
+/// The device that is put first weighs this many times as much as the heaviest.
+const FIRST: Weight = Weight::whole(50);
+
+fn default_weight(category: Category) -> Weight {
+    Weight::whole(match category {
+        Category::Realtime => 8,
+        Category::Streaming => 4,
+        Category::Social | Category::Web | Category::Other => 2,
+        Category::Download => 1,
+    })
+}
+
+#[derive(Debug)]
+struct AppRule {
+    name: String,
+    category: Category,
+    share: Share,
+}
+
+impl AppRule {
+    fn blank(name: &str) -> Self {
+        Self { name: name.to_owned(), category: Category::Other, share: Share::default() }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Policy {
+    /// By [`AppId`].
+    apps: Arc<[AppRule]>,
+    rules: Arc<RuleBook>,
+    /// Under `priorities: auto`, the weights of [`PAPER_CATEGORIES`].
+    optimal: Option<[Weight; APPS]>,
+    categories: BTreeMap<Category, Share>,
+    devices: Arc<HashMap<Mac, Device>>,
+    /// They win over all of the above.
+    choices: Arc<Choices>,
+}
+
+impl Policy {
+    /// Apps keep the ids that they had in `earlier`, and its choices stay.
+    pub fn new(config: &Config, earlier: Option<&Self>) -> Result<Self> {
+        let mut apps: Vec<AppRule> = match earlier {
+            Some(earlier) => earlier.apps.iter().map(|app| AppRule::blank(&app.name)).collect(),
+            None => vec![AppRule::blank(UNKNOWN_APP)],
+        };
+        let mut ids = Vec::new();
+        for app in catalogue().iter().chain(&config.apps) {
+            let id = apps.iter().position(|rule| rule.name == app.name).unwrap_or_else(|| {
+                apps.push(AppRule::blank(&app.name));
+                apps.len() - 1
+            });
+            ensure!(
+                id < MAX_APP_IDS,
+                "over {MAX_APP_IDS} app names have been used since the start; restart Ownband"
+            );
+            apps[id].category = app.category.unwrap_or(apps[id].category);
+            apps[id].share = app.share;
+            ids.push(id);
+        }
+        let mut rules = RuleBook::default();
+        for (place, (app, id)) in catalogue().iter().chain(&config.apps).zip(ids).enumerate() {
+            let mark = |evidence| Mark::new(AppId(id as u16), apps[id].category, evidence);
+            add_rules(&mut rules, app, place >= catalogue().len(), mark);
+        }
+        let devices = Arc::new(config.devices.iter().map(|device| (device.mac.0, device.clone())).collect());
+        Ok(Self {
+            apps: apps.into(),
+            rules: rules.into(),
+            optimal: (config.priorities == Priorities::Auto).then(|| optimal_weights(config.download.max)),
+            categories: config.categories.clone(),
+            devices,
+            choices: earlier.map(|earlier| earlier.choices.clone()).unwrap_or_default(),
+        })
+    }
+
+    /// The same, with any automatic weights made for this rate.
+    pub fn for_rate(&self, rate: Rate) -> Self {
+        Self { optimal: self.optimal.map(|_| optimal_weights(rate)), ..self.clone() }
+    }
+
+    pub fn with_choices(&self, choices: Choices) -> Self {
+        Self { choices: choices.into(), ..self.clone() }
+    }
+
+    pub fn choices(&self) -> &Choices {
+        &self.choices
+    }
+
+    /// What the household has said of a category, or else the default.
+    pub fn importance(&self, category: Category) -> Weight {
+        self.set_share(category).weight.unwrap_or(default_weight(category))
+    }
+
+    pub fn rules(&self) -> &RuleBook {
+        &self.rules
+    }
+
+    /// Whether both were made from one reading of the config, so that the same flows get the same marks.
+    pub fn has_rules_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.rules, &other.rules)
+    }
+
+    fn app(&self, id: AppId) -> &AppRule {
+        self.apps.get(usize::from(id.0)).unwrap_or(&self.apps[0])
+    }
+
+    fn device(&self, key: DeviceKey) -> Option<&Device> {
+        self.devices.get(&key.mac()?)
+    }
+
+    pub fn app_name(&self, id: AppId) -> &str {
+        &self.app(id).name
+    }
+
+    pub fn category(&self, id: AppId) -> Category {
+        self.app(id).category
+    }
+
+    pub fn app_id(&self, name: &str) -> AppId {
+        self.apps.iter().position(|app| app.name == name).map_or(AppId::UNKNOWN, |id| AppId(id as u16))
+    }
+
+    /// As far as the config or the page sets it.
+    fn set_share(&self, category: Category) -> Share {
+        let share = self.categories.get(&category).copied().unwrap_or_default();
+        self.choices.categories.get(category.name()).map_or(share, |choice| choice.over(share))
+    }
+
+    fn optimal_weight(&self, category: Category) -> Option<Weight> {
+        let place = PAPER_CATEGORIES.iter().position(|each| *each == category);
+        self.optimal.zip(place).map(|(weights, place)| weights[place])
+    }
+
+    /// With the automatic or the default weight if none is set.
+    pub fn category_share(&self, category: Category) -> Share {
+        let share = self.set_share(category);
+        Share {
+            weight: share.weight.or(self.optimal_weight(category)).or(Some(default_weight(category))),
+            ..share
+        }
+    }
+
+    /// With its category's weight if none is set.
+    pub fn app_share(&self, id: AppId) -> Share {
+        let app = self.app(id);
+        let share = self.choices.apps.get(&app.name).map_or(app.share, |choice| choice.over(app.share));
+        Share { weight: share.weight.or(self.category_share(app.category).weight), ..share }
+    }
+
+    /// The device that this one counts as.
+    pub fn principal(&self, key: DeviceKey) -> DeviceKey {
+        self.choices.principal(key.into()).into()
+    }
+
+    pub fn device_name(&self, key: DeviceKey) -> Option<&str> {
+        let key = self.principal(key);
+        let chosen = self.choices.devices.get(&key.into()).and_then(|choice| choice.name.as_deref());
+        chosen.or_else(|| self.device(key)?.name.as_deref())
+    }
+
+    /// Those that the config or the page names.
+    pub fn named_devices(&self) -> impl Iterator<Item = DeviceId> {
+        let chosen = self.choices.devices.iter().flat_map(|(id, choice)| [Some(*id), choice.merged_into]);
+        let first = self.choices.first.map(|first| first.device);
+        self.devices.keys().map(|mac| DeviceId::Mac(*mac)).chain(chosen.flatten()).chain(first)
+    }
+
+    /// Every app's but the unknown one's.
+    pub fn app_ids(&self) -> impl Iterator<Item = AppId> {
+        (1..self.apps.len() as u16).map(AppId)
+    }
+
+    fn device_share(&self, key: DeviceKey) -> Share {
+        let share = self.device(key).map(|device| device.share).unwrap_or_default();
+        self.choices.devices.get(&key.into()).map_or(share, |choice| choice.over(share))
+    }
+
+    fn heaviest_device(&self) -> Weight {
+        let weights =
+            self.named_devices().filter_map(|id| self.device_share(self.principal(id.into())).weight);
+        weights.fold(Weight::ONE, Weight::max)
+    }
+
+    /// The category under which a class is counted.
+    pub fn class_category(&self, class: ClassKey) -> Category {
+        if class.is_demoted() { Category::Download } else { self.category(class.app) }
+    }
+
+    /// Demotion never raises a weight, nor lifts a cap.
+    pub fn terms(&self, class: ClassKey) -> Terms {
+        let mut app = self.app_share(class.app);
+        if class.is_demoted() {
+            app.weight = app.weight.min(self.category_share(Category::Download).weight);
+        }
+        let principal = self.principal(class.device);
+        let first = self.choices.first.filter(|first| self.principal(first.device.into()) == principal);
+        let device = self.device_share(principal);
+        let of_category = |category| (CapKey::Category(category), self.category_share(category).limit);
+        let mut caps = vec![
+            (CapKey::App(class.app), app.limit),
+            of_category(self.category(class.app)),
+            of_category(self.class_category(class)),
+            (CapKey::Device(principal), device.limit),
+        ];
+        caps.dedup();
+        Terms {
+            weight: [app.weight, first.map(|_| self.heaviest_device().times(FIRST)).or(device.weight)]
+                .into_iter()
+                .flatten()
+                .fold(Weight::ONE, Weight::times),
+            is_realtime: self.class_category(class) == Category::Realtime,
+            caps: caps.into_iter().filter_map(|(key, limit)| Some((key, limit?))).collect(),
+        }
+    }
+
+    pub fn category_settings(&self, category: Category) -> Settings {
+        let optimal = self.optimal_weight(category).map(|weight| (weight, Source::Auto));
+        settings(
+            self.categories.get(&category).copied().unwrap_or_default(),
+            optimal.unwrap_or((default_weight(category), Source::Default)),
+            self.choices.categories.get(category.name()),
+        )
+    }
+
+    pub fn app_settings(&self, id: AppId) -> Settings {
+        let app = self.app(id);
+        let inherited = self.category_share(app.category).weight.unwrap_or(Weight::ONE);
+        settings(app.share, (inherited, Source::Category), self.choices.apps.get(&app.name))
+    }
+
+    pub fn device_settings(&self, key: DeviceKey) -> Settings {
+        let config = self.device(key).map(|device| device.share).unwrap_or_default();
+        settings(config, (Weight::ONE, Source::Default), self.choices.devices.get(&key.into()))
+    }
+}
+
+fn add_rules(rules: &mut RuleBook, app: &App, is_from_config: bool, mark: impl Fn(Evidence) -> Mark) {
+    let [name, network, port] = match is_from_config {
+        true => [Evidence::ConfigName, Evidence::ConfigNetwork, Evidence::ConfigPort],
+        false => [Evidence::Name, Evidence::Network, Evidence::Port],
+    }
+    .map(&mark);
+    app.domains.iter().for_each(|domain| rules.set_domain(domain.key, name));
+    app.networks.iter().for_each(|net| rules.add_network(net.0, network));
+    for ports in &app.ports {
+        ports.protocols.iter().for_each(|protocol| rules.add_ports(*protocol, ports.range.clone(), port));
+    }
+    for fingerprint in &app.protocols {
+        let is_call = matches!(fingerprint.0, Protocol::Stun | Protocol::Rtp);
+        rules.set_protocol(fingerprint.0, mark(if is_call { Evidence::Call } else { Evidence::Protocol }));
+    }
+}

@@ -1,0 +1,13 @@
+//! What the commands, the API and the metrics show, as plain data.
+
+mod flow;
+pub mod history;
+mod household;
+pub mod page;
+mod status;
+mod subject;
+
+pub use flow::{Classified, FlowReport};
+pub use household::Household;
+pub use status::{ClassReport, DeviceReport, LanReport, MapUse, Status};
+pub use subject::{Identity, Subject};

@@ -1,0 +1,55 @@
+//! How reports name a device and its traffic.
+
+use std::net::IpAddr;
+
+use gateway_common::{
+    maps::{ClassKey, DeviceKey},
+    mark::{AppId, Os},
+};
+use gateway_inspect::devices::Kind;
+use serde::{Deserialize, Serialize};
+
+use crate::{config::MacAddress, policy::Policy};
+
+/// Who a device is. `None` stands for unknown.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Identity {
+    pub mac: Option<String>,
+    /// The name from the config, the lease file or DHCP.
+    pub device: Option<String>,
+    pub os: Option<String>,
+    pub kind: Option<String>,
+}
+
+impl Identity {
+    /// `name` is the one from the network.
+    pub fn new(policy: &Policy, key: DeviceKey, name: Option<&str>, os: Os, kind: Option<Kind>) -> Self {
+        Self {
+            mac: key.mac().map(|mac| MacAddress(mac).to_string()),
+            device: policy.device_name(key).or(name).map(str::to_owned),
+            os: (os != Os::Unknown).then(|| os.name().to_owned()),
+            kind: kind.map(|kind| kind.name().to_owned()),
+        }
+    }
+}
+
+/// Whose traffic it is, and of what.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Subject {
+    pub client_ip: IpAddr,
+    #[serde(flatten)]
+    pub identity: Identity,
+    pub app: Option<String>,
+    pub category: String,
+}
+
+impl Subject {
+    pub fn new(policy: &Policy, class: ClassKey, identity: Identity, client_ip: IpAddr) -> Self {
+        Self {
+            client_ip,
+            identity,
+            app: (class.app != AppId::UNKNOWN).then(|| policy.app_name(class.app).to_owned()),
+            category: policy.class_category(class).name().to_owned(),
+        }
+    }
+}

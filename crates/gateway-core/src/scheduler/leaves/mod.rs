@@ -1,0 +1,232 @@
+//! One direction of the kernel path: which classes have a queue, what each
+//! queue seems to want, and the rate to run it at. No sockets and no clock.
+
+#[cfg(test)]
+mod tests;
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    time::Duration,
+};
+
+use gateway_common::maps::{ClassKey, Lane, Leaf};
+
+use super::{
+    allocator::{Claim, divide},
+    load::{Demand, HORIZON, KernelLoad, per_second},
+    terms::Terms,
+};
+use crate::{
+    config::{Rate, Weight},
+    meter::Meter,
+};
+
+/// Further busy classes share [`Leaf::COMMON`].
+pub const MAX_OWN_LEAVES: usize = 256;
+/// A class loses its leaf when it has been light for about this long.
+const IDLE_LIFE: Duration = Duration::from_secs(2);
+/// The device counts this with each IP packet.
+pub const ETHERNET_HEADER: u32 = 14;
+
+/// A leaf's counters, as its device keeps them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Reading {
+    pub bytes: u64,
+    pub packets: u32,
+    pub drops: u32,
+    pub backlog: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Setting {
+    pub rate: Rate,
+    pub weight: Weight,
+    /// Of the leaves that are within their rates, the lowest goes first.
+    pub rank: u32,
+}
+
+#[derive(Debug, Default)]
+struct Slot {
+    /// `None` for the two shared leaves.
+    class: Option<ClassKey>,
+    reading: Reading,
+    /// These three are bytes a second on the wire.
+    sent: u64,
+    demand: u64,
+    /// What its class was offered on both paths together.
+    offer: f64,
+    setting: Option<Setting>,
+    meter: Meter,
+    /// When it is next checked for being light, and its bytes since the last check.
+    review: (Duration, u64),
+    /// Whether its class may still have packets in the common leaf.
+    is_moving_in: bool,
+}
+
+#[derive(Debug)]
+pub struct Leaves {
+    slots: BTreeMap<Leaf, Slot>,
+    observed: Duration,
+}
+
+impl Default for Leaves {
+    fn default() -> Self {
+        Self {
+            slots: [Leaf::LIGHT, Leaf::COMMON].map(|leaf| (leaf, Slot::default())).into(),
+            observed: Duration::ZERO,
+        }
+    }
+}
+
+/// The shared leaves weigh as much as an app of no category does by default.
+fn terms_of(leaf: Leaf, slot: &Slot, terms: impl Fn(ClassKey) -> Terms) -> Terms {
+    slot.class
+        .map_or(Terms { weight: Weight::whole(2), is_realtime: leaf == Leaf::LIGHT, caps: Vec::new() }, terms)
+}
+
+impl Leaves {
+    /// The class's leaf, new if need be. `None` if they have run out.
+    pub fn open(&mut self, class: ClassKey, now: Duration) -> Option<Leaf> {
+        if let Some((leaf, slot)) = self.slots.iter_mut().find(|(_, slot)| slot.class == Some(class)) {
+            slot.review.0 = now + IDLE_LIFE;
+            return Some(*leaf);
+        }
+        let leaf = (Leaf::FIRST_OWN.0..)
+            .take(MAX_OWN_LEAVES)
+            .map(Leaf)
+            .find(|leaf| !self.slots.contains_key(leaf))?;
+        self.slots.insert(
+            leaf,
+            Slot { class: Some(class), review: (now + IDLE_LIFE, 0), is_moving_in: true, ..Slot::default() },
+        );
+        Some(leaf)
+    }
+
+    pub fn observe(&mut self, readings: &[(Leaf, Reading)], overhead: u32, now: Duration) {
+        let elapsed = now.saturating_sub(std::mem::replace(&mut self.observed, now));
+        let is_common_empty =
+            readings.iter().all(|(leaf, reading)| *leaf != Leaf::COMMON || reading.backlog == 0);
+        for (leaf, reading) in readings {
+            let Some(slot) = self.slots.get_mut(leaf) else { continue };
+            let before = std::mem::replace(&mut slot.reading, *reading);
+            // A leaf that has sent shows that its class has stopped adding to the common one.
+            slot.is_moving_in &= !(is_common_empty && reading.bytes > 0);
+            let packets = u64::from(reading.packets.wrapping_sub(before.packets));
+            let bytes = reading.bytes.checked_sub(before.bytes).map_or(0, |bytes| {
+                (bytes + packets * u64::from(overhead)).saturating_sub(packets * u64::from(ETHERNET_HEADER))
+            });
+            slot.sent = per_second(bytes, elapsed);
+            // A sender that we hold back keeps its queue short, and so hides how much it wants.
+            // CoDel's drops are not among those counted.
+            let is_held = reading.backlog > 0
+                || reading.drops != before.drops
+                || slot.setting.is_some_and(|setting| slot.sent > setting.rate.bytes() / 10 * 9);
+            slot.demand = (slot.sent << u8::from(is_held)) + per_second(reading.backlog.into(), HORIZON);
+            slot.meter.add(bytes, now);
+            slot.review.1 += bytes;
+        }
+    }
+
+    /// Closes the leaves of classes that have become light, and returns them.
+    pub fn close_idle(&mut self, now: Duration) -> Vec<(Leaf, ClassKey)> {
+        let mut closed = Vec::new();
+        self.slots.retain(|leaf, slot| {
+            let Some(class) = slot.class.filter(|_| slot.review.0 <= now) else { return true };
+            let (_, bytes) = std::mem::replace(&mut slot.review, (now + IDLE_LIFE, 0));
+            let is_idle = per_second(bytes, IDLE_LIFE) < Lane::LIGHT_RATE && slot.reading.backlog == 0;
+            closed.extend(is_idle.then_some((*leaf, class)));
+            !is_idle
+        });
+        closed
+    }
+
+    /// Whether there is more here than light traffic.
+    pub fn is_busy(&self) -> bool {
+        self.slots.len() > 2 || self.slots[&Leaf::COMMON].demand > 0
+    }
+
+    /// Whether the queues carry enough of this limit that the proxy must make room for them.
+    pub fn is_significant(&self, limit: Rate) -> bool {
+        self.is_busy() || self.sent() > limit.bytes() / 100
+    }
+
+    /// Bytes a second, between the last two readings.
+    pub fn sent(&self) -> u64 {
+        self.slots.values().map(|slot| slot.sent).sum()
+    }
+
+    /// What the proxy must leave to these queues.
+    pub fn usage(&self, terms: impl Fn(ClassKey) -> Terms) -> KernelLoad {
+        let mut usage = KernelLoad { total: self.sent(), ..KernelLoad::default() };
+        for (leaf, slot) in &self.slots {
+            let terms = terms_of(*leaf, slot, &terms);
+            usage.realtime += if terms.is_realtime { slot.sent } else { 0 };
+            let is_busy = slot.setting.is_some_and(|setting| 2 * slot.demand > setting.rate.bytes());
+            usage.weight += if is_busy { terms.weight.thousandths().into() } else { 0 };
+            terms.caps.iter().for_each(|(cap, _)| *usage.caps.entry(*cap).or_default() += slot.sent);
+            usage
+                .parts
+                .extend(slot.class.map(|class| (class, (1.0 - slot.sent as f64 / slot.offer).max(0.5))));
+        }
+        usage
+    }
+
+    /// Divides the limit among the leaves and the `proxied` classes. Returns the
+    /// settings that are new or have changed enough to matter.
+    pub fn plan(
+        &mut self,
+        limit: Rate,
+        proxied: &[Demand],
+        terms: impl Fn(ClassKey) -> Terms,
+    ) -> Vec<(Leaf, Setting)> {
+        let mut proxied: HashMap<ClassKey, f64> =
+            proxied.iter().map(|demand| (demand.class, demand.bytes_per_second as f64)).collect();
+        let twins: Vec<f64> = self
+            .slots
+            .values()
+            .map(|slot| slot.class.and_then(|class| proxied.remove(&class)).unwrap_or(0.0))
+            .collect();
+        let here = self.slots.iter().zip(&twins).map(|((leaf, slot), twin)| Claim {
+            terms: terms_of(*leaf, slot, &terms),
+            demand: slot.demand as f64 + twin,
+        });
+        let there = proxied.iter().map(|(class, demand)| Claim { terms: terms(*class), demand: *demand });
+        let claims: Vec<Claim> = here.chain(there).collect();
+
+        let (portions, mut changes) = (divide(limit, &claims), Vec::new());
+        for (place, (leaf, slot)) in self.slots.iter_mut().enumerate() {
+            let (terms, offer) = (&claims[place].terms, portions[place].offer);
+            // A class on both paths has one share, and each path a right to half.
+            let rate = Rate::from_bytes((offer - twins[place]).max(offer / 2.0) as u64);
+            // A class's first packets, in the common leaf, must not be overtaken by its next.
+            let goes_first = terms.is_realtime && !slot.is_moving_in;
+            let rank = if goes_first { 0 } else { 1 + u32::from(slot.class.is_some()) };
+            let setting = Setting { rate, weight: terms.weight, rank };
+            let tolerance = rate.bytes() / if 2 * slot.demand > rate.bytes() { 128 } else { 8 };
+            let is_close = |old: Setting| {
+                Setting { rate, ..old } == setting && old.rate.bytes().abs_diff(rate.bytes()) <= tolerance
+            };
+            slot.offer = offer;
+            if !slot.setting.is_some_and(is_close) {
+                slot.setting = Some(setting);
+                changes.push((*leaf, setting));
+            }
+        }
+        changes
+    }
+
+    /// Makes the next plan give every leaf's setting anew.
+    pub fn forget_settings(&mut self) {
+        self.slots.values_mut().for_each(|slot| slot.setting = None);
+    }
+
+    /// The bits a second of each leaf, with its class if it has one.
+    pub fn rates(&self, now: Duration) -> impl Iterator<Item = (Option<ClassKey>, u64)> {
+        self.slots.values().map(move |slot| (slot.class, slot.meter.bits_per_second(now)))
+    }
+
+    /// The classes that have a leaf of their own.
+    pub fn classes(&self) -> impl Iterator<Item = ClassKey> {
+        self.slots.values().filter_map(|slot| slot.class)
+    }
+}

@@ -1,0 +1,28 @@
+//! Divides a limit among classes of traffic.
+//!
+//! On the proxy's path, the [`Scheduler`] says which flow reads next, [`window`] and [`upload`] keep the senders
+//! to that pace, and [`memory`] bounds their buffers. On the kernel path, [`leaves`] gives each queue a rate, from
+//! the shares that the [`allocator`] works out over both paths.
+
+mod active;
+pub mod allocator;
+mod bucket;
+mod classes;
+mod fair_queue;
+mod fair_share;
+pub mod leaves;
+mod load;
+pub mod memory;
+mod terms;
+#[cfg(test)]
+mod tests;
+pub mod upload;
+pub mod window;
+pub mod wire;
+
+pub use classes::FlowId;
+pub use fair_queue::{Scheduler, Step};
+pub use fair_share::{FIRST_WINDOWS, FairShare};
+pub use gateway_common::maps::ClassKey;
+pub use load::{Demand, KernelLoad};
+pub use terms::{CapKey, Terms};

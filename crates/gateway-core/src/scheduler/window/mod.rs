@@ -1,0 +1,318 @@
+//! Chooses a connection's receive window, so that the sender keeps to the pace
+//! of our reads. Without it, senders run at line rate until the receive buffer
+//! is full, and flood the ISP's queue meanwhile.
+//!
+//! The window is a budget that settles at 1.25 × share × base RTT. So the
+//! sender runs a little ahead until the socket holds a reserve, and each byte
+//! beyond the reserve takes half a byte off the window. The share is not told
+//! but seen: it is what the scheduler lets the flow read, so caps and slow
+//! clients need no special case.
+//!
+//! That is too slow when many flows start together, so a flow opens with the
+//! window for its fair share, and grows past it only into room on the line.
+//!
+//! A clamp cannot close the window, and two packets a round trip is still too
+//! much for one of many flows on a slow line. Such a flow's receive buffer is
+//! shrunk around what it holds, so that only reading opens the window.
+
+#[cfg(test)]
+mod tests;
+
+use std::time::Duration;
+
+use super::{
+    fair_share::FairShare,
+    memory::{FIRST_BUFFER, LEAST_BUFFER},
+};
+use crate::config::Rate;
+
+/// After a silence this long, a flow opens anew.
+const SILENCE: Duration = Duration::from_millis(500);
+/// The largest window: enough for 1 Gbit/s over 64 ms. It fixes the window's
+/// unit at 128 bytes. The kernel rounds every window up to that unit, so a
+/// larger one would blur the small windows.
+pub const MAX_WINDOW: u32 = (u16::MAX as u32) << 7;
+const MAX_BUDGET: u64 = MAX_WINDOW as u64;
+/// On shorter paths, the window must still cover our own timers.
+const MIN_RTT: Duration = Duration::from_millis(10);
+/// A path may be this many times slower than its base RTT and still get the
+/// window that it needs.
+const MAX_STRETCH: u32 = 8;
+/// Shorter rounds would hold too few reads to tell a rate from.
+const MIN_ROUND: Duration = Duration::from_millis(20);
+const ROUND_PACKETS: u64 = 4;
+
+/// The reserve lasts this long at the flow's share. It carries the flow over
+/// its sender's pauses, such as the 200 ms that BBR takes every ten seconds.
+const RESERVE: Duration = Duration::from_millis(300);
+/// So many packets a round trip come even then. They need no reserve, and the
+/// ISP's queue stands for as long as a reserve is being filled.
+const PAUSE_PACKETS: u64 = 4;
+const MAX_RESERVE: u64 = 2 * 1024 * 1024;
+const MAX_BUFFER: u64 = 16 * 1024 * 1024;
+
+/// A socket's receive buffer. Both count the kernel's overhead, which about
+/// doubles the payload.
+#[derive(Clone, Copy, Debug)]
+pub struct Buffer {
+    pub used: u32,
+    pub size: u32,
+}
+
+#[derive(Debug)]
+pub struct Window {
+    mss: u64,
+    base_rtt: Duration,
+    /// The base RTT, or [`MIN_RTT`] if that is longer.
+    rtt: Duration,
+    budget: u64,
+    /// Bytes read per round trip: follows a rise at once and a fall slowly.
+    pace: u64,
+    round: Round,
+    empty_since: Option<Duration>,
+    read: u64,
+    unread: u64,
+    /// Of the round before this one.
+    least_unread: u64,
+    /// The place in the stream up to which the sender may have been invited.
+    promised: u64,
+    /// Whether this is the first round since the start, or since a silence.
+    is_opening: bool,
+    /// The largest receive buffer that the memory budget allows.
+    most: u64,
+    /// As [`FairShare::turn`].
+    turn: u64,
+    /// The size that we gave the receive buffer.
+    buffer: Option<u64>,
+    /// [`Self::read`] when [`Self::resize_without_clamp`] last did so.
+    read_at_resize: u64,
+}
+
+#[derive(Debug)]
+struct Round {
+    start: Duration,
+    end: Duration,
+    read: u64,
+    /// For how long the socket had nothing to read.
+    empty: Duration,
+    least_unread: u64,
+}
+
+impl Round {
+    /// It spans a round trip, or it could fall between two bursts or within one.
+    fn new(start: Duration, rtt: Duration) -> Self {
+        Self {
+            start,
+            end: start + rtt.max(MIN_ROUND),
+            read: 0,
+            empty: Duration::ZERO,
+            least_unread: u64::MAX,
+        }
+    }
+}
+
+impl Window {
+    /// `promised` is the window that the handshake gave.
+    pub fn new(mss: u32, promised: u32, base_rtt: Duration, now: Duration) -> Self {
+        Self {
+            mss: mss.into(),
+            base_rtt,
+            rtt: base_rtt.max(MIN_RTT),
+            budget: promised.into(),
+            pace: 0,
+            round: Round::new(now, base_rtt),
+            empty_since: Some(now),
+            read: 0,
+            unread: 0,
+            least_unread: 0,
+            promised: promised.into(),
+            is_opening: true,
+            most: FIRST_BUFFER.into(),
+            turn: 0,
+            buffer: None,
+            read_at_resize: 0,
+        }
+    }
+
+    pub fn ran_dry(&mut self, now: Duration) {
+        self.note(0);
+        self.empty_since.get_or_insert(now);
+    }
+
+    /// Notes that the socket holds something. `most` is the largest receive buffer
+    /// that it may have.
+    pub fn saw(&mut self, unread: u32, fair_share: FairShare, most: u32, now: Duration) {
+        self.note(unread);
+        (self.most, self.turn) = (most.into(), fair_share.turn);
+        let empty = self.empty_since.take().map_or(Duration::ZERO, |since| now.saturating_sub(since));
+        if self.read == 0 || empty > SILENCE.max(2 * self.rtt) {
+            (self.round, self.pace, self.is_opening) = (Round::new(now, self.rtt), 0, true);
+        } else {
+            self.round.empty += empty;
+        }
+        if self.is_opening {
+            self.budget = self.window_for(self.pace_at(fair_share.fair));
+        }
+    }
+
+    fn note(&mut self, unread: u32) {
+        // All that came since the last look was answered under the old clamp.
+        let room = self.buffer.map_or(u64::MAX, |size| size.saturating_sub(unread.into()));
+        self.promised = self.promised.max(self.read + u64::from(unread) + room.min(self.clamp().into()));
+        self.unread = unread.into();
+        self.round.least_unread = self.round.least_unread.min(self.unread);
+    }
+
+    fn pace_at(&self, rate: Rate) -> u64 {
+        rate.bytes_in(self.rtt)
+    }
+
+    fn window_for(&self, pace: u64) -> u64 {
+        (pace + pace / 4 + pace.clamp(self.mss, 2 * self.mss)).min(MAX_BUDGET)
+    }
+
+    pub fn did_read(&mut self, bytes: u32) {
+        self.round.read += u64::from(bytes);
+        self.read += u64::from(bytes);
+    }
+
+    pub fn is_opening(&self) -> bool {
+        self.is_opening
+    }
+
+    pub fn is_round_over(&self, now: Duration) -> bool {
+        let Round { start, end, read, .. } = self.round;
+        now >= end && (read >= ROUND_PACKETS * self.mss || now >= start + MAX_STRETCH * self.rtt)
+    }
+
+    /// Revises the budget from what the round showed, and starts the next.
+    pub fn end_round(
+        &mut self,
+        base_rtt: Duration,
+        recent_rtt: Duration,
+        fair_share: FairShare,
+        now: Duration,
+    ) {
+        (self.base_rtt, self.rtt) = (base_rtt, base_rtt.max(MIN_RTT));
+        let next = Round::new(now, recent_rtt.clamp(self.rtt, MAX_STRETCH * self.rtt));
+        let round = std::mem::replace(&mut self.round, next);
+        let length = (now.saturating_sub(round.start).as_micros() as u64).max(1);
+        let busy = length.saturating_sub(round.empty.as_micros() as u64);
+        let pace = round.read.saturating_mul(self.rtt.as_micros() as u64) / length;
+        self.pace = pace.max((3 * self.pace + pace) / 4);
+        let (needed, fair) = (self.window_for(self.pace), self.pace_at(fair_share.fair));
+
+        self.is_opening = false;
+        let before = std::mem::replace(&mut self.least_unread, round.least_unread);
+        let has_room = fair_share.spare_at > round.start;
+        let budget = if round.empty.is_zero() {
+            // We set the pace. Give up what only lay unread, but no more: the
+            // path may be slower than its base RTT. A cut shows only two rounds
+            // later, so a backlog that has stopped growing counts for little.
+            let unused = round.least_unread.saturating_sub(self.pace / 2);
+            let spare = unused.min(round.least_unread.saturating_sub(before) + self.budget / 16) / 2;
+            let most = if round.least_unread > self.reserve() { 2 * needed } else { MAX_BUDGET };
+            // If the CPU or the client holds us back, a narrow window only costs packets.
+            let least = if has_room { self.window_for(fair) } else { 0 };
+            self.budget.saturating_sub(spare).min(most).max(least)
+        } else if pace >= self.budget / u64::from(MAX_STRETCH) {
+            // We could have read more, and the window may be why we did not.
+            // At most double, which keeps up with the sender's slow start.
+            let wished = self.budget.saturating_mul(length) / busy.max(length.div_ceil(2));
+            let justified = match has_room {
+                true => 2 * round.read,
+                false if pace + self.mss / 2 < fair => self.budget + self.budget / 4,
+                false => 0,
+            };
+            wished.min(justified.max(self.window_for(fair)).max(self.budget))
+        } else {
+            self.budget
+        };
+        self.budget = budget.max(needed).min(MAX_BUDGET);
+    }
+
+    /// The most that the socket should advertise.
+    ///
+    /// Under a clamp the kernel acknowledges every packet, but under a buffer only
+    /// every read. So the clamp stands aside where the buffer is as tight.
+    pub fn clamp(&self) -> u32 {
+        let wanted = self.wanted();
+        let clamp = match self.buffer.filter(|size| *size <= self.most + self.most / 8) {
+            Some(size) if wanted >= size / 2 && !self.is_opening => size,
+            _ => wanted.min(self.most / 2),
+        };
+        clamp.max(self.least()).min(MAX_BUDGET) as u32
+    }
+
+    fn wanted(&self) -> u64 {
+        self.budget.saturating_sub(self.unread.saturating_sub(self.reserve()) / 2)
+    }
+
+    /// The kernel raises a window only by degrees, so from a lower one than
+    /// this the socket would run empty.
+    fn least(&self) -> u64 {
+        (self.over(self.pace, self.base_rtt) / 2).min(self.most / 4).max(2 * self.mss)
+    }
+
+    fn reserve(&self) -> u64 {
+        let steady = self.pace.min(PAUSE_PACKETS * self.mss);
+        // On a fast line, a smaller one would split each turn into many reads.
+        let for_turns = self.over(self.pace, RESERVE).min(2 * self.turn);
+        (steady + self.over(self.pace - steady, RESERVE)).max(for_turns).min(MAX_RESERVE).min(self.most / 4)
+    }
+
+    /// The bytes that a pace brings in this time.
+    fn over(&self, pace: u64, time: Duration) -> u64 {
+        pace.saturating_mul(time.as_micros() as u64) / self.rtt.as_micros() as u64
+    }
+
+    fn within_bounds(&self, buffer: u64) -> u64 {
+        buffer.min(self.most).clamp(LEAST_BUFFER.into(), MAX_BUFFER)
+    }
+
+    /// A new size for the receive buffer, if it needs one before a read of
+    /// `reading` bytes. After the read, a near sender would have filled the gap.
+    /// `look` is called only if it matters.
+    pub fn resize(&mut self, reading: u32, look: impl FnOnce() -> Option<Buffer>) -> Option<u32> {
+        let roomy =
+            self.within_bounds(2 * (self.reserve() + 4 * self.over(self.pace, self.base_rtt) + self.mss));
+        let is_overfull =
+            self.wanted() < self.least() || self.buffer.is_some_and(|size| size > self.most + self.most / 8);
+        let size = match self.buffer {
+            Some(size) if size < roomy - roomy / 8 => roomy,
+            Some(size) if size <= roomy || !is_overfull => return None,
+            _ => {
+                let Buffer { used, size } = look()?;
+                // Less than this, and the kernel would drop packets that we invited.
+                let invited = self.promised.saturating_sub(self.read + self.unread) + self.mss;
+                let is_closed = u64::from(size.saturating_sub(used)) < self.mss;
+                let needed = if is_closed {
+                    size.saturating_sub(reading).into()
+                } else {
+                    u64::from(used) + 2 * invited
+                };
+                needed.min(size.into()).max(roomy)
+            }
+        };
+        (self.buffer.replace(size) != Some(size)).then_some(size as u32)
+    }
+
+    /// In place of [`Self::clamp`] and [`Self::resize`], where the kernel cannot
+    /// clamp: a buffer that holds the budget and the reserve. The sender keeps
+    /// the same pace, but may send the whole reserve in one burst.
+    pub fn resize_without_clamp(&mut self) -> Option<u32> {
+        let wanted = self.within_bounds(2 * (self.budget + self.reserve()));
+        let step = (self.pace / 4).max(self.mss);
+        let size = match self.buffer {
+            None => wanted,
+            Some(size) if wanted > size + size / 8 => wanted,
+            // In small steps behind our reads, or invited packets would find no room.
+            Some(size) if wanted < size - size / 8 && self.read >= self.read_at_resize + step => {
+                size.saturating_sub(step).max(wanted)
+            }
+            Some(_) => return None,
+        };
+        (self.buffer, self.read_at_resize) = (Some(size), self.read);
+        Some(size as u32)
+    }
+}

@@ -1,0 +1,88 @@
+//! The one interface of the two things that hold traffic to its limits: the proxy, and the kernel path's queues.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use gateway_common::{maps::ClassKey, mark::Category};
+use ownband_units::Rate;
+
+use crate::{policy::Policy, scheduler::Terms, usage::ClassBytes};
+
+/// All that a shaper is told: the limits, and how to divide them. It is a snapshot that the controller has
+/// made, so a shaper can look classes up in it on its own thread, but cannot change it.
+#[derive(Clone, Debug)]
+pub struct Shares {
+    pub(crate) policy: Arc<Policy>,
+    pub download: Rate,
+    pub link: Link,
+}
+
+/// What the config says of the line. Queues are built for this, so only a reload changes it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Link {
+    /// The lowest that autorate or a grant can make the download limit.
+    pub least_download: Rate,
+    /// `None` if uploads are not limited.
+    pub upload: Option<Rate>,
+    /// Bytes that the line adds to each IP packet.
+    pub overhead: u32,
+}
+
+impl Shares {
+    /// The class's weight and caps.
+    pub fn terms(&self, class: ClassKey) -> Terms {
+        self.policy.terms(class)
+    }
+
+    /// The category under which the class's bytes are counted.
+    pub fn category(&self, class: ClassKey) -> Category {
+        self.policy.class_category(class)
+    }
+
+    /// Whether the two differ in nothing but the download limit.
+    pub(crate) fn divides_like(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.policy, &other.policy) && self.link == other.link
+    }
+}
+
+/// Takes shares, and reports demand. Two shapers keep to one download limit together, by [`balance`].
+///
+/// The methods are async because a shaper may be on another thread, or behind netlink.
+#[expect(async_fn_in_trait, reason = "the callers are on one thread, so no future need be `Send`")]
+pub trait Shaper {
+    /// What it reports of its own traffic.
+    type Demand: Default;
+    /// What the other shaper reports.
+    type OtherDemand: Default;
+
+    async fn set_shares(&mut self, shares: &Shares);
+
+    /// Changes the download limit alone. Autorate does so up to ten times a second, so this must neither drop
+    /// a queued packet nor forgive a class what it has overdrawn.
+    async fn move_limit(&mut self, download: Rate);
+
+    /// What its classes have sent or asked for since the last call. `None` if that is too little to concern
+    /// the other shaper.
+    async fn demand(&mut self) -> Result<Option<Self::Demand>>;
+
+    /// Leaves the other shaper its part of the limit and of the caps.
+    async fn make_room(&mut self, other: Self::OtherDemand);
+
+    /// What each class has carried since the last call.
+    async fn take_bytes(&mut self) -> Result<ClassBytes>;
+}
+
+/// Tells each shaper the other's demand. The second is not disturbed while the first is next to idle.
+pub async fn balance<A, B>(first: &mut A, second: Option<&mut B>) -> Result<()>
+where
+    A: Shaper,
+    B: Shaper<Demand = A::OtherDemand, OtherDemand = A::Demand>,
+{
+    let mut of_second = None;
+    if let Some((of_first, second)) = first.demand().await?.zip(second) {
+        second.make_room(of_first).await;
+        of_second = second.demand().await?;
+    }
+    first.make_room(of_second.unwrap_or_default()).await;
+    Ok(())
+}

@@ -1,0 +1,100 @@
+//! Polls what sends no notice when it changes.
+
+use anyhow::{Result, ensure};
+use gateway_common::maps::Counter;
+use gateway_core::{controller::Event, coverage::Counters};
+
+use super::{
+    answers, monitor,
+    shell::{self, Daemon},
+};
+use crate::{
+    clock,
+    kernel::{self, ring::Wear, statistics},
+};
+
+/// The seconds between looks at flow offloading, the lease file and the byte counts. Offloading stalls proxied
+/// connections until it is noticed.
+const POLL: u64 = 2;
+/// The seconds between walks of the whole flow map, which take a system call for each entry.
+const SWEEP: u64 = 60;
+/// A line that carries less than this counts as idle. A voice call uses more.
+const IDLE_BPS: u64 = 20_000;
+
+/// Call it each second, with the seconds since the start.
+pub async fn run(daemon: &mut Daemon, seconds: u64) -> Result<()> {
+    if daemon.shapers.kernel_path.next_round.is_none() {
+        daemon.shapers.allocate().await?;
+    }
+    if seconds.is_multiple_of(POLL) {
+        daemon.take_samples();
+        let Daemon { classifier, controller, monitor, .. } = daemon;
+        classifier
+            .leases
+            .follow(controller.config().lease_file.as_deref(), &mut classifier.inspector.devices);
+        monitor.look(&classifier.flows);
+        if monitor.should_check_maps(&classifier.flows, seconds.is_multiple_of(SWEEP)) {
+            monitor::report_full_maps(answers::map_use(daemon, 0));
+        }
+        if seconds > 0 {
+            count_usage(daemon).await?;
+        }
+        // This comes just after the count, so that all counters are of one moment.
+        check_coverage(daemon).await?;
+    }
+    if seconds.is_multiple_of(SWEEP) {
+        daemon.classifier.sweep(&mut daemon.kernel.programs);
+        check_rings(daemon).await?;
+    }
+    Ok(())
+}
+
+/// Gives the bytes of both paths to the live chart, the history and the credit agent.
+pub async fn count_usage(daemon: &mut Daemon) -> Result<()> {
+    let (usage, now) = (daemon.shapers.take_bytes().await?, shell::now());
+    let Daemon { controller, state, monitor, agent, .. } = daemon;
+    let policy = controller.policy();
+    monitor.throughput.add(&usage, policy, controller.limit(), now.since_boot);
+    agent.iter().for_each(|agent| agent.tell_usage(monitor.throughput.downloaded));
+    if controller.is_recording() {
+        let named =
+            usage.iter().map(|(class, bytes)| (class.device.into(), policy.app_name(class.app), *bytes));
+        state.recorder.record(now.unix, controller.zone(), &named.collect::<Vec<_>>());
+    }
+    state.save_history_when_due();
+    Ok(())
+}
+
+/// Tells the controller what it needs to find traffic that goes around Ownband.
+async fn check_coverage(daemon: &mut Daemon) -> Result<()> {
+    if let Some(offloading) = kernel::offloading() {
+        daemon.handle(Event::Offloading(offloading)).await?;
+    }
+    if daemon.controller.wants_counters(clock::now()) {
+        let flows = &daemon.classifier.flows;
+        let counters = Counters {
+            interfaces: statistics::interfaces(),
+            hooked: flows.hooked_bytes(),
+            shaped: daemon.monitor.throughput.shaped,
+            one_way_packets: flows.counter(Counter::ONE_WAY_PACKETS),
+            forwarded_packets: statistics::forwarded_packets(),
+        };
+        daemon.handle(Event::Counters(counters)).await?;
+    }
+    if let Some(proxy) = daemon.shapers.proxy.thread.as_ref().filter(|_| daemon.controller.is_offloading()) {
+        let connections = proxy.snapshot().await?.connections;
+        daemon.handle(Event::ProxiedConnections(connections)).await?;
+    }
+    Ok(())
+}
+
+/// Fails if the daemon must start anew, because a ring buffer's position is about to wrap.
+async fn check_rings(daemon: &mut Daemon) -> Result<()> {
+    let is_due = match Wear::now() {
+        Wear::Sound => false,
+        Wear::Old => daemon.shapers.snapshot().await?.traffic.download_bps() < IDLE_BPS,
+        Wear::Spent => true,
+    };
+    ensure!(!is_due, "a ring buffer has carried all that it can on a 32-bit system; start Ownband again");
+    Ok(())
+}

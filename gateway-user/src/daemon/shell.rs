@@ -1,0 +1,150 @@
+//! Passes events to the controller, and carries its actions out.
+
+use anyhow::Result;
+use gateway_core::{
+    config::Config,
+    controller::{Action, AgentSettings, Controller, Event, Interfaces, Setup, Time},
+};
+use tracing::{error, info, warn};
+
+use super::{classifier::Classifier, monitor::Monitor, state_dir::StateDir};
+use crate::{
+    agent::Agent,
+    clock,
+    config_file::Source,
+    date,
+    kernel::{Kernel, memory},
+    serve::http,
+    shapers::Shapers,
+    store::Written,
+};
+
+pub struct Daemon {
+    pub controller: Controller,
+    pub kernel: Kernel,
+    pub classifier: Classifier,
+    pub shapers: Shapers,
+    /// `None` without a ledger.
+    pub agent: Option<Agent>,
+    pub state: StateDir,
+    pub http: http::Server,
+    pub monitor: Monitor,
+}
+
+pub fn now() -> Time {
+    Time { since_boot: clock::now(), unix: date::wall_time() }
+}
+
+/// Adds what the controller needs to know of this machine.
+pub fn setup(config: Config) -> Setup {
+    Setup { config, ram: memory::read(), zone: date::local_zone() }
+}
+
+impl Daemon {
+    /// Fails with the controller's `Rejection`, or if shaping cannot go on. If the event has changed the
+    /// household's choices, it returns their write.
+    pub async fn handle(&mut self, event: Event) -> Result<Option<Written>> {
+        let actions = self.controller.handle(event, now())?;
+        self.perform_all(actions).await
+    }
+
+    /// What an action finds out is an event in its turn. That waits until the actions before it are done, since
+    /// the controller counts them as done already.
+    pub async fn perform_all(&mut self, mut actions: Vec<Action>) -> Result<Option<Written>> {
+        let mut written = None;
+        while !actions.is_empty() {
+            let mut findings = Vec::new();
+            for action in std::mem::take(&mut actions) {
+                findings.extend(self.perform(action, &mut written).await?);
+            }
+            for finding in findings {
+                actions.extend(self.controller.handle(finding, now())?);
+            }
+        }
+        Ok(written)
+    }
+
+    async fn perform(&mut self, action: Action, written: &mut Option<Written>) -> Result<Option<Event>> {
+        match action {
+            Action::Listen(addresses) => self.http.listen_on(addresses.as_deref(), []).await?,
+            Action::LoadRules(policy) => {
+                self.kernel.rules.fill(policy.rules())?;
+                self.classifier.remark_flows(&policy, &mut self.kernel.programs);
+            }
+            Action::OpenState(settings) => {
+                let choices = self.state.move_to(&settings.folder);
+                self.state.ensure_password(&settings.folder);
+                self.http.access.configure(settings.folder, settings.hostnames);
+                return Ok(choices.map(Event::ChoicesLoaded));
+            }
+            Action::SetProxy(settings) => {
+                self.shapers.proxy.configure(&mut self.kernel, settings, self.controller.plan().shares).await;
+            }
+            Action::Attach(interfaces) => return self.attach(&interfaces).await.map(Some),
+            Action::SetShares(shares) => self.shapers.set_shares(&shares).await?,
+            Action::MoveLimit(download) => self.shapers.move_limit(download).await?,
+            Action::SetAgent(settings) => self.set_agent(settings).await?,
+            Action::SaveChoices(choices) => *written = Some(self.state.save_choices(&choices)),
+            Action::GapOpened(gap) => warn!("{gap}"),
+            Action::GapClosed(gap) => info!("this no longer holds: {}", gap.message),
+        }
+        Ok(None)
+    }
+
+    async fn attach(&mut self, interfaces: &Interfaces) -> Result<Event> {
+        self.kernel.reconcile(interfaces, self.shapers.kernel_path.device.as_mut().ok()).await?;
+        self.shapers.kernel_path.rebuild().await;
+        self.shapers.allocate().await?;
+        let lans = self.kernel.lans().into_iter().filter_map(|lan| lan.attached.ok());
+        let listening = self.http.listen_on(self.controller.config().listen.as_deref(), lans).await;
+        self.http.fault.set(listening.err().map(|error| format!("{error:#}")));
+        Ok(Event::Attached(self.kernel.layout.clone()))
+    }
+
+    async fn set_agent(&mut self, settings: Option<Box<AgentSettings>>) -> Result<()> {
+        match (settings, self.agent.take()) {
+            (Some(settings), Some(agent)) => self.agent.insert(agent).configure(settings).await,
+            (Some(settings), None) => self.agent = Some(Agent::start(*settings)?),
+            (None, Some(agent)) => agent.stop().await,
+            (None, None) => {}
+        }
+        Ok(())
+    }
+
+    /// A config that cannot be used leaves the old one in force. This fails only if shaping cannot go on.
+    pub async fn reload(&mut self, source: &Source) -> Result<()> {
+        if source.path.is_none() {
+            info!("nothing to reload: Ownband was started without --config");
+            return Ok(());
+        }
+        let outcome = self.try_reload(source).await.map_err(|error| format!("{error:#}"));
+        let mut actions = self.controller.handle(Event::ReloadEnded(outcome.clone()), now())?;
+        // To lose the old addresses meanwhile is no reason to stop. Attaching listens on them too, and only warns.
+        actions.retain(|action| !matches!(action, Action::Listen(_)));
+        self.perform_all(actions).await?;
+        match outcome {
+            Ok(()) => self.log_config("reloaded the config; "),
+            Err(why) => error!("keeping the old config: {why}"),
+        }
+        Ok(())
+    }
+
+    async fn try_reload(&mut self, source: &Source) -> Result<()> {
+        let config = source.load()?;
+        self.kernel.check(&config.lan).await?;
+        self.handle(Event::Reload(setup(config).into())).await.map(drop)
+    }
+
+    /// Logs the config's warnings, and then its limits after these words.
+    pub fn log_config(&self, news: &str) {
+        let config = self.controller.config();
+        config.warnings.iter().for_each(|warning| warn!("{warning}"));
+        let upload = config.upload.map(|upload| format!(" down and {upload} up"));
+        info!("{news}dividing {}{}", config.download, upload.unwrap_or_default());
+    }
+
+    /// Returns whether the ring of samples is empty.
+    pub fn take_samples(&mut self) -> bool {
+        self.classifier.take_samples(self.controller.policy(), &mut self.kernel.programs)
+    }
+}

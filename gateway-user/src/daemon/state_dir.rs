@@ -1,0 +1,123 @@
+//! The files in `state_dir`: the choices, the history and the password.
+
+use std::path::Path;
+
+use anyhow::Result;
+use gateway_core::{
+    choices::Choices,
+    history::{Recorder, Write},
+};
+use tracing::info;
+
+use crate::{
+    access::secrets,
+    clock,
+    fault::Fault,
+    store::{Change, StateFile, Writer, Written},
+};
+
+pub struct StateDir {
+    pub recorder: Recorder,
+    choices_file: StateFile,
+    history_file: StateFile,
+    journal_file: StateFile,
+    /// Whether the last write was to the journal.
+    is_journal_last: bool,
+    pub writer: Writer,
+    password_fault: Fault,
+}
+
+/// Returns the history's file, the journal's file, and what the two hold.
+fn open_history(folder: &Path) -> (StateFile, StateFile, Recorder) {
+    let ((history_file, history), (journal_file, journal)) =
+        (StateFile::open(folder), StateFile::open(folder));
+    (history_file, journal_file, Recorder::new(history, &journal, clock::now()))
+}
+
+impl StateDir {
+    pub fn open(folder: &Path) -> Result<(Self, Choices)> {
+        let ((history_file, journal_file, recorder), (choices_file, choices)) =
+            (open_history(folder), StateFile::open(folder));
+        let state = Self {
+            recorder,
+            journal_file,
+            is_journal_last: false,
+            choices_file,
+            history_file,
+            writer: Writer::start()?,
+            password_fault: Fault::default(),
+        };
+        Ok((state, choices))
+    }
+
+    /// Moves to another folder, and returns the choices there. In the same one, does nothing.
+    pub fn move_to(&mut self, folder: &Path) -> Option<Choices> {
+        if self.history_file.is_in(folder) {
+            return None;
+        }
+        self.save_history();
+        let choices;
+        ((self.history_file, self.journal_file, self.recorder), (self.choices_file, choices)) =
+            (open_history(folder), StateFile::open(folder));
+        Some(choices)
+    }
+
+    pub fn ensure_password(&mut self, folder: &Path) {
+        let made = secrets::ensure_password(folder);
+        if matches!(made, Ok(true)) {
+            info!("the web page's password is in {}", folder.join(secrets::PASSWORD_FILE).display());
+        }
+        self.password_fault.set(made.err().map(|error| format!("nobody can log in to the page: {error:#}")));
+    }
+
+    pub fn save_choices(&self, choices: &Choices) -> Written {
+        self.writer.save(&self.choices_file, choices)
+    }
+
+    /// Writes what the history has gained, if that is due.
+    pub fn save_history_when_due(&mut self) {
+        self.write(|recorder| recorder.poll(clock::now()));
+    }
+
+    /// Writes the whole history if it has changed, or if the last write failed.
+    pub fn save_history(&mut self) {
+        self.write(Recorder::finish);
+    }
+
+    /// Carries out the write that `plan` asks for, if any.
+    fn write(&mut self, plan: impl FnOnce(&mut Recorder) -> Result<Option<Write>>) {
+        // A journal's failure stays on record until it is written again, so it counts only once.
+        let journal_failed = self.is_journal_last && self.writer.has_failed(&self.journal_file);
+        if journal_failed || self.writer.has_failed(&self.history_file) {
+            self.recorder.distrust_files();
+        }
+        let (is_journal, change) = match plan(&mut self.recorder) {
+            Ok(None) => return,
+            Ok(Some(Write::ReplaceHistory(bytes))) => (false, Change::Replace(Ok(bytes))),
+            Ok(Some(Write::ReplaceJournal(bytes))) => (true, Change::Replace(Ok(bytes))),
+            Ok(Some(Write::AppendToJournal(bytes))) => (true, Change::Append(bytes)),
+            Err(error) => (false, Change::Replace(Err(error))),
+        };
+        self.is_journal_last = is_journal;
+        self.writer.send(if is_journal { &self.journal_file } else { &self.history_file }, change);
+    }
+
+    pub fn erase_history(&mut self) -> Written {
+        self.recorder = Recorder::new(Default::default(), &Default::default(), clock::now());
+        self.writer.erase(&mut self.journal_file);
+        self.writer.erase(&mut self.history_file)
+    }
+
+    pub fn faults(&self) -> Vec<String> {
+        let lasting = [
+            self.password_fault.get(),
+            self.choices_file.obstacle(),
+            self.history_file.obstacle(),
+            self.journal_file.obstacle(),
+        ];
+        let mut faults: Vec<String> = lasting.into_iter().flatten().chain(self.writer.faults()).collect();
+        faults.sort();
+        faults.dedup();
+        faults
+    }
+}

@@ -1,0 +1,70 @@
+//! One direction's buffers, within its share of the memory budget.
+
+use std::cell::RefCell;
+
+use gateway_core::scheduler::memory::{Memory, largest_read, most_unsent};
+use socket2::SockRef;
+use tokio::net::TcpStream;
+
+use super::sockets::MAX_UNSENT;
+use crate::{clock, sys};
+
+const LONGEST_TURN: u32 = 1024 * 1024;
+
+pub struct Buffers<'a> {
+    memory: &'a RefCell<Memory>,
+    id: usize,
+    source: &'a TcpStream,
+    sink: &'a TcpStream,
+    /// The size of the source's receive buffer.
+    pub buffer: u32,
+    unsent: u32,
+}
+
+impl<'a> Buffers<'a> {
+    pub fn new(memory: &'a RefCell<Memory>, source: &'a TcpStream, sink: &'a TcpStream, buffer: u32) -> Self {
+        Self { memory, id: memory.borrow_mut().open(), source, sink, buffer, unsent: MAX_UNSENT }
+    }
+
+    /// The largest receive buffer that it may have; `None` while it needs no share.
+    pub fn allowance(&self, unread: u32) -> Option<u32> {
+        let mut memory = self.memory.borrow_mut();
+        memory.allowance(self.id, unread).inspect(|_| memory.hold(self.id, self.buffer))
+    }
+
+    pub fn resize(&mut self, buffer: u32) {
+        if sys::fix_receive_buffer(self.source, buffer).is_ok() {
+            self.buffer = buffer;
+            self.memory.borrow_mut().resized(self.id, buffer);
+        }
+        let unsent = most_unsent(self.buffer).min(MAX_UNSENT);
+        if unsent.abs_diff(self.unsent) > unsent / 4
+            && SockRef::from(self.sink).set_tcp_notsent_lowat(unsent).is_ok()
+        {
+            self.unsent = unsent;
+        }
+    }
+
+    pub fn largest_read(&self) -> u32 {
+        largest_read(self.buffer)
+    }
+
+    /// The more streams are busy, the smaller their buffers, and so their turns.
+    pub fn turn(&self) -> u32 {
+        self.buffer.min(LONGEST_TURN)
+    }
+
+    pub fn moved(&self, bytes: u32) {
+        self.memory.borrow_mut().moved(self.id, bytes);
+    }
+
+    pub fn ran_dry(&self) {
+        self.memory.borrow_mut().ran_dry(self.id, clock::now());
+    }
+}
+
+impl Drop for Buffers<'_> {
+    fn drop(&mut self) {
+        self.memory.borrow_mut().close(self.id);
+    }
+}

@@ -1,0 +1,219 @@
+//! What happens around each read: downloads are paced, and uploads kept from
+//! piling up in front of their queue.
+
+use std::{io, time::Duration};
+
+use gateway_core::scheduler::{
+    FIRST_WINDOWS,
+    memory::FIRST_BUFFER,
+    upload::{self, Uptake},
+    window::{Buffer, Window},
+    wire::WireCost,
+};
+use socket2::SockRef;
+use tokio::net::TcpStream;
+
+use super::{
+    buffers::Buffers, connection::Connection, pacer::Opening, relay::FlowControl, shared::Shared, sockets,
+};
+use crate::{clock, kernel::version::has_safe_clamp, sys};
+
+/// The most that a flow asks for at once, and so the most credit that one with
+/// a stalled client can sit on.
+const MAX_REQUEST: u32 = 1024 * 1024;
+
+pub struct Download<'a> {
+    shared: &'a Shared,
+    connection: &'a Connection,
+    server: &'a TcpStream,
+    cost: WireCost,
+    window: Window,
+    buffers: Buffers<'a>,
+    /// The clamp that the socket has.
+    clamp: u32,
+}
+
+/// The IP and TCP headers on each of the connection's packets.
+fn header_len(connection: &Connection, info: &libc::tcp_info) -> u32 {
+    const HAS_TIMESTAMPS: u8 = 1;
+    let ip = if connection.key.client.is_v4() { 20 } else { 40 };
+    ip + 20 + if info.tcpi_options & HAS_TIMESTAMPS != 0 { 12 } else { 0 }
+}
+
+fn base_rtt(info: &libc::tcp_info) -> Duration {
+    // All ones until there is a sample, as when the SYN had to be repeated.
+    let micros = if info.tcpi_min_rtt == u32::MAX { 100_000 } else { info.tcpi_min_rtt };
+    Duration::from_micros(micros.into())
+}
+
+pub fn for_both_directions<'a>(
+    shared: &'a Shared,
+    connection: &'a Connection,
+    client: &'a TcpStream,
+    server: &'a TcpStream,
+    opening: Opening,
+) -> io::Result<(Upload<'a>, Download<'a>)> {
+    let info = sys::tcp_info(server)?;
+    let cost =
+        || WireCost::new(header_len(connection, &info) + shared.shares().link.overhead, info.tcpi_snd_mss);
+    let window =
+        Window::new(info.tcpi_advmss, opening.packets * info.tcpi_advmss, base_rtt(&info), clock::now());
+    let mut buffers = Buffers::new(&shared.memory, client, server, shared.listener_buffer);
+    if !has_safe_clamp() {
+        buffers.resize(upload::first_buffer(buffers.buffer, sys::unread(client)?));
+    }
+    let uptake = Uptake::new(buffers.buffer);
+    let upload = Upload { shared, connection, client, server, cost: cost(), buffers, uptake };
+    // An answer to the very first packet would double the window before we can clamp it.
+    if opening.packets == FIRST_WINDOWS[0] {
+        SockRef::from(server).set_tcp_quickack(false)?;
+    }
+    let mut buffers = Buffers::new(&shared.memory, server, client, FIRST_BUFFER);
+    if opening.buffer < FIRST_BUFFER {
+        buffers.resize(opening.buffer);
+    }
+    Ok((upload, Download { shared, connection, server, cost: cost(), window, buffers, clamp: 0 }))
+}
+
+impl Download<'_> {
+    /// Returns whether [`Self::fit_buffer`] is due before the read.
+    fn adjust_window(&mut self, unread: u32, now: Duration) -> bool {
+        let (fair_share, most) =
+            (self.shared.pacer.fair_share(self.connection.flow, now), self.buffers.allowance(unread));
+        self.window.saw(unread, fair_share, most.unwrap_or(FIRST_BUFFER), now);
+        if self.window.is_round_over(now)
+            && let Ok(info) = sys::tcp_info(self.server)
+        {
+            let headers = header_len(self.connection, &info) + self.shared.shares().link.overhead;
+            self.cost.observe(headers, info.tcpi_bytes_received, info.tcpi_data_segs_in);
+            self.window.end_round(
+                base_rtt(&info),
+                Duration::from_micros(info.tcpi_rcv_rtt.into()),
+                fair_share,
+                now,
+            );
+            // Set it again in any case: the kernel resets it as it learns the packets' overhead.
+            self.clamp = 0;
+        }
+        if self.window.is_opening() {
+            self.clamp = 0;
+        }
+        if !has_safe_clamp() {
+            if let Some(size) = self.window.resize_without_clamp() {
+                self.buffers.resize(size);
+            }
+            return false;
+        }
+        self.set_clamp();
+        most.is_some()
+    }
+
+    fn fit_buffer(&mut self, reading: u32) {
+        let look = || sys::receive_buffer(self.server).ok().map(|[used, size]| Buffer { used, size });
+        if let Some(size) = self.window.resize(reading, look) {
+            self.buffers.resize(size);
+            self.clamp = 0;
+            self.set_clamp();
+        }
+    }
+
+    fn set_clamp(&mut self) {
+        let clamp = self.window.clamp();
+        if clamp.abs_diff(self.clamp) > clamp / 8 && sys::set_window_clamp(self.server, clamp).is_ok() {
+            self.clamp = clamp;
+        }
+    }
+}
+
+impl FlowControl for Download<'_> {
+    fn ran_dry(&mut self) {
+        self.window.ran_dry(clock::now());
+        self.buffers.ran_dry();
+    }
+
+    async fn admit(&mut self, unread: u32) -> u32 {
+        let now = clock::now();
+        self.connection.follow_mark(self.shared, now);
+        let must_fit = self.adjust_window(unread, now);
+        let wanted = self.cost.on_wire(unread.min(MAX_REQUEST));
+        let credit = self.shared.pacer.request(self.connection.flow, wanted, self.cost.on_wire(1), now).await;
+        let reading = self.cost.payload(credit).min(unread).min(self.buffers.largest_read());
+        if must_fit {
+            self.fit_buffer(reading);
+        }
+        reading
+    }
+
+    fn moved(&mut self, bytes: u32) {
+        let on_wire = self.cost.on_wire(bytes);
+        self.window.did_read(bytes);
+        self.buffers.moved(bytes);
+        self.shared.pacer.spend(self.connection.flow, on_wire);
+        self.connection.count_down(self.shared, on_wire);
+    }
+
+    fn turn(&self) -> u32 {
+        self.buffers.turn()
+    }
+}
+
+pub struct Upload<'a> {
+    shared: &'a Shared,
+    connection: &'a Connection,
+    client: &'a TcpStream,
+    server: &'a TcpStream,
+    cost: WireCost,
+    buffers: Buffers<'a>,
+    uptake: Uptake,
+}
+
+impl Upload<'_> {
+    fn fit_buffer(&mut self, most: u32, now: Duration) {
+        let is_first = self.uptake.is_new();
+        if self.uptake.is_look_due()
+            && let (Ok(client), Ok(server)) = (sys::tcp_info(self.client), sys::tcp_info(self.server))
+        {
+            self.uptake.observe(server.tcpi_bytes_acked, base_rtt(&client), now);
+        }
+        let (size, before) = (self.uptake.buffer().min(most), self.buffers.buffer);
+        // The first resize also limits what may wait unsent.
+        if is_first || size.abs_diff(before) > size / 4 {
+            self.buffers.resize(size);
+            // The kernel may have lowered the clamp to the smaller buffer.
+            if size > before && has_safe_clamp() {
+                let _ = sys::set_window_clamp(self.client, size);
+            }
+        }
+    }
+}
+
+impl FlowControl for Upload<'_> {
+    fn ran_dry(&mut self) {
+        self.buffers.ran_dry();
+    }
+
+    async fn admit(&mut self, unread: u32) -> u32 {
+        // The kernel has read these bytes before us, so its own verdict is there.
+        let now = clock::now();
+        self.connection.follow_mark(self.shared, now);
+        self.connection.liveness.note_upload();
+        if let Some(most) = self.buffers.allowance(unread) {
+            self.fit_buffer(most, now);
+            // The kernel fills its last packet up to 64 KiB before it heeds the limit on unsent bytes.
+            if self.buffers.buffer < FIRST_BUFFER {
+                sockets::await_room(self.server).await;
+            }
+        }
+        unread.min(self.buffers.largest_read())
+    }
+
+    fn moved(&mut self, bytes: u32) {
+        self.buffers.moved(bytes);
+        self.uptake.moved(bytes);
+        self.connection.count_up(self.shared, self.cost.on_wire(bytes));
+    }
+
+    fn turn(&self) -> u32 {
+        self.buffers.turn()
+    }
+}

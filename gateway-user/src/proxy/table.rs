@@ -1,0 +1,296 @@
+//! The table of connections: which SYNs the proxy takes, and each connection's task from start to end.
+
+use std::{
+    cell::{Cell, RefCell},
+    collections::HashMap,
+    rc::Rc,
+    time::Duration,
+};
+
+use gateway_common::maps::{Flow, FlowKey, HeldAck, HeldSyn, Notice, Path, Steering};
+use gateway_core::{controller::ProxySettings, shaper::Shares};
+use tokio::{
+    net::TcpStream,
+    task::{JoinHandle, spawn_local},
+};
+
+use super::{
+    connection::{self, Connection},
+    flow_control, frame,
+    handshakes::Handshakes,
+    lease::Lease,
+    liveness::End,
+    relay::relay,
+    shared::Shared,
+    steering::SteeringMap,
+    syn::Syn,
+};
+use crate::{clock, incident::Incident};
+
+pub struct Table {
+    pub shared: Shared,
+    /// A connection is here from its held SYN on.
+    pub connections: RefCell<HashMap<FlowKey, Rc<Connection>>>,
+    pub steering: RefCell<SteeringMap>,
+    pub lease: RefCell<Lease>,
+    pub handshakes: RefCell<Handshakes>,
+    has_ipv6: bool,
+    /// What the kernel was last told about new connections.
+    announced: Cell<Path>,
+}
+
+/// Takes a connection out of the table however its task ends.
+struct Registration(Rc<Table>, Rc<Connection>);
+
+impl Drop for Registration {
+    fn drop(&mut self) {
+        self.0.end_handshake(&self.1);
+        self.0.shared.pacer.remove(self.1.flow);
+        self.0.forget(&self.1);
+    }
+}
+
+impl Table {
+    pub fn new(shared: Shared, steering: SteeringMap, has_ipv6: bool) -> Self {
+        Self {
+            shared,
+            connections: RefCell::default(),
+            steering: RefCell::new(steering),
+            lease: RefCell::default(),
+            handshakes: RefCell::default(),
+            has_ipv6,
+            announced: Cell::new(Path::Paused),
+        }
+    }
+
+    pub fn configure(&self, settings: ProxySettings) {
+        self.shared.memory.borrow_mut().budget = settings.memory;
+        self.shared.settings.replace(settings);
+        self.announce();
+    }
+
+    pub fn set_shares(&self, shares: Shares) {
+        self.shared.pacer.retune(shares.download, |class| shares.terms(class));
+        self.shared.shares.replace(shares);
+        for connection in self.connections.borrow().values() {
+            connection.take_mark(&self.shared);
+        }
+    }
+
+    fn path_for_new_flows(&self) -> Path {
+        let settings = self.shared.settings();
+        if settings.is_off {
+            Path::NoProxy
+        } else if settings.is_paused {
+            Path::Paused
+        } else if self.connections.borrow().len() >= settings.max_connections as usize
+            || self.shared.memory.borrow().is_exhausted()
+        {
+            Path::Full
+        } else {
+            Path::Proxied
+        }
+    }
+
+    /// Writes the lease, and the path that new connections take, for the kernel programs.
+    pub fn tell_kernel(&self) {
+        self.announced.set(self.path_for_new_flows());
+        self.steering.borrow_mut().beat(self.announced.get(), self.lease.borrow().end());
+    }
+
+    /// Starts a self-test, which renews the lease if it comes back.
+    pub fn test_self(&self, now: Duration) {
+        let frames = self.lease.borrow_mut().begin_test(now);
+        frames.iter().for_each(|frame| self.shared.to_listener.send(frame));
+    }
+
+    /// Takes one record from the kernel's ring.
+    pub fn take(self: &Rc<Self>, record: &[u8]) {
+        let connection = |key: &FlowKey| self.connections.borrow().get(key).cloned();
+        if let Ok(held) = bytemuck::try_pod_read_unaligned::<HeldSyn>(record) {
+            self.admit(&held);
+        } else if let Ok(held) = bytemuck::try_pod_read_unaligned::<HeldAck>(record) {
+            let frame = frame::frame(&held.packet[..held.packet.len().min(held.len as usize)]);
+            match connection(&held.awaits.key).zip(End::heard_in(&held.awaits)) {
+                Some((connection, end)) => connection.liveness.hold(end, frame),
+                // It is the last of a connection that has ended meanwhile.
+                None => self.shared.to_router.send(&frame),
+            }
+        } else if let Ok(notice) = bytemuck::try_pod_read_unaligned::<Notice>(record) {
+            let Some(connection) = connection(&notice.key) else { return };
+            match End::heard_in(&notice) {
+                Some(end) => connection.liveness.release(&self.shared, end),
+                None => connection.is_one_way.notify_one(),
+            }
+        } else if let Ok(port) = bytemuck::try_pod_read_unaligned::<u32>(record) {
+            self.lease.borrow_mut().pass_test(port as u16);
+            self.tell_kernel();
+        }
+    }
+
+    /// Tells the kernel at once if new connections must take another path.
+    fn announce(&self) {
+        if self.path_for_new_flows() == self.announced.get() {
+            return;
+        }
+        self.tell_kernel();
+        if self.announced.get() == Path::Full {
+            let (incident, key) = match self.shared.memory.borrow().is_exhausted() {
+                true => (Incident::SocketMemory, "socket_memory"),
+                false => (Incident::Connections, "max_connections"),
+            };
+            let open = self.connections.borrow().len();
+            incident.report(format_args!(
+                "{open} connections are open, which is all that `{key}` allows; more take the kernel path"
+            ));
+        }
+    }
+
+    pub fn tick(&self) {
+        let now = clock::now();
+        self.shared.memory.borrow_mut().expire(now);
+        self.announce();
+        self.test_self(now);
+        self.expire_steering(now);
+        self.shared.pacer.expire(now);
+        self.handshakes.borrow_mut().trim();
+        self.shared.usage.borrow_mut().expire(now);
+    }
+
+    fn expire_steering(&self, now: Duration) {
+        self.steering.borrow_mut().expire(now, |key| self.connections.borrow().contains_key(key));
+    }
+
+    /// Takes a client's SYN from the kernel: starts a connection or gives it back.
+    fn admit(self: &Rc<Self>, held: &HeldSyn) {
+        let HeldSyn { key, steering, .. } = held;
+        let earlier = self.connections.borrow().get(key).cloned();
+        if let Some(same) = earlier.as_ref().filter(|earlier| earlier.is_opened_by(steering.isn)) {
+            return same.show_syn_to_listener(&self.shared);
+        }
+        // If we were slow, the kernel may have let a repeat of this SYN pass.
+        let is_still_ours = |flow: &Flow| flow.path == Path::Proxied as u8 && flow.isn == steering.isn;
+        let Some(flow) = self.shared.flows.borrow().get(key).filter(is_still_ours) else { return };
+        let Some(syn) = held.packet.get(..held.len as usize).and_then(Syn::parse) else { return };
+
+        // The client has reused its port, so its earlier connection is over.
+        let earlier = earlier.and_then(|earlier| {
+            self.connections.borrow_mut().remove(key);
+            earlier.abort()
+        });
+        let is_supported = syn.is_plain && (self.has_ipv6 || key.client.is_v4());
+        let mut path = if is_supported { self.path_for_new_flows() } else { Path::Unsupported };
+        if path == Path::Proxied
+            && !(self.steering.borrow_mut().set(key, steering) && self.begin_handshake(held))
+        {
+            path = Path::Full;
+        }
+        if path == Path::Proxied {
+            let connection = self.spawn(held, syn, &flow, earlier);
+            self.connections.borrow_mut().insert(*key, connection);
+        } else {
+            self.release(key, *steering, &syn, path);
+            self.retire(*key);
+        }
+        self.announce();
+    }
+
+    /// Starts a connection's task. It first waits out `earlier`, a connection on the same ports whose sockets
+    /// must be gone before ours are made.
+    fn spawn(
+        self: &Rc<Self>,
+        held: &HeldSyn,
+        syn: Syn,
+        flow: &Flow,
+        earlier: Option<JoinHandle<()>>,
+    ) -> Rc<Connection> {
+        let connection = Rc::new(Connection::new(&self.shared, held, flow));
+        let registration = Registration(self.clone(), connection.clone());
+        let mss = syn.mss(held.lan_mtu);
+        let opening = self.shared.pacer.opening(connection.flow, mss, &self.shared.memory.borrow());
+        connection.task.set(Some(spawn_local(async move {
+            let Registration(table, connection) = &registration;
+            let shared = &table.shared;
+            if let Some(earlier) = earlier {
+                let _ = earlier.await;
+            }
+            let (client, server) = match connection.establish(shared, &syn, mss, opening.packets).await {
+                Ok(sockets) => sockets,
+                Err(path) => return table.release(&connection.key, connection.steering, &syn, path),
+            };
+            drop(syn);
+            table.end_handshake(connection);
+            shared.usage.borrow_mut().connections += 1;
+            let device = (connection.key.client.into(), connection.steering.client_mac);
+            if let Ok((up, down)) =
+                &mut flow_control::for_both_directions(shared, connection, &client, &server, opening)
+            {
+                tokio::select! {
+                    biased;
+                    is_complete = relay(&client, &server, &shared.pipes, up, down) => if is_complete {
+                        connection.liveness.release_all(shared);
+                    },
+                    () = connection.liveness.watch(shared, device, [&client, &server]) => {}
+                }
+            }
+        })));
+        connection
+    }
+
+    fn end_handshake(&self, connection: &Connection) {
+        if connection.is_opening.replace(false) {
+            self.handshakes.borrow_mut().end(connection.class().device);
+        }
+    }
+
+    fn begin_handshake(&self, held: &HeldSyn) -> bool {
+        let device = connection::device_of(&held.key, &held.steering);
+        let reserve = || self.shared.to_router.spare_descriptor();
+        self.handshakes.borrow_mut().begin(device, self.shared.settings().max_connections, reserve)
+    }
+
+    /// Sends a held SYN on untouched, so that the client gets the true answer.
+    fn release(&self, key: &FlowKey, steering: Steering, syn: &Syn, path: Path) {
+        if self.steering.borrow_mut().set(key, &Steering { path: path as u8, ..steering }) {
+            self.shared.to_router.send(&syn.frame());
+        } else {
+            // The kernel will let the client's own repeat pass.
+            self.shared.flows.borrow_mut().set_path(key, path);
+        }
+    }
+
+    /// Hands an accepted socket to its connection. One that has none is reset.
+    pub fn accept(&self, client: TcpStream) {
+        if let (Ok(peer), Ok(local)) = (client.peer_addr(), client.local_addr())
+            && let Some(connection) = self.connections.borrow().get(&FlowKey::new(FlowKey::TCP, peer, local))
+        {
+            connection.accept(client);
+        }
+    }
+
+    fn forget(&self, connection: &Rc<Connection>) {
+        let key = connection.key;
+        if self.connections.borrow().get(&key).is_some_and(|current| Rc::ptr_eq(current, connection)) {
+            self.connections.borrow_mut().remove(&key);
+            self.retire(key);
+            self.announce();
+        }
+    }
+
+    fn retire(&self, key: FlowKey) {
+        let now = clock::now();
+        self.steering.borrow_mut().linger(key, now);
+        self.expire_steering(now);
+    }
+
+    /// Stops taking connections and resets those that are open.
+    pub async fn shut_down(&self) {
+        self.shared.settings.borrow_mut().is_paused = true;
+        self.announce();
+        let tasks: Vec<_> =
+            self.connections.borrow().values().filter_map(|connection| connection.abort()).collect();
+        for task in tasks {
+            let _ = task.await;
+        }
+    }
+}

@@ -1,0 +1,290 @@
+//! The kernel path as a shaper: it builds the queues, reads their counters, and sets their rates.
+
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use gateway_common::{
+    maps::{Direction, Leaf, LeafRequest, PerDirection},
+    mark::{AppId, Category},
+};
+use gateway_core::{
+    config::Rate,
+    scheduler::{Demand, KernelLoad, leaves::Leaves},
+    shaper::{Shaper, Shares},
+    usage::{ClassBytes, LiveTraffic, Totals, Use},
+};
+use tracing::debug;
+
+use crate::{
+    clock,
+    fault::Fault,
+    kernel::{
+        classes::ClassMap,
+        queues::QueueDevice,
+        tc::{Shape, Tree},
+    },
+};
+
+/// About a round trip: senders cannot follow a faster change.
+const BUSY_TICK: Duration = Duration::from_millis(50);
+/// Over a shorter time, a few packets more or less would upset the rates.
+const SHORTEST_READING: Duration = Duration::from_millis(25);
+/// Requests taken before the daemon's other work gets a turn.
+const REQUEST_BATCH: usize = 64;
+
+/// One direction's qdiscs, and what is in them.
+struct Queues {
+    tree: Tree,
+    leaves: Leaves,
+    /// `None` once a reload has lifted it. The qdiscs then stay, and drain.
+    limit: Option<Rate>,
+}
+
+/// One run of the allocator, from [`KernelPath::begin_round`] to [`KernelPath::end_round`].
+pub struct Round {
+    /// Whether enough time has passed for the counters to show a rate.
+    pub is_reading_due: bool,
+    /// The classes that get a leaf. The kernel is told once the leaf has its rate.
+    opened: Vec<(LeafRequest, Leaf)>,
+    has_all_requests: bool,
+}
+
+pub struct KernelPath {
+    /// The veth pair that holds the queues, or why there is none.
+    pub device: Result<QueueDevice, String>,
+    pub classes: ClassMap,
+    /// Why a direction is not limited although it should be.
+    pub faults: PerDirection<Fault>,
+    /// When the next round is due. `None` while the queues are idle; a round each second then renews the lease.
+    pub next_round: Option<Duration>,
+    shares: Shares,
+    queues: PerDirection<Option<Queues>>,
+    /// What the proxy's classes wanted at the last reading.
+    proxied: Vec<Demand>,
+    read_at: Duration,
+    totals: Totals,
+    fresh: ClassBytes,
+}
+
+impl Shaper for KernelPath {
+    type Demand = KernelLoad;
+    type OtherDemand = Vec<Demand>;
+
+    async fn set_shares(&mut self, shares: &Shares) {
+        let before = std::mem::replace(&mut self.shares, shares.clone());
+        if before.link != shares.link {
+            self.rebuild().await;
+        } else if before.download != shares.download {
+            self.move_limit(shares.download).await;
+        }
+    }
+
+    async fn move_limit(&mut self, download: Rate) {
+        self.shares.download = download;
+        if let Some(queues) = &mut self.queues.down {
+            queues.limit = Some(download);
+            if let Err(error) = queues.tree.slide(download).await {
+                debug!("cannot move the limit: {error:#}");
+            }
+        }
+    }
+
+    async fn demand(&mut self) -> Result<Option<KernelLoad>> {
+        self.read_counters().await;
+        let leaves =
+            self.leaves(Direction::Down).filter(|leaves| leaves.is_significant(self.shares.download));
+        Ok(leaves.map(|leaves| leaves.usage(|class| self.shares.terms(class))))
+    }
+
+    /// The leaves get their new rates as the round ends.
+    async fn make_room(&mut self, proxied: Vec<Demand>) {
+        self.proxied = proxied;
+    }
+
+    async fn take_bytes(&mut self) -> Result<ClassBytes> {
+        self.count_bytes();
+        Ok(std::mem::take(&mut self.fresh))
+    }
+}
+
+impl KernelPath {
+    /// It has no queues until [`Self::rebuild`].
+    pub fn new(device: Result<QueueDevice, String>, classes: ClassMap, shares: Shares) -> Self {
+        Self {
+            device,
+            classes,
+            faults: PerDirection::default(),
+            next_round: None,
+            shares,
+            queues: PerDirection::default(),
+            proxied: Vec::new(),
+            read_at: Duration::ZERO,
+            totals: Totals::default(),
+            fresh: ClassBytes::default(),
+        }
+    }
+
+    /// Brings the qdiscs in line with the shares and the device's MTU, and makes anew any that are gone.
+    /// Run a round next.
+    pub async fn rebuild(&mut self) {
+        let link = self.shares.link;
+        // Each limit, with the lowest that it can become.
+        let limits = PerDirection {
+            up: link.upload.map(|upload| (upload, upload)),
+            down: Some((self.shares.download, link.least_download)),
+        };
+        for direction in Direction::BOTH {
+            let outcome = match limits[direction] {
+                Some((limit, least)) => self.build(direction, limit, least).await,
+                None => Ok(()),
+            };
+            if let Some(queues) = &mut self.queues[direction] {
+                queues.limit = limits[direction].map(|(limit, _)| limit);
+            }
+            let what = if direction == Direction::Up { "uploads" } else { "downloads that are not proxied" };
+            self.faults[direction].set(outcome.err().map(|error| format!("{what} pass unshaped: {error:#}")));
+        }
+    }
+
+    async fn build(&mut self, direction: Direction, limit: Rate, least: Rate) -> Result<()> {
+        let device = self.device.as_ref().map_err(|why| anyhow!("{why}"))?;
+        let shape = Shape { limit, least, mtu: device.mtu, overhead: self.shares.link.overhead };
+        if let Some(queues) = &mut self.queues[direction]
+            && queues.tree.can_become(shape)
+            && queues.tree.drops().await?.is_some()
+        {
+            if queues.tree.reshape(shape).await? {
+                queues.leaves.forget_settings();
+            }
+            return Ok(());
+        }
+        if let Some(Queues { tree, leaves, .. }) = self.queues[direction].take() {
+            leaves.classes().for_each(|class| self.classes.set_leaf(&class, direction, Leaf::NONE));
+            tree.delete().await;
+        }
+        let tree = device.tree(direction, shape).await?;
+        self.queues[direction] = Some(Queues { tree, leaves: Leaves::default(), limit: Some(limit) });
+        Ok(())
+    }
+
+    /// Finds a leaf for each class that has asked for one.
+    pub fn begin_round(&mut self) -> Round {
+        let now = clock::now();
+        let requests: Vec<_> =
+            std::iter::from_fn(|| self.classes.next_request()).take(REQUEST_BATCH).collect();
+        let has_all_requests = requests.len() < REQUEST_BATCH;
+        let opened = requests.into_iter().filter_map(|request| {
+            let leaf = self.queues[request.direction()].as_mut()?.leaves.open(request.class, now)?;
+            Some((request, leaf))
+        });
+        Round {
+            opened: opened.collect(),
+            has_all_requests,
+            is_reading_due: now >= self.read_at + SHORTEST_READING,
+        }
+    }
+
+    /// Sets the leaves' rates and renews the lease. Returns whether no request for a leaf is left.
+    pub async fn end_round(&mut self, round: Round) -> Result<bool> {
+        for direction in Direction::BOTH {
+            if let Some(queues) = &mut self.queues[direction] {
+                let proxied: &[Demand] = if direction == Direction::Down { &self.proxied } else { &[] };
+                queues.set_rates(proxied, &self.shares).await;
+            }
+        }
+        for (request, leaf) in round.opened {
+            self.classes.set_leaf(&request.class, request.direction(), leaf);
+        }
+        let is_queued = PerDirection::from_fn(|direction| self.leaves(direction).is_some());
+        if let Ok(device) = &mut self.device {
+            device.renew_lease(is_queued, clock::now())?;
+        }
+        let is_busy =
+            self.leaves(Direction::Down).is_some_and(|leaves| leaves.is_significant(self.shares.download))
+                || self.leaves(Direction::Up).is_some_and(Leaves::is_busy);
+        self.next_round = is_busy.then_some(self.read_at + BUSY_TICK);
+        Ok(round.has_all_requests)
+    }
+
+    /// Also takes away the leaves of classes that have gone quiet.
+    async fn read_counters(&mut self) {
+        self.read_at = clock::now();
+        for direction in Direction::BOTH {
+            let Some(Queues { tree, leaves, .. }) = &mut self.queues[direction] else { continue };
+            match tree.read().await {
+                Ok(readings) => leaves.observe(&readings, self.shares.link.overhead, clock::now()),
+                Err(error) => debug!("cannot read the queues: {error:#}"),
+            }
+            for (leaf, class) in leaves.close_idle(self.read_at) {
+                self.classes.set_leaf(&class, direction, Leaf::NONE);
+                if let Err(error) = tree.remove(leaf).await {
+                    debug!("cannot remove a queue: {error:#}");
+                }
+            }
+        }
+    }
+
+    /// `None` unless the direction is being limited.
+    pub fn leaves(&self, direction: Direction) -> Option<&Leaves> {
+        self.queues[direction].as_ref().filter(|queues| queues.limit.is_some()).map(|queues| &queues.leaves)
+    }
+
+    /// The qdisc that the leaves use, or `None` if downloads have no queues.
+    pub fn queue_kind(&self) -> Option<&'static str> {
+        self.queues.down.as_ref().map(|queues| if queues.tree.has_fq_codel { "fq_codel" } else { "fifo" })
+    }
+
+    pub async fn drops(&self, direction: Direction) -> u64 {
+        let Some(queues) = &self.queues[direction] else { return 0 };
+        queues.tree.drops().await.ok().flatten().unwrap_or(0).into()
+    }
+
+    /// Takes the bytes that the kernel programs have counted since the last call.
+    fn count_bytes(&mut self) {
+        for (class, bytes) in self.classes.take_bytes() {
+            let used = Use { bytes_down: bytes.down, bytes_up: bytes.up, rate_bps: 0 };
+            self.totals.add(class.app, self.shares.category(class), used);
+            if bytes != PerDirection::ZERO {
+                self.fresh.add(class, bytes);
+            }
+        }
+    }
+
+    /// Adds this path's bytes, rates and classes.
+    pub fn add_traffic(&mut self, traffic: &mut LiveTraffic) {
+        self.count_bytes();
+        traffic.totals.merge(&self.totals);
+        traffic.uploads = self.leaves(Direction::Up).map(|_| Default::default());
+        for direction in Direction::BOTH {
+            for (class, rate) in self.leaves(direction).iter().flat_map(|leaves| leaves.rates(clock::now())) {
+                let rate_bps = if direction == Direction::Down { rate } else { 0 };
+                if let Some(uploads) = traffic.uploads.as_mut().filter(|_| direction == Direction::Up) {
+                    *uploads.entry(class).or_default() += rate;
+                }
+                if rate_bps > 0 {
+                    let (app, category) = class.map_or((AppId::UNKNOWN, Category::Other), |class| {
+                        (class.app, self.shares.category(class))
+                    });
+                    traffic.totals.add(app, category, Use { rate_bps, ..Use::default() });
+                }
+                if let Some((class, record)) =
+                    class.and_then(|class| Some((class, self.classes.get(&class)?)))
+                {
+                    traffic.class(class, record.address.into()).rate_bps += rate_bps;
+                }
+            }
+        }
+    }
+}
+
+impl Queues {
+    async fn set_rates(&mut self, proxied: &[Demand], shares: &Shares) {
+        let Some(limit) = self.limit else { return };
+        for (leaf, setting) in self.leaves.plan(limit, proxied, |class| shares.terms(class)) {
+            if let Err(error) = self.tree.set(leaf, setting).await {
+                debug!("cannot set a queue's rate: {error:#}");
+                self.leaves.forget_settings();
+            }
+        }
+    }
+}

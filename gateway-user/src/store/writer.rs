@@ -1,0 +1,109 @@
+//! Writes state files on a thread of its own, in order: flash can take a second.
+
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+    sync::{Arc, Mutex, PoisonError},
+    thread::{self, JoinHandle},
+};
+
+use anyhow::{Context, Result};
+use gateway_core::stored::Stored;
+use tokio::sync::{mpsc, oneshot};
+
+use super::file::StateFile;
+use crate::{
+    fault::Fault,
+    privileges::{self, Need},
+};
+
+/// Further writes fail until one of these is done.
+const MAX_WAITING: usize = 16;
+
+/// How a write went. Dropping it cancels nothing.
+pub struct Written(oneshot::Receiver<Result<(), String>>);
+
+impl Written {
+    pub async fn outcome(self) -> Result<(), String> {
+        self.0.await.unwrap_or_else(|_| Err("the router's storage does not keep up".to_owned()))
+    }
+}
+
+pub enum Change {
+    Replace(Result<Vec<u8>>),
+    Append(Vec<u8>),
+    Erase,
+}
+
+struct Job {
+    file: StateFile,
+    change: Change,
+    done: oneshot::Sender<Result<(), String>>,
+}
+
+pub struct Writer {
+    jobs: mpsc::Sender<Job>,
+    faults: Arc<Mutex<BTreeMap<PathBuf, Fault>>>,
+    thread: JoinHandle<()>,
+}
+
+impl Writer {
+    pub fn start() -> Result<Self> {
+        let (jobs, mut inbox) = mpsc::channel(MAX_WAITING);
+        let faults = Arc::new(Mutex::new(BTreeMap::<PathBuf, Fault>::new()));
+        let noted = faults.clone();
+        let work = move || {
+            privileges::keep_only(Need::Files);
+            while let Some(Job { file, change, done }) = inbox.blocking_recv() {
+                let outcome = match change {
+                    Change::Replace(bytes) => bytes.and_then(|bytes| file.save(&bytes)),
+                    Change::Append(bytes) => file.append(&bytes),
+                    Change::Erase => file.erase(),
+                };
+                let outcome = outcome.map_err(|error| format!("{error:#}"));
+                let name = file.path.file_name().unwrap_or_default().into();
+                noted
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .entry(name)
+                    .or_default()
+                    .set(outcome.clone().err());
+                let _ = done.send(outcome);
+            }
+        };
+        let thread =
+            thread::Builder::new().name("writer".to_owned()).spawn(work).context("cannot start a thread")?;
+        Ok(Self { jobs, faults, thread })
+    }
+
+    /// Blocks until every write is done.
+    pub fn finish(self) {
+        drop(self.jobs);
+        let _ = self.thread.join();
+    }
+
+    pub fn send(&self, file: &StateFile, change: Change) -> Written {
+        let (done, outcome) = oneshot::channel();
+        let _ = self.jobs.try_send(Job { file: file.clone(), change, done });
+        Written(outcome)
+    }
+
+    pub fn save(&self, file: &StateFile, content: &impl Stored) -> Written {
+        self.send(file, Change::Replace(content.encode()))
+    }
+
+    pub fn erase(&self, file: &mut StateFile) -> Written {
+        file.obstacle = None;
+        self.send(file, Change::Erase)
+    }
+
+    pub fn has_failed(&self, file: &StateFile) -> bool {
+        let faults = self.faults.lock().unwrap_or_else(PoisonError::into_inner);
+        file.path.file_name().and_then(|name| faults.get(Path::new(name))?.get()).is_some()
+    }
+
+    /// Of each file whose last write failed.
+    pub fn faults(&self) -> Vec<String> {
+        self.faults.lock().unwrap_or_else(PoisonError::into_inner).values().filter_map(Fault::get).collect()
+    }
+}
