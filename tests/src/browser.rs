@@ -16,7 +16,11 @@ use nix::{
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::{Host, Process, request, wait_for};
+use crate::{
+    host::{Host, Process},
+    http::request,
+    wait::wait_for,
+};
 
 const PORT: u16 = 9_515;
 /// Names a folder for [`Browser::photograph`].

@@ -20,7 +20,7 @@ use std::{
 use anyhow::{Context, Result};
 use nix::poll::{PollFd, PollFlags, ppoll};
 
-use crate::Host;
+use crate::host::Host;
 
 /// Packets on their way in one direction; more are dropped.
 const MAX_IN_FLIGHT: usize = 16_384;

@@ -24,7 +24,7 @@ use nix::{
 };
 use socket2::{Domain, Protocol, Socket, Type};
 
-use crate::{PATIENCE, wait_for};
+use crate::wait::{PATIENCE, wait_for};
 
 /// A network namespace. It ends once this and all its sockets and processes have.
 pub struct Host(File);

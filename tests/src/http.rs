@@ -7,7 +7,7 @@ use ureq::{
     http::{HeaderMap, Request},
 };
 
-use crate::{Host, PATIENCE};
+use crate::{host::Host, wait::PATIENCE};
 
 #[derive(Debug)]
 pub struct Reply {

@@ -8,7 +8,10 @@ use std::{
 use anyhow::{Context, Result, bail};
 use serde_json::Value;
 
-use crate::{Family, Host, SERVER};
+use crate::{
+    host::Host,
+    network::{Family, SERVER},
+};
 
 const PORT: u16 = 5_201;
 

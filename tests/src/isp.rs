@@ -10,7 +10,10 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::{Host, Process, WAN};
+use crate::{
+    host::{Host, Process},
+    network::WAN,
+};
 
 const PORT: u16 = 9_471;
 

@@ -24,18 +24,16 @@ pub mod payloads;
 mod player;
 mod probe;
 pub mod router;
+mod wait;
 mod web;
 mod window;
 
-use std::time::{Duration, Instant};
-
-use anyhow::{Result, bail};
 pub use browser::{Browser, Screen};
 pub use host::{Host, Process};
 pub use http::{Reply, request};
 pub use iperf::Iperf;
 pub use isp::Isp;
-pub use load::{Load, Way, udp_pair};
+pub use load::{Load, Way, mbit_over, udp_pair};
 pub use neighbourhood::{Home, Neighbourhood};
 pub use network::{
     Addresses, FIREWALL, Family, FarServer, GATEWAY, Internet, LAPTOP, Lab, Line, SERVER, TV, TV_MAC, WAN,
@@ -43,33 +41,6 @@ pub use network::{
 pub use ownband::Ownband;
 pub use player::Player;
 pub use probe::{Echo, Probe};
+pub use wait::{PATIENCE, slowness, wait_for};
 pub use web::{Downloads, ENDLESS, QuicDownload, Web};
 pub use window::Window;
-
-/// Long enough for a busy machine; only a failure waits this long.
-pub const PATIENCE: Duration = Duration::from_secs(30);
-
-/// By how much a test stretches its slots and its waits: the emulator of `cargo xtask vm` is slow.
-pub fn slowness() -> u32 {
-    if std::env::var_os("OWNBAND_EMULATED").is_some() { 3 } else { 1 }
-}
-
-/// Polls until `probe` gives a value.
-pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> Result<T> {
-    let deadline = Instant::now() + PATIENCE * slowness();
-    while Instant::now() < deadline {
-        if let Some(value) = probe() {
-            return Ok(value);
-        }
-        std::thread::sleep(Duration::from_millis(25));
-    }
-    bail!("gave up waiting for {what}")
-}
-
-/// The Mbit/s by which each of the byte counts grows, over `time`.
-pub fn mbit_over<const N: usize>(time: Duration, counts: impl Fn() -> [u64; N]) -> [f64; N] {
-    let (before, start) = (counts(), Instant::now());
-    std::thread::sleep(time);
-    let (after, seconds) = (counts(), start.elapsed().as_secs_f64());
-    std::array::from_fn(|index| (after[index] - before[index]) as f64 * 8e-6 / seconds)
-}

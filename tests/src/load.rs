@@ -13,7 +13,11 @@ use std::{
 
 use anyhow::Result;
 
-use crate::{Family, Host, Internet, PATIENCE};
+use crate::{
+    host::Host,
+    network::{Family, Internet},
+    wait::PATIENCE,
+};
 
 /// No load runs longer, even if it is never dropped.
 const LONGEST: Duration = Duration::from_secs(180);
@@ -140,4 +144,12 @@ pub fn udp_pair(
     near.send(&[0])?;
     far.connect(far.recv_from(&mut [0])?.1)?;
     Ok((near, far))
+}
+
+/// The Mbit/s by which each of the byte counts grows, over `time`.
+pub fn mbit_over<const N: usize>(time: Duration, counts: impl Fn() -> [u64; N]) -> [f64; N] {
+    let (before, start) = (counts(), Instant::now());
+    std::thread::sleep(time);
+    let (after, seconds) = (counts(), start.elapsed().as_secs_f64());
+    std::array::from_fn(|index| (after[index] - before[index]) as f64 * 8e-6 / seconds)
 }

@@ -11,9 +11,12 @@ use std::fmt::Write;
 use anyhow::Result;
 
 use crate::{
-    Addresses, FIREWALL, Host, Internet, Line, SERVER, WAN,
     delay::DelayLine,
-    network::{add_bridge, bytes_through, cable, distant_host, plug, router, throttle},
+    host::Host,
+    network::{
+        Addresses, FIREWALL, Internet, Line, SERVER, WAN, add_bridge, bytes_through, cable, distant_host,
+        plug, router, throttle,
+    },
 };
 
 const NEIGHBOUR: Addresses = Addresses::new([198, 51, 100], 200);

@@ -8,7 +8,7 @@ use std::{
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use crate::{Host, delay::DelayLine};
+use crate::{delay::DelayLine, host::Host};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Family {

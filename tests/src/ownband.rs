@@ -11,7 +11,10 @@ use nix::sys::signal::Signal;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::{Host, Process, wait_for};
+use crate::{
+    host::{Host, Process},
+    wait::wait_for,
+};
 
 pub struct Ownband<'a> {
     pub process: Process,

@@ -10,7 +10,12 @@ use std::{
 use anyhow::{Result, ensure};
 use socket2::SockRef;
 
-use crate::{Family, Host, Internet, PATIENCE, SERVER, payloads::noise, wait_for};
+use crate::{
+    host::Host,
+    network::{Family, Internet, SERVER},
+    payloads::noise,
+    wait::{PATIENCE, wait_for},
+};
 
 /// The near and the far end of a new connection to `address`.
 pub fn open(from: &Host, listener: &TcpListener, address: SocketAddr) -> Result<(TcpStream, TcpStream)> {

@@ -8,7 +8,11 @@ use std::{
 
 use anyhow::Result;
 
-use crate::{Downloads, Family, Host, Web};
+use crate::{
+    host::Host,
+    network::Family,
+    web::{Downloads, Web},
+};
 
 const SEGMENT: Duration = Duration::from_secs(2);
 /// It fetches no further ahead than this.

@@ -10,7 +10,12 @@ use std::{
 use anyhow::{Result, anyhow};
 use socket2::{Domain, Protocol, Socket, Type};
 
-use crate::{Family, Host, Lab, SERVER, load::udp_pair, payloads::rtp};
+use crate::{
+    host::Host,
+    load::udp_pair,
+    network::{Family, Lab, SERVER},
+    payloads::rtp,
+};
 
 const INTERVAL: Duration = Duration::from_millis(20);
 /// Three minutes' worth.

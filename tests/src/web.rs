@@ -15,7 +15,11 @@ use std::{
 use anyhow::{Context, Result};
 use tempfile::TempDir;
 
-use crate::{Family, Host, Process, SERVER, wait_for};
+use crate::{
+    host::{Host, Process},
+    network::{Family, SERVER},
+    wait::wait_for,
+};
 
 /// A file that no download gets to the end of.
 pub const ENDLESS: &str = "endless";

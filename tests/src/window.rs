@@ -10,7 +10,7 @@ use std::{
 
 use anyhow::Result;
 
-use crate::Host;
+use crate::host::Host;
 
 const PAGE_PORT: u16 = 9_470;
 const MAX_CONNECTIONS: usize = 64;

@@ -5,6 +5,7 @@
 //! `OWNBAND_BINARY` names another build of the daemon.
 
 mod compare;
+mod daemon;
 mod end;
 mod icmp;
 mod limits;
@@ -31,10 +32,6 @@ const EVENTS_AT_ONCE: usize = 4;
 
 /// Tells a child process which event to play, and where to write what it saw.
 const PART: &str = "OWNBAND_PART";
-
-fn binary() -> PathBuf {
-    env::var_os("OWNBAND_BINARY").map_or(env!("CARGO_BIN_EXE_ownband").into(), Into::into)
-}
 
 #[derive(Default)]
 struct Findings {

@@ -12,15 +12,12 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use socket2::Socket;
 
 use crate::{
+    daemon::{CONFIG, binary},
     end::{End, START, Seen, TICK},
     scene::{Event, Phase, Scene, Side, SocketOption, Time},
     sockets,
     stage::Stage,
 };
-
-/// The limits are far above what the scenes send, but every packet passes the queues.
-pub const CONFIG: &str = "lan: br-lan\ndownload: 200mbit\nupload: 200mbit\nsocket_memory: 256MB\n";
-const FIRST_PORT: u16 = 10_000;
 
 /// A scene's two ends, by [`Side`].
 struct Players {
@@ -96,7 +93,7 @@ fn assemble(cast: &mut [Players]) {
 pub fn play(event: Event, is_shaped: bool) -> Vec<[Seen; 2]> {
     let mut stage = Stage::new();
     let (gateway, client) = (stage.lab.gateway.try_clone().unwrap(), stage.lab.tv.try_clone().unwrap());
-    let daemon = is_shaped.then(|| Ownband::start(&gateway, &crate::binary(), CONFIG).unwrap());
+    let daemon = is_shaped.then(|| Ownband::start(&gateway, &binary(), CONFIG).unwrap());
     let cookies = Family::BOTH.map(|family| Scene {
         event,
         phase: Phase::Idle,

@@ -13,13 +13,13 @@ use lab::{Addresses, Family, GATEWAY, LAPTOP, Lab, Line, Load, Ownband, SERVER, 
 use socket2::{SockRef, TcpKeepalive};
 
 use crate::{
-    play::CONFIG,
+    daemon::{CONFIG, binary},
     sockets,
     stage::{end_silence, silence, strict_lab},
 };
 
 fn start<'a>(lab: &'a Lab, config: &str) -> Ownband<'a> {
-    Ownband::start(&lab.gateway, &crate::binary(), config).unwrap()
+    Ownband::start(&lab.gateway, &binary(), config).unwrap()
 }
 
 fn connect(lab: &Lab, family: Family) -> (TcpStream, TcpStream) {
@@ -67,7 +67,7 @@ fn a_fast_uploads_window_grows_far_beyond_its_first() {
     for kernel in ["this"].into_iter().chain(can_stand_in.then_some("5.15")) {
         let lab = strict_lab(Line::default());
         let environment = [("OWNBAND_KERNEL", kernel)];
-        let _daemon = Ownband::start_with(&lab.gateway, &crate::binary(), CONFIG, &environment).unwrap();
+        let _daemon = Ownband::start_with(&lab.gateway, &binary(), CONFIG, &environment).unwrap();
         let (mut client, server) = connect(&lab, Family::V4);
         let is_wide = || {
             pair::carry(&client, &server, 2_000_000).unwrap();

@@ -1,24 +1,18 @@
 //! `cargo xtask bench`: on this machine, and in the VM for the cases whose peers
 //! this kernel lacks.
 
-use std::{ffi::OsString, fs};
+use std::fs;
 
 use anyhow::Result;
 
 use crate::{
-    lab, setup,
+    lab,
     shell::{self, say},
     vm,
 };
 
-/// Returns the command line that runs the benchmarks.
-pub fn build(options: &[String]) -> Result<Vec<OsString>> {
-    setup::bench_tools()?;
-    lab::build("bench", options)
-}
-
 pub fn run(options: &[String]) -> Result<()> {
-    let (line, list) = (build(options)?, shell::target_dir().join("bench-left-over"));
+    let (line, list) = (lab::build_bench(options)?, shell::target_dir().join("bench-left-over"));
     let with = |flag: &str| [&line[..], &[flag.into(), list.clone().into()]].concat();
     fs::write(&list, "")?;
     lab::start(&with("--left-over"))?;

@@ -43,7 +43,14 @@ pub fn build(program: &str, options: &[String]) -> Result<Vec<OsString>> {
     Ok(line.into_iter().chain(options.iter().map(Into::into)).collect())
 }
 
-/// The same for a program that brings no daemon of this machine's. It is built as the tests are, which is soonest.
+/// Builds the benchmarks, installs their peers, and returns the command line that runs them.
+pub fn build_bench(options: &[String]) -> Result<Vec<OsString>> {
+    setup::bench_tools()?;
+    build("bench", options)
+}
+
+/// Builds a program of the lab that needs no daemon on this machine, and returns its command line.
+/// It uses the tests' profile, which builds soonest.
 pub fn build_alone(program: &str, options: &[String]) -> Result<Vec<OsString>> {
     // Cargo builds the lab's programs along with its tests.
     test::build_for_router(&[])?;

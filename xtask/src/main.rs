@@ -3,6 +3,7 @@
 mod apt;
 mod bench;
 mod build_ebpf;
+mod dist;
 mod fuzz;
 mod imports;
 mod lab;
@@ -46,7 +47,7 @@ enum Task {
     /// Boot an emulated router with the OpenWrt package inside the lab, or run the tests on it
     Router(router::Options),
     /// Build static binaries, and packages for OpenWrt and Debian, in dist/
-    Package(package::Options),
+    Package(dist::Options),
     /// Fuzz the parsers
     Fuzz {
         /// How long each target runs
@@ -90,7 +91,7 @@ fn run(task: Task) -> Result<()> {
         Task::Test { filters } => test::run(&filters),
         Task::Vm(options) => vm::run(options),
         Task::Router(options) => router::run(&options),
-        Task::Package(options) => package::run(&options),
+        Task::Package(options) => dist::run(&options),
         Task::Fuzz { seconds, targets } => fuzz::run(&targets, seconds),
         Task::Demo { options } if options.iter().any(|option| option == "--router") => {
             router::Router::new(router::Board::Mips, None).run("demo", &options)

@@ -9,8 +9,9 @@ use anyhow::{Result, anyhow};
 use lab::{Family, Iperf, Lab, Line, Ownband};
 
 use crate::{
-    MEASURED, Options, SENDERS, WARM_UP,
+    options::Options,
     sample::{Sample, verdict},
+    steady::{MEASURED, SENDERS, WARM_UP},
 };
 
 /// Limits in Mbit/s, each with its RTT in ms. The delay line cannot carry the last two.

@@ -22,7 +22,8 @@ use ownband::{
 };
 
 use crate::{
-    Options, packet_cost,
+    options::Options,
+    packet_cost,
     sample::{Sample, verdict},
 };
 

@@ -14,7 +14,7 @@ use lab::{ENDLESS, Family, Host, Lab, Line, Process, SERVER, Web};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 use crate::{
-    Options,
+    options::Options,
     peer::{OUT_OF_REACH, Peer, Running},
     sample::{Sample, interleave, table, verdict},
 };

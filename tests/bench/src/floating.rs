@@ -9,8 +9,8 @@ use anyhow::Result;
 use lab::{Family, Lab, Line, Load, Ownband, Probe, Way, mbit_over};
 
 use crate::{
-    Options,
     latency::{IDLE, RTT, added},
+    options::Options,
     plot::{Plot, save},
     sample::{Sample, interleave, table, verdict},
 };

@@ -6,7 +6,7 @@ use anyhow::Result;
 use lab::{Echo, Family, Iperf, Lab, Line, Probe};
 
 use crate::{
-    Options,
+    options::Options,
     peer::Peer,
     plot::{Plot, save},
     sample::{Sample, interleave, table, verdict},

@@ -25,7 +25,7 @@ use isp_ledger::{
 use ledger_lab::{Client, Database, Engine};
 
 use crate::{
-    Options,
+    options::Options,
     sample::{interleave, table, verdict},
 };
 

@@ -6,8 +6,8 @@ use anyhow::Result;
 use lab::{Family, Lab, Line, Load, Probe, QuicDownload, Way, Web, mbit_over};
 
 use crate::{
-    Options,
     latency::{IDLE, LIMIT, RTT, added, line},
+    options::Options,
     peer::Peer,
     sample::{Sample, interleave, table, verdict},
 };

@@ -9,8 +9,8 @@ use anyhow::{Context, Result};
 use lab::{Family, Isp, Line, Load, Neighbourhood, Ownband, Player, Way, Web, wait_for};
 
 use crate::{
-    Options,
     floating::WIRE_COST,
+    options::Options,
     sample::{interleave, table, verdict},
 };
 

@@ -24,7 +24,7 @@ use ownband::{
     policy::Policy,
 };
 
-use crate::{Options, sample::Sample};
+use crate::{options::Options, sample::Sample};
 
 const FLOWS: u16 = 2_000;
 

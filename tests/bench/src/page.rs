@@ -6,8 +6,8 @@ use anyhow::{Result, ensure};
 use lab::{Family, Lab, Web};
 
 use crate::{
-    Options,
     latency::{LIMIT, line},
+    options::Options,
     peer::Peer,
     sample::{interleave, table, verdict},
 };

@@ -10,7 +10,7 @@ use anyhow::{Result, anyhow};
 use lab::{Downloads, Family, Lab, Line, Load, Player, SERVER, Way, Web, mbit_over};
 
 use crate::{
-    Options,
+    options::Options,
     peer::Peer,
     plot::{Plot, save},
     sample::{Sample, interleave, table},

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use lab::{Host, LAPTOP, Lab, Ownband, Process, SERVER};
 use tempfile::TempDir;
 
-use crate::Options;
+use crate::options::Options;
 
 /// Far beyond what the lab can carry, in bit/s.
 pub const OUT_OF_REACH: u64 = 1_000_000_000_000;

@@ -5,7 +5,7 @@ use std::fs;
 use anyhow::Result;
 pub use isp_ledger::simulate::chart::Chart as Plot;
 
-use crate::Options;
+use crate::options::Options;
 
 pub fn save(plot: &Plot, options: &Options, name: &str) -> Result<()> {
     fs::create_dir_all(&options.plots)?;

@@ -17,7 +17,7 @@ use lab::{
 };
 
 use crate::{
-    Options,
+    options::Options,
     sample::{table, verdict},
 };
 

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use lab::{Family, Iperf, Lab, Line};
 
 use crate::{
-    Options,
+    options::Options,
     peer::{OUT_OF_REACH, Peer},
     sample::{interleave, table, verdict},
 };

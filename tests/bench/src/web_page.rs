@@ -14,8 +14,8 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use crate::{
-    Options,
     accuracy::{TARGET_PERCENT, measure},
+    options::Options,
     sample::{interleave, table, verdict},
 };
 

@@ -9,8 +9,9 @@ use anyhow::Result;
 use lab::{Downloads, Family, Lab, Line, Ownband, Web};
 
 use crate::{
-    MEASURED, Options, SENDERS, WARM_UP,
+    options::Options,
     sample::{Sample, verdict},
+    steady::{MEASURED, SENDERS, WARM_UP},
 };
 
 /// Limits in Mbit/s, each with its RTT in ms.

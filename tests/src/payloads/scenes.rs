@@ -5,7 +5,7 @@ use super::{
     quic::{ACK_FRAME, Initial, V1, V2, crypto_frame},
     records, rtp, stun,
 };
-use crate::{Family, SERVER};
+use crate::network::{Family, SERVER};
 
 /// The apps that the scenes take for granted, beyond the catalogue.
 pub const APPS: &str = "apps:

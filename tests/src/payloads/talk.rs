@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use etherparse::PacketBuilder;
 
-use crate::{Addresses, Family, SERVER};
+use crate::network::{Addresses, Family, SERVER};
 
 /// Close to wrapping around, as sequence numbers may be.
 const ISN: u32 = u32::MAX - 700;

@@ -10,7 +10,7 @@ use std::{
 use anyhow::Result;
 use nix::sys::socket::{setsockopt, sockopt::RcvBufForce};
 
-use crate::Host;
+use crate::host::Host;
 
 /// This holds the Ethernet, IP and transport headers.
 const KEPT_BYTES: usize = 96;

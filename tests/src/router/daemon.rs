@@ -4,8 +4,8 @@ use anyhow::{Context, Result, bail};
 use nix::sys::signal::Signal;
 use serde_json::Value;
 
-use super::{LAN, Router};
-use crate::wait_for;
+use super::machine::{LAN, Router};
+use crate::wait::wait_for;
 
 const CONFIG: &str = "/etc/ownband/config.yaml";
 /// A subshell outlives the daemon, to keep its exit status. procd's command line is the same.

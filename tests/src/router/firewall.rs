@@ -8,7 +8,7 @@ use std::{fs, process::Command};
 use anyhow::{Context, Result, bail, ensure};
 use tempfile::NamedTempFile;
 
-use crate::Host;
+use crate::host::Host;
 
 const BATCH_BEGIN: u16 = 16;
 const BATCH_END: u16 = 17;

@@ -1,6 +1,7 @@
 //! Builds `gateway-ebpf`. The everyday Rust toolchain usually cannot, so this
 //! looks for one that can.
 
+mod endian;
 mod toolchain;
 
 use std::{
@@ -10,30 +11,13 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
+pub use endian::Endian;
 pub use toolchain::{Toolchain, find_linker, find_programs};
 
 /// The MIPS JIT cannot call BPF functions. These make the linker inline all of
 /// them, `memset` and `memcpy` too, and fail where it cannot.
 const NO_CALLS: [&str; 3] =
     ["--ignore-inline-never", "--disable-expand-memcpy-in-order", "--disable-memory-builtins"];
-
-/// The byte order of the machine that will run the programs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Endian {
-    Little,
-    Big,
-}
-
-impl Endian {
-    pub const NATIVE: Self = if cfg!(target_endian = "big") { Self::Big } else { Self::Little };
-
-    pub fn target(self) -> &'static str {
-        match self {
-            Self::Little => "bpfel-unknown-none",
-            Self::Big => "bpfeb-unknown-none",
-        }
-    }
-}
 
 /// One way to run cargo on the kernel programs.
 pub struct Build {

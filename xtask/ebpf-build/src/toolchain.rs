@@ -6,7 +6,7 @@ use std::{
     process::Command,
 };
 
-use crate::Endian;
+use crate::endian::Endian;
 
 /// A Rust installation that has `core` for BPF, or the source to build it.
 #[derive(Debug)]

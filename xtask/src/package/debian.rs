@@ -9,7 +9,8 @@ use std::{
 use anyhow::{Context, Result};
 
 use super::{
-    DESCRIPTION, VERSION, script, source,
+    metadata::{DESCRIPTION, VERSION},
+    sources::{script, source},
     tree::{EXECUTABLE, PLAIN, Tree, read},
 };
 use crate::shell::{self, cargo, output, say};

@@ -3,7 +3,9 @@
 use anyhow::{Result, ensure};
 
 use super::{
-    DESCRIPTION, LICENSE, VERSION, apk, script, source,
+    apk,
+    metadata::{DESCRIPTION, LICENSE, VERSION},
+    sources::{script, source},
     tree::{EXECUTABLE, PLAIN, Tree, sha256},
 };
 

@@ -48,10 +48,6 @@ enum Job {
     },
 }
 
-fn source(path: &str) -> PathBuf {
-    shell::root().join("xtask/router").join(path)
-}
-
 pub fn run(options: &Options) -> Result<()> {
     match &options.job {
         Some(Job::Test { filters }) => options.router.test(filters),
@@ -100,7 +96,9 @@ impl Router {
         fs::create_dir_all(folder)?;
         fs::copy(kernel, folder.join("kernel"))?;
         shell::run(
-            std::process::Command::new(source("pack.sh")).current_dir(folder).args([programs, package]),
+            std::process::Command::new(software::source("pack.sh"))
+                .current_dir(folder)
+                .args([programs, package]),
         )
     }
 }

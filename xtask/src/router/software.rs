@@ -8,7 +8,7 @@ use std::{
 
 use anyhow::{Context, Result};
 
-use super::{board::Recipe, source};
+use super::board::Recipe;
 use crate::{
     apt,
     package::sha256,
@@ -19,7 +19,12 @@ use crate::{
 /// The source packages that `userland/build.sh` builds.
 const PROGRAMS: [&str; 4] = ["busybox", "dnsmasq", "ethtool", "iproute2"];
 
-/// Returns the path of the bootable file.
+/// The path of a script or a config in `xtask/router/`.
+pub fn source(path: &str) -> PathBuf {
+    shell::root().join("xtask/router").join(path)
+}
+
+/// Builds a board's kernel unless it is cached, and returns the path of the bootable file.
 pub fn kernel(recipe: &Recipe, series: &str) -> Result<PathBuf> {
     let name = recipe.arch.name();
     let options = essence(&["common", name, series].map(|part| format!("kernel/{part}.config")))?;

@@ -20,8 +20,8 @@ use crate::{
 
 pub struct Board {
     /// Debian's names for its architecture and its kernel.
-    pub arch: &'static str,
-    pub flavour: &'static str,
+    arch: &'static str,
+    flavour: &'static str,
     /// The newest that Debian 12 has for it.
     pub series: &'static str,
     /// The program, and its package.
@@ -82,7 +82,7 @@ enum Ending {
 impl Board {
     pub(super) fn image(&self, series: &str, modules: &[&str]) -> Result<Image> {
         setup::vm_tools(self.emulator)?;
-        Image::new(Kernel::fetch(self, series)?, modules)
+        Image::new(Kernel::fetch(self.arch, self.flavour, series)?, modules)
     }
 
     /// Runs one of a folder's scripts on a file, with busybox and nothing else of this machine's.

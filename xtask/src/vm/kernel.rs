@@ -8,7 +8,6 @@ use std::{
 
 use anyhow::{Context, Result};
 
-use super::board::Board;
 use crate::shell::{self, output, say};
 
 pub struct Kernel {
@@ -34,36 +33,30 @@ fn apt(program: &str, arch: &str, state: &Path) -> Command {
 }
 
 impl Kernel {
-    /// The newest of the series.
-    pub fn fetch(board: &Board, series: &str) -> Result<Self> {
-        let folder = shell::cache()?.join("kernels").join(format!("{series}-{}", board.arch));
+    /// Downloads the newest kernel of a series, unless one is cached. `arch` and `flavour` are Debian's names.
+    pub fn fetch(arch: &str, flavour: &str, series: &str) -> Result<Self> {
+        let folder = shell::cache()?.join("kernels").join(format!("{series}-{arch}"));
         if !folder.join("release").exists() {
             say(&format!("Downloading Linux {series} into {}", folder.display()));
             let state = folder.join("apt");
             fs::create_dir_all(state.join("partial"))?;
-            shell::run(apt("apt-get", board.arch, &state).args(["update", "-qq"]))?;
+            shell::run(apt("apt-get", arch, &state).args(["update", "-qq"]))?;
             let pattern = format!(
                 r"^linux-image-{}\.[0-9]+(-[0-9]+|\+deb[0-9]+)-{}$",
                 series.replace('.', r"\."),
-                board.flavour
+                flavour
             );
-            let offers =
-                output(apt("apt-cache", board.arch, &state).args(["search", "--names-only", &pattern]))
-                    .unwrap_or_default();
+            let offers = output(apt("apt-cache", arch, &state).args(["search", "--names-only", &pattern]))
+                .unwrap_or_default();
             let numbers = |name: &&str| {
                 name.split(|c: char| !c.is_ascii_digit())
                     .filter_map(|part| part.parse().ok())
                     .collect::<Vec<u32>>()
             };
             let package = offers.lines().filter_map(|line| line.split(' ').next()).max_by_key(numbers);
-            let package = package
-                .with_context(|| format!("apt offers no kernel of the series {series} for {}", board.arch))?;
-            shell::run(apt("apt-get", board.arch, &state).args([
-                "download",
-                "-qq",
-                package,
-                "busybox-static",
-            ]))?;
+            let package =
+                package.with_context(|| format!("apt offers no kernel of the series {series} for {arch}"))?;
+            shell::run(apt("apt-get", arch, &state).args(["download", "-qq", package, "busybox-static"]))?;
             let script = r#"cd "$1"; for package in apt/*.deb; do dpkg-deb -x "$package" .; done; rm -r apt
                 for top in lib bin; do [ -d $top ] || ln -s usr/$top $top; done
                 /sbin/depmod -b . "$2"; printf %s "$2" > release"#;

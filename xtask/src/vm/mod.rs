@@ -13,7 +13,7 @@ use clap::{Args, Subcommand};
 
 pub use self::board::{ARM64, ARMHF, MALTA, PC};
 use self::image::{ending, quote};
-use crate::{bench, setup, shell, test};
+use crate::{lab, setup, shell, test};
 
 /// The one folder that the guest can write to, from the top of the source tree.
 const PLOTS: &str = "docs/plots";
@@ -96,7 +96,7 @@ enum Job {
 pub fn run(options: Options) -> Result<()> {
     options.machine.run(&match options.job {
         Job::Test { filters } => tests(&filters)?,
-        Job::Bench { options } => bench::build(&options)?,
+        Job::Bench { options } => lab::build_bench(&options)?,
         Job::Run { command } => command,
     })
 }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use lab::{Lab, Ownband};
 
 use super::{
-    show_page,
+    page::show_page,
     video::{ACTS, Show, Stage, Video},
 };
 

@@ -12,7 +12,7 @@ use anyhow::Result;
 use lab::{Family, Isp, Line, Load, Neighbourhood, Ownband, Way};
 use serde_json::Value;
 
-use super::{linger, show_page};
+use super::page::{linger, show_page};
 
 const NAMES: [&str; 4] = ["north", "east", "south", "west"];
 const CAPACITY: u64 = 25;

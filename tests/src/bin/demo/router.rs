@@ -7,7 +7,7 @@ use lab::{
 };
 
 use super::{
-    announce,
+    page::announce,
     video::{ACTS, Show, Stage, Video},
 };
 

@@ -5,7 +5,7 @@ use std::{thread, time::Duration};
 use anyhow::Result;
 use lab::{Downloads, Family, Host, Line, Player, Web, Window};
 
-use super::linger;
+use super::page::linger;
 
 const CONNECTIONS: usize = 16;
 /// The download is under way when the video starts.

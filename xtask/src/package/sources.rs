@@ -1,0 +1,17 @@
+//! The files in `packaging/`, which go into the packages or check them.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::tree;
+use crate::shell;
+
+pub fn source(path: &str) -> PathBuf {
+    shell::root().join("packaging").join(path)
+}
+
+/// A package's script: a file of functions, and a call.
+pub fn script(functions: &str, call: &str) -> Result<String> {
+    Ok(format!("{}\n{call}\n", String::from_utf8(tree::read(&source(functions))?)?))
+}
