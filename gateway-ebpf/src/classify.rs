@@ -8,29 +8,16 @@ use aya_ebpf::{EbpfContext, helpers::bpf_ringbuf_output};
 use aya_log_ebpf::debug;
 use bytemuck::Zeroable;
 use gateway_common::{
-    classify::{Classifier, KERNEL_WINDOW},
+    classify::KERNEL_WINDOW,
     maps::{Amendment, Counter, Direction, Flow, Lan, Sample, SampleKind, flow_flags},
     parse::packet::{Frame, Packet},
 };
 
 use crate::{
+    job::{Job, Record},
     maps::{CLASSIFIER, FLOWS, JOB, RuleMaps, SAMPLES, count, entry},
     skb::{ETHERNET_LEN, Skb},
 };
-
-#[repr(C)]
-pub struct Job {
-    /// What becomes of the packet. Classifying never changes that.
-    pub verdict: i32,
-    pub classifier: Classifier<KERNEL_WINDOW>,
-    record: Record,
-}
-
-#[repr(C)]
-struct Record {
-    head: Sample,
-    body: [u8; Sample::MAX_LEN],
-}
 
 /// If the flow's mark may depend on this packet, ends the program by
 /// classifying it, with `verdict`.
@@ -127,7 +114,7 @@ impl Record {
 
 /// Copies a DNS answer or a DHCP request to the daemon.
 #[inline(always)]
-pub fn overhear(skb: &Skb, lan: &Lan, packet: &Packet, direction: Direction) {
+pub fn snoop(skb: &Skb, lan: &Lan, packet: &Packet, direction: Direction) {
     if let Some(kind) = SampleKind::overheard(skb, packet, direction)
         && let Some(Job { record, .. }) = entry(JOB.get_ptr_mut(0))
     {

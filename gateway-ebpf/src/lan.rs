@@ -23,7 +23,7 @@ pub fn ingress(skb: &Skb) -> Option<i32> {
     let (control, lan, mut packet) = (CONTROL.get(0)?, lan_of(skb)?, Packet::zeroed());
     let has_key = packet.parse(skb, lan.header_len.into()).is_some();
     if has_key {
-        classify::overhear(skb, lan, &packet, UP);
+        classify::snoop(skb, lan, &packet, UP);
     }
     if !skb.is_for_this_host() {
         return None;
@@ -68,7 +68,7 @@ pub fn egress(skb: &Skb) -> Option<i32> {
     if !has_key || flows::follow_fragments(&mut packet).is_none() {
         return queue::of_no_flow(skb, lan, &mut packet, DOWN);
     }
-    classify::overhear(skb, lan, &packet, DOWN);
+    classify::snoop(skb, lan, &packet, DOWN);
 
     let steering = steer::lookup(lan, &packet);
     let mut flow = flows::track(skb, lan, &packet, DOWN, steering.as_deref());

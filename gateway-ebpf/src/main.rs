@@ -14,6 +14,7 @@
 mod arrivals;
 mod classify;
 mod flows;
+mod job;
 mod lan;
 mod maps;
 mod port;

@@ -15,7 +15,7 @@ use gateway_common::{
     rules::Rules,
 };
 
-use crate::classify::Job;
+use crate::job::Job;
 
 #[map]
 pub static CONTROL: Array<Control> = Array::with_max_entries(1, 0);

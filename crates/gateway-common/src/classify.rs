@@ -3,6 +3,7 @@
 use bytemuck::Zeroable;
 
 use crate::{
+    barrier::barrier,
     maps::{Direction, Flow, FlowKey, Mac, Sample, SampleKind, flow_flags},
     mark::{AppId, Os},
     parse::{
@@ -11,7 +12,7 @@ use crate::{
         http::{self, Headers},
         name::{Name, SuffixSearch},
         packet::Packet,
-        settle, tls,
+        tls,
         user_agent::UserAgent,
     },
     rules::{Rules, mark_by_endpoints},
@@ -79,15 +80,15 @@ impl<const N: usize> Classifier<N> {
     #[inline(always)]
     pub fn read(&mut self, rules: &impl Rules) {
         // A compiler that knew the payload's length would drop the cursor's masks.
-        settle(self);
+        barrier(self);
         self.name.clear();
         (self.opening, self.agent.os) = (opening::OTHER, Os::Unknown as u8);
         if !self.is_down && self.packet.key.protocol == FlowKey::TCP {
             self.read_opening();
         }
-        settle(self);
+        barrier(self);
         self.name.match_suffix(&mut self.search, rules);
-        settle(self);
+        barrier(self);
     }
 
     /// Raises the flow's mark by the packet that was [read](Self::read). Doing
@@ -97,19 +98,19 @@ impl<const N: usize> Classifier<N> {
         if !flow.has(flow_flags::SEEN) {
             mark_by_endpoints(flow, &self.packet.key, rules);
         }
-        settle(flow);
+        barrier(flow);
         flow.mark.raise(Some(self.search.found));
         if self.agent.os != Os::Unknown as u8 {
             flow.os = self.agent.os;
         }
-        settle(flow);
+        barrier(flow);
         if matches!(self.opening, opening::HELLO | opening::REQUEST) {
             return;
         }
         if flow.protocol == Protocol::Unknown as u8 {
             flow.protocol = self.fingerprint(flow) as u8;
         }
-        settle(flow);
+        barrier(flow);
         if flow.protocol != Protocol::Unknown as u8 {
             flow.mark.raise(rules.protocol(flow.protocol));
         } else if !self.is_down
@@ -118,7 +119,7 @@ impl<const N: usize> Classifier<N> {
         {
             self.opening = opening::MAYBE;
         }
-        settle(self);
+        barrier(self);
     }
 
     #[inline(always)]

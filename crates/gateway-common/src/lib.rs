@@ -8,8 +8,11 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+mod address;
+mod barrier;
 pub mod classify;
 mod direction;
+mod flow_key;
 pub mod maps;
 pub mod mark;
 pub mod parse;

@@ -10,16 +10,16 @@ use crate::{
 };
 
 /// About 30 KB, which is enough for the longest hello that the daemon takes.
-const CLIENT_LOOKS: u8 = 255;
+const CLIENT_READ_BUDGET: u8 = 255;
 /// Of the server, a stream's greeting is read, or enough datagrams to see two
 /// in a row.
-const SERVER_LOOKS: (u8, u8) = (1, 128);
+const SERVER_READ_BUDGET: (u8, u8) = (1, 128);
 
 /// A flow is bulk once it is this far ahead of its allowance, in one direction.
 const BULK_BYTES: u32 = 4_000_000;
 /// Allowances in bytes a millisecond. The first, 256 kbit/s, carries a game or
 /// a shell. A bulk flow must keep under it to work its demotion off.
-const TRICKLE: u32 = 32;
+const BASE_ALLOWANCE: u32 = 32;
 /// 3 Mbit/s: a video call that has fallen back to TCP.
 const REALTIME_TCP: u32 = 375;
 /// 10 Mbit/s: a large group call.
@@ -30,7 +30,7 @@ impl Flow {
     #[inline(always)]
     pub fn begin(&mut self, packet: &Packet, direction: Direction) {
         let is_tcp = packet.key.protocol == FlowKey::TCP;
-        self.looks = [CLIENT_LOOKS, if is_tcp { SERVER_LOOKS.0 } else { SERVER_LOOKS.1 }];
+        self.looks = [CLIENT_READ_BUDGET, if is_tcp { SERVER_READ_BUDGET.0 } else { SERVER_READ_BUDGET.1 }];
         if direction == Direction::Down && (packet.is_syn() || !is_tcp) {
             self.flags = flow_flags::FROM_OUTSIDE;
         } else if packet.is_syn() {
@@ -76,9 +76,9 @@ impl Flow {
 
     #[inline(always)]
     fn allowance(&self, protocol: u32) -> u32 {
-        let is_terse = self.protocol == Protocol::Ssh as u8 || self.protocol == Protocol::Dns as u8;
-        if !self.mark.is_realtime() || is_terse || self.has(flow_flags::BULK) {
-            TRICKLE
+        let is_low_volume = self.protocol == Protocol::Ssh as u8 || self.protocol == Protocol::Dns as u8;
+        if !self.mark.is_realtime() || is_low_volume || self.has(flow_flags::BULK) {
+            BASE_ALLOWANCE
         } else if protocol == FlowKey::TCP {
             REALTIME_TCP
         } else {

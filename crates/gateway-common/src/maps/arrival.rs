@@ -3,8 +3,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Address, FlowKey};
-use crate::parse::packet::{Frame, Packet};
+use crate::{
+    address::Address,
+    flow_key::FlowKey,
+    parse::packet::{Frame, Packet},
+};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]

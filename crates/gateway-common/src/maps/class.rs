@@ -2,8 +2,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Address, DeviceKey, Direction};
-use crate::mark::{AppId, Evidence, Mark};
+use crate::{
+    address::{Address, DeviceKey},
+    direction::Direction,
+    mark::{AppId, Evidence, Mark},
+};
 
 /// One app on one device.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Pod, Zeroable)]

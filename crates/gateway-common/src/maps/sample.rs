@@ -2,9 +2,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Direction, FlowKey, Mac};
 use crate::{
+    address::Mac,
     coded_enum,
+    direction::Direction,
+    flow_key::FlowKey,
     mark::Mark,
     parse::packet::{Frame, Packet, traits},
 };

@@ -2,8 +2,16 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Address, Direction, FlowKey, Mac, Peer};
-use crate::parse::packet::Frame;
+use super::{flow::Path, peer::Peer};
+use crate::{
+    address::{Address, Mac},
+    direction::Direction,
+    flow_key::FlowKey,
+    parse::packet::Frame,
+};
+
+/// The loopback port of the proxy's listeners, in its private namespace.
+pub const LISTENER_PORT: u16 = 1;
 
 /// The daemon's standing orders, rewritten at every heartbeat.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -13,13 +21,13 @@ pub struct Control {
     pub lease_end: u64,
     /// The index of the router's end of the veth pair.
     pub veth: u32,
-    /// The [`Path`](super::Path) code that new connections take.
+    /// The [`Path`] code that new connections take.
     pub new_flows: u32,
 }
 
 impl Control {
     /// The orders while there is no proxy.
-    pub const NO_PROXY: Self = Self { lease_end: 0, veth: u32::MAX, new_flows: super::Path::NoProxy as u32 };
+    pub const NO_PROXY: Self = Self { lease_end: 0, veth: u32::MAX, new_flows: Path::NoProxy as u32 };
 
     /// The server that the daemon's self-test connects to, inside the proxy's namespace. It is
     /// link-local, so no proxied flow has it.
@@ -76,7 +84,7 @@ pub struct Steering {
     pub up: Labels,
     pub down: Labels,
     pub client_mac: Mac,
-    /// A [`Path`](super::Path) code. Any but `Proxied` means that the daemon
+    /// A [`Path`] code. Any but `Proxied` means that the daemon
     /// gave the flow back, and the entry only serves to send its SYN on.
     pub path: u8,
     pub _pad: u8,

@@ -5,8 +5,8 @@ use bytemuck::Zeroable;
 use super::{
     cursor::{Cursor, starts, word},
     name::Name,
-    settle,
 };
+use crate::barrier::barrier;
 
 /// Header lines that are looked at, at least.
 const MAX_LINES: usize = 64;
@@ -77,8 +77,8 @@ impl Headers {
         self.user_agent = 0;
         self.are_complete = false;
         for _ in 0..N / 8 + MAX_LINES {
-            settle(cursor);
-            settle(self);
+            barrier(cursor);
+            barrier(self);
             let run = before_line_feed(cursor.peek_word(0));
             cursor.skip(run);
             if !cursor.has(2) {
@@ -88,7 +88,7 @@ impl Headers {
                 continue;
             }
             cursor.skip(1);
-            settle(cursor);
+            barrier(cursor);
             if cursor.peek(0) <= b'\r' && cursor.peek(0) != b'\t' {
                 self.are_complete = true;
                 break;
@@ -104,7 +104,7 @@ impl Headers {
                 self.user_agent = cursor.position() + 11;
             }
         }
-        settle(self);
+        barrier(self);
     }
 
     /// Moves to the value of Host, if there is one.
@@ -115,7 +115,7 @@ impl Headers {
         }
         cursor.seek(self.host);
         for _ in 0..8 {
-            settle(cursor);
+            barrier(cursor);
             if !matches!(cursor.peek(0), b' ' | b'\t') {
                 break;
             }

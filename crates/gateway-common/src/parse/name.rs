@@ -1,17 +1,17 @@
-//! Host names, and matching them against domains by suffix.
+//! Host names, and the keys under which their suffixes are looked up.
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{cursor::Cursor, settle};
-use crate::{mark::Mark, rules::Rules};
+use super::cursor::Cursor;
+use crate::{barrier::barrier, mark::Mark};
 
 /// A host name: lower case, of letters, digits, `-`, `_` and `.` only, with
 /// no dot at the end. Empty when none is known.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Name {
-    len: u32,
-    bytes: [u8; 256],
+    pub(crate) len: u32,
+    pub(crate) bytes: [u8; 256],
 }
 
 /// Each byte that may stand in a name, in lower case; zero for the others.
@@ -46,8 +46,8 @@ impl Name {
     pub(super) fn read<const N: usize>(&mut self, cursor: &mut Cursor<N>) {
         self.len = 0;
         for _ in 0..=Self::MAX_LEN {
-            settle(self);
-            settle(cursor);
+            barrier(self);
+            barrier(cursor);
             let byte = NAME_BYTES[usize::from(cursor.peek(0))];
             if !cursor.has(1) || byte == 0 {
                 break;
@@ -56,7 +56,7 @@ impl Name {
             self.len += 1;
             cursor.skip(1);
         }
-        settle(self);
+        barrier(self);
         if self.len > 0 && self.bytes[(self.len - 1) as usize & 255] == b'.' {
             self.len -= 1;
         }
@@ -81,13 +81,6 @@ impl Name {
         (self.len, &self.bytes)
     }
 
-    /// As [`Self::match_suffix`], for the daemon.
-    pub fn mark(&self, rules: &impl Rules) -> Mark {
-        let mut search = SuffixSearch::zeroed();
-        self.match_suffix(&mut search, rules);
-        search.found
-    }
-
     pub fn as_str(&self) -> &str {
         let bytes = self.bytes.get(..self.len as usize).unwrap_or_default();
         core::str::from_utf8(bytes).unwrap_or_default()
@@ -96,33 +89,6 @@ impl Name {
     /// The key under which this name stands in the domain map.
     pub fn domain_key(&self) -> DomainKey {
         self.as_str().bytes().rev().fold(DomainKey::EMPTY, DomainKey::prepend)
-    }
-
-    /// Leaves in `search.found` the mark of the longest domain that is this
-    /// name or ends it after a dot; the unknown mark if there is none.
-    #[inline(always)]
-    pub fn match_suffix(&self, search: &mut SuffixSearch, rules: &impl Rules) {
-        search.key = DomainKey::EMPTY;
-        search.left = self.len;
-        search.found = Mark::zeroed();
-        for _ in 0..=Self::MAX_LEN {
-            settle(search);
-            let byte = match search.left {
-                0 => b'.',
-                left => self.bytes[(left - 1) as usize & 255],
-            };
-            if byte == b'.'
-                && let Some(mark) = rules.domain(&search.key)
-            {
-                search.found = mark;
-            }
-            settle(search);
-            if search.left == 0 {
-                break;
-            }
-            search.key = search.key.prepend(self.bytes[(search.left - 1) as usize & 255]);
-            search.left -= 1;
-        }
     }
 }
 
@@ -134,10 +100,10 @@ impl Name {
 pub struct DomainKey(u64);
 
 impl DomainKey {
-    const EMPTY: Self = Self(0xcbf2_9ce4_8422_2325);
+    pub(crate) const EMPTY: Self = Self(0xcbf2_9ce4_8422_2325);
 
     #[inline(always)]
-    fn prepend(self, byte: u8) -> Self {
+    pub(crate) fn prepend(self, byte: u8) -> Self {
         Self((self.0 ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3))
     }
 }
@@ -146,7 +112,8 @@ impl DomainKey {
 #[derive(Clone, Copy, Zeroable)]
 #[repr(C)]
 pub struct SuffixSearch {
-    key: DomainKey,
-    left: u32,
+    pub(crate) key: DomainKey,
+    /// How many bytes of the name have not been hashed yet.
+    pub(crate) left: u32,
     pub found: Mark,
 }

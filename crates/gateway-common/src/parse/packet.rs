@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::maps::{Address, FlowKey};
+use crate::{address::Address, barrier::barrier, flow_key::FlowKey};
 
 const ICMP: u8 = 1;
 const TCP: u8 = 6;
@@ -205,7 +205,7 @@ impl Packet {
         }
         self.payload = offset + 40;
         for _ in 0..MAX_EXTENSION_HEADERS {
-            super::settle(self);
+            barrier(self);
             if !matches!(self.next, HOP_BY_HOP | ROUTING | FRAGMENT | DESTINATION_OPTIONS)
                 || self.has(traits::LATER_FRAGMENT)
             {

@@ -1,6 +1,7 @@
 //! The server name in a TLS ClientHello (RFC 8446 4.1.2, RFC 6066 3).
 
-use super::{cursor::Cursor, name::Name, settle};
+use super::{cursor::Cursor, name::Name};
+use crate::barrier::barrier;
 
 pub const HANDSHAKE_RECORD: u8 = 22;
 pub const CLIENT_HELLO: u8 = 1;
@@ -50,7 +51,7 @@ pub fn enter_extension<const N: usize>(cursor: &mut Cursor<N>, wanted: u16) -> O
     cursor.limit(extensions.into());
 
     for _ in 0..MAX_EXTENSIONS {
-        settle(cursor);
+        barrier(cursor);
         let kind = cursor.u16()?;
         let len = cursor.u16()?;
         if kind == wanted {
@@ -67,7 +68,7 @@ pub fn enter_extension<const N: usize>(cursor: &mut Cursor<N>, wanted: u16) -> O
 #[inline(always)]
 pub fn seek_server_name<const N: usize>(cursor: &mut Cursor<N>) -> Option<()> {
     enter_extension(cursor, SERVER_NAME)?;
-    settle(cursor);
+    barrier(cursor);
     cursor.skip(2); // the list's length
     if cursor.u8()? != HOST_NAME {
         return None;

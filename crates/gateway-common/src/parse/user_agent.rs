@@ -2,11 +2,8 @@
 
 use bytemuck::Zeroable;
 
-use super::{
-    cursor::{Cursor, word},
-    settle,
-};
-use crate::mark::Os;
+use super::cursor::{Cursor, word};
+use crate::{barrier::barrier, mark::Os};
 
 /// How much of a user agent is read.
 const MAX_LEN: usize = 256;
@@ -149,8 +146,8 @@ impl UserAgent {
     pub fn scan<const N: usize>(&mut self, cursor: &mut Cursor<N>) {
         (self.word, self.place, self.seen, self.os) = (0, 1, 0, Os::Unknown as u8);
         for _ in 0..MAX_LEN {
-            settle(self);
-            settle(cursor);
+            barrier(self);
+            barrier(cursor);
             let Some(byte) = cursor.u8() else { return };
             if byte.is_ascii_alphabetic() || (byte.is_ascii_digit() && self.place & 0xff_ff_ff_00 != 0) {
                 self.word |= u64::from(byte | 0x20) * self.place;
@@ -166,7 +163,7 @@ impl UserAgent {
                 break;
             }
         }
-        settle(self);
+        barrier(self);
         if let Some((_, os)) = VERDICTS.iter().find(|(hints, _)| self.seen & hints == *hints) {
             self.os = *os as u8;
         }

@@ -1,0 +1,22 @@
+//! The classifier's per-CPU working memory. It is too large for the BPF stack, and must outlive a tail call.
+
+use gateway_common::{
+    classify::{Classifier, KERNEL_WINDOW},
+    maps::Sample,
+};
+
+/// One packet that is being classified.
+#[repr(C)]
+pub struct Job {
+    /// What becomes of the packet. Classifying never changes that.
+    pub verdict: i32,
+    pub classifier: Classifier<KERNEL_WINDOW>,
+    pub record: Record,
+}
+
+/// A sample as it goes into the ring: the head, and as much of the body as is in use.
+#[repr(C)]
+pub struct Record {
+    pub head: Sample,
+    pub body: [u8; Sample::MAX_LEN],
+}
