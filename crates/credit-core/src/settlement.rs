@@ -6,20 +6,22 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Credits,
+    credits::Credits,
     rounding::{round_shares, scale_down},
 };
 
 /// With [`Credits::MAX`] in all, this keeps every product within 128 bits.
 pub const MAX_GATEWAYS: u32 = 1_000_000;
 /// Under [`Rule::Guarded`], savings last this many slots of buying nothing.
-pub const PATIENCE: u32 = 24;
+pub const MAX_IDLE_SLOTS: u32 = 24;
+/// Another name for [`MAX_IDLE_SLOTS`].
+pub const PATIENCE: u32 = MAX_IDLE_SLOTS;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Rule {
     /// A gateway that posts no spend, not even of zero, gains nothing beyond its share.
-    /// One that has bought nothing for [`PATIENCE`] slots keeps no more than its share.
+    /// One that has bought nothing for [`MAX_IDLE_SLOTS`] slots keeps no more than its share.
     #[default]
     Guarded,
     /// The paper's: only the cap limits a budget.
@@ -67,7 +69,7 @@ pub struct Settlement {
 impl Terms {
     fn cap_for(&self, account: Account, has_posted: bool, idle_slots: u32) -> Credits {
         match self.rule {
-            Rule::Guarded if idle_slots >= PATIENCE => self.share,
+            Rule::Guarded if idle_slots >= MAX_IDLE_SLOTS => self.share,
             Rule::Guarded if !has_posted => account.budget.min(self.cap),
             _ => self.cap,
         }

@@ -8,7 +8,7 @@ use clarabel::{
 };
 use credit_core::utility::{CURVES, Curve, SCALE};
 
-use crate::Workload;
+use crate::workload::Workload;
 
 /// Gateways times slots. Beyond it the solver takes minutes and gigabytes.
 pub const MAX_CELLS: usize = 50_000;

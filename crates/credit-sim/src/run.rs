@@ -8,7 +8,7 @@ use credit_core::{
     utility::Utility,
 };
 
-use crate::{Workload, optimum};
+use crate::{optimum, workload::Workload};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Strategy {

@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use credit_core::utility::APPS;
 use fastrand::Rng;
 
-use crate::{Workload, workload::check_size};
+use crate::workload::{Workload, check_size};
 
 const EVENING: [f64; 12] = [0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.4, 1.5, 1.4, 1.1, 0.8, 0.6];
 /// The app mixes of an iPhone, an Android phone, a Windows laptop and a Mac.

@@ -24,7 +24,7 @@ const MAX_CHAIN: usize = 8;
 const MAX_CHAIN_BYTES: usize = 320;
 const MAX_ADDRESSES: usize = 32;
 /// Browsers keep an answer for a minute, whatever it says.
-const LIFE: (u32, u32) = (60, 86_400);
+const TTL_BOUNDS: (u32, u32) = (60, 86_400);
 
 /// The name that was asked for, and then each CNAME that it led to.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -120,7 +120,7 @@ impl Lookups {
     pub fn add(&mut self, device: DeviceKey, answer: &Answer, now: Duration) {
         for (address, ttl) in &answer.addresses {
             let key = (device, Address::from(*address));
-            let expiry = now + Duration::from_secs((*ttl).clamp(LIFE.0, LIFE.1).into());
+            let expiry = now + Duration::from_secs((*ttl).clamp(TTL_BOUNDS.0, TTL_BOUNDS.1).into());
             let older = self.0.remove(&key).into_iter().flatten();
             let older = older.filter(|older| older.chain.question() != answer.chain.question());
             let newest = Lookup { chain: answer.chain.clone(), time: now, expiry };

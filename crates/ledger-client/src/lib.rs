@@ -9,11 +9,14 @@ mod endpoint;
 #[cfg(feature = "visit")]
 mod quote;
 #[cfg(feature = "visit")]
-mod tls;
+mod session;
 #[cfg(feature = "visit")]
-mod visit;
+mod tls;
 
 pub use backoff::Backoff;
 pub use endpoint::{Endpoint, Url};
 #[cfg(feature = "visit")]
-pub use visit::{PATIENCE, Visit};
+pub use session::{REQUEST_TIMEOUT, Session};
+// The names under which these two were first released.
+#[cfg(feature = "visit")]
+pub use session::{REQUEST_TIMEOUT as PATIENCE, Session as Visit};

@@ -22,7 +22,7 @@ use tokio::{
 use crate::{credentials, endpoint::Endpoint, quote::quoted, tls};
 
 /// For one request, with the connection that it may need.
-pub const PATIENCE: Duration = Duration::from_secs(10);
+pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 /// A page of grants with the longest names fits.
 const MAX_ANSWER_BYTES: usize = 512 * 1024;
 const MAX_HEAD_BYTES: usize = 16 * 1024;
@@ -34,7 +34,7 @@ struct Refusal {
 
 /// A few requests over one connection. It reads the token and the certificates as it starts,
 /// so new ones need no restart.
-pub struct Visit<'a> {
+pub struct Session<'a> {
     endpoint: &'a Endpoint,
     authorization: String,
     sender: Option<SendRequest<Full<Bytes>>>,
@@ -42,7 +42,7 @@ pub struct Visit<'a> {
     connection: JoinSet<hyper::Result<()>>,
 }
 
-impl<'a> Visit<'a> {
+impl<'a> Session<'a> {
     pub fn new(endpoint: &'a Endpoint) -> Result<Self> {
         let authorization = format!("Bearer {}", credentials::token(endpoint)?);
         Ok(Self { endpoint, authorization, sender: None, connection: JoinSet::new() })
@@ -57,9 +57,9 @@ impl<'a> Visit<'a> {
     }
 
     async fn ask<T: DeserializeOwned>(&mut self, method: Method, path: &str, body: Vec<u8>) -> Result<T> {
-        let (status, body) = timeout(PATIENCE, self.exchange(method, path, body))
+        let (status, body) = timeout(REQUEST_TIMEOUT, self.exchange(method, path, body))
             .await
-            .map_err(|_| anyhow!("the ledger did not answer within {} s", PATIENCE.as_secs()))??;
+            .map_err(|_| anyhow!("the ledger did not answer within {} s", REQUEST_TIMEOUT.as_secs()))??;
         if !(200..300).contains(&status) {
             match serde_json::from_slice::<Refusal>(&body) {
                 _ if status == 401 => {
@@ -111,12 +111,12 @@ impl<'a> Visit<'a> {
             .with_context(|| format!("cannot reach the ledger at {url}"))?;
         stream.set_nodelay(true)?;
         match url.is_secure {
-            true => self.speak_over(tls::secure(stream, self.endpoint).await?).await,
-            false => self.speak_over(stream).await,
+            true => self.handshake(tls::secure(stream, self.endpoint).await?).await,
+            false => self.handshake(stream).await,
         }
     }
 
-    async fn speak_over(
+    async fn handshake(
         &mut self,
         stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
     ) -> Result<SendRequest<Full<Bytes>>> {

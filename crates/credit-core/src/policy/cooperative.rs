@@ -7,15 +7,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Policy, Situation};
+use super::interface::{Policy, Situation};
 
 /// The holding price, in mean worths of a credit.
-const HOLDING: f64 = 1.2;
+const HOLDING_PRICE: f64 = 1.2;
 /// The day is learnt in this many parts, and a part speaks for those about this near.
 const PARTS: usize = 12;
-const NEARNESS: f64 = 3.0;
+const KERNEL_WIDTH: f64 = 3.0;
 /// Each new value leaves the older ones this much of their weight.
-const MEMORY: f64 = 0.98;
+const DECAY: f64 = 0.98;
 /// Before any inflow is seen, an equal share counts as this many observations.
 const PRIOR: f64 = 2.0;
 
@@ -27,7 +27,7 @@ struct Mean {
 
 impl Mean {
     fn add(&mut self, value: f64) {
-        *self = Self { sum: self.sum * MEMORY + value, weight: self.weight * MEMORY + 1.0 };
+        *self = Self { sum: self.sum * DECAY + value, weight: self.weight * DECAY + 1.0 };
     }
 }
 
@@ -67,11 +67,11 @@ impl Policy for Cooperative {
         for (slot, step) in window.steps.iter_mut().enumerate() {
             let nearness = |part: usize| {
                 let distance = part.abs_diff(part_of(slot));
-                (-(distance.min(PARTS - distance) as f64 / NEARNESS).powi(2)).exp()
+                (-(distance.min(PARTS - distance) as f64 / KERNEL_WIDTH).powi(2)).exp()
             };
             // Half of a home's own pattern is its habit, which says nothing about the others.
             step.holding_price =
-                HOLDING * all_day.midpoint(weighted(&worths, nearness)) / market.beta.powi(2);
+                HOLDING_PRICE * all_day.midpoint(weighted(&worths, nearness)) / market.beta.powi(2);
         }
         window.solve()
     }

@@ -1,81 +1,13 @@
 //! How a gateway decides what to spend, from what it can know: its budget, the
 //! segment's public terms, its own needs, and what it has received.
 
+mod baselines;
 mod cooperative;
+mod interface;
 mod paper;
 mod scenario;
 
+pub use baselines::{Equal, Selfish};
 pub use cooperative::Cooperative;
+pub use interface::{Market, Policy, Situation, WINDOW};
 pub use paper::Paper;
-
-use crate::{
-    plan::{Step, Window},
-    utility::Utility,
-};
-
-/// The slots that a gateway plans for.
-pub const WINDOW: usize = 12;
-
-/// A segment's public terms.
-#[derive(Clone, Copy, Debug)]
-pub struct Market {
-    pub gateways: u32,
-    pub share: f64,
-    pub cap: f64,
-    /// Credits in circulation over what one slot can grant.
-    pub beta: f64,
-    pub slots_per_day: usize,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Situation<'a> {
-    pub market: Market,
-    pub budget: f64,
-    /// The coming slot's place in the day, under [`Market::slots_per_day`].
-    pub slot_of_day: usize,
-    /// From the coming slot on: at least one, and at most [`WINDOW`].
-    pub needs: &'a [Utility],
-}
-
-pub trait Policy {
-    /// A spend for each of the needs. Call it once a slot, and post the first.
-    fn plan(&mut self, situation: &Situation<'_>) -> Vec<f64>;
-
-    /// What came in from the slot that was planned last.
-    fn observe(&mut self, _inflow: f64) {}
-}
-
-impl Situation<'_> {
-    /// The paper's problem: credits have no worth but their use within the window.
-    fn window(&self, inflow: impl Fn(usize) -> f64) -> Window {
-        let step = |(slot, utility): (usize, &Utility)| Step {
-            utility: *utility,
-            inflow: inflow(slot),
-            holding_price: 0.0,
-        };
-        Window {
-            budget: self.budget,
-            cap: self.market.cap,
-            steps: self.needs.iter().enumerate().map(step).collect(),
-            terminal_price: 0.0,
-        }
-    }
-}
-
-/// Spends an equal share of the capacity in every slot.
-pub struct Equal;
-
-impl Policy for Equal {
-    fn plan(&mut self, situation: &Situation<'_>) -> Vec<f64> {
-        vec![situation.market.share / situation.market.beta; situation.needs.len()]
-    }
-}
-
-/// Saves whenever that serves its own home, and counts on the others to keep spending.
-pub struct Selfish;
-
-impl Policy for Selfish {
-    fn plan(&mut self, situation: &Situation<'_>) -> Vec<f64> {
-        situation.window(|_| situation.market.share / situation.market.beta).solve()
-    }
-}

@@ -1,7 +1,10 @@
 //! The paper's Algorithms 1 and 2: plan for the inflow that four scenarios predict, and
 //! weigh them by Bayes' rule. In each, all other homes use one kind of app.
 
-use super::{Policy, Situation, scenario};
+use super::{
+    interface::{Policy, Situation},
+    scenario,
+};
 use crate::utility::APPS;
 
 /// Errors this small tell the scenarios apart no better than rounding does.

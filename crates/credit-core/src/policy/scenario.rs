@@ -5,7 +5,7 @@
 //! `0 ≤ m y ≤ B − b`. This is a barrier method. The budget is the only link between slots,
 //! so each Newton step takes one pass backwards and one forwards.
 
-use super::Situation;
+use super::interface::Situation;
 use crate::utility::{Point, Utility};
 
 /// The barrier's weight falls by this factor, this many times.

@@ -8,7 +8,7 @@ use std::{
 
 use pcap_parser::{Block, PcapBlockOwned, PcapError, create_reader};
 
-use super::{Frame, LinkType};
+use super::link::{Frame, LinkType};
 
 /// No block may be larger. Capture tools keep at most 256 KiB of a packet.
 const BUFFER_BYTES: usize = 2 << 20;

@@ -5,7 +5,7 @@ use std::{net::IpAddr, time::Duration};
 
 use gateway_common::{
     classify::{Classifier, KERNEL_WINDOW},
-    maps::{DeviceKey, Direction, Flow, FlowKey, Sample, SampleKind, flow_flags},
+    maps::{DeviceKey, Direction, Flow, FlowKey, PerDirection, Sample, SampleKind, flow_flags},
     mark::Os,
     parse::{
         http,
@@ -17,10 +17,10 @@ use gateway_common::{
 };
 use hashlink::LinkedHashMap;
 
-use super::Frame;
+use super::link::Frame;
 use crate::{
-    Facts, Inspector,
     devices::{Clue, Kind},
+    inspector::{Facts, Inspector},
     names::{Initials, Progress, Reader},
 };
 
@@ -95,8 +95,10 @@ impl<'a, R: Rules> Replay<'a, R> {
             let mut reversed = packet.key;
             reversed.reverse();
             // Of a record that was guessed the wrong way round, only the bytes are of use.
-            let [down, up] = self.flows.remove(&reversed).map_or([0; 2], |record| record.flow.bytes);
-            let mut flow = Flow { mac, bytes: [up, down], ..Flow::default() };
+            let earlier =
+                self.flows.remove(&reversed).map_or(PerDirection::ZERO, |record| record.flow.traffic());
+            let mut flow = Flow { mac, ..Flow::default() };
+            flow.set_traffic(PerDirection::from_fn(|direction| earlier[direction.opposite()]));
             flow.begin(&packet, direction);
             // Here the client is whoever called, on whichever side of the router.
             flow.flags &= !flow_flags::FROM_OUTSIDE;

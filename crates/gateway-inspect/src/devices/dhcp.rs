@@ -5,7 +5,10 @@ use std::net::Ipv4Addr;
 
 use gateway_common::{maps::Mac, mark::Os, parse::user_agent::os_of};
 
-use super::{Clue, Origin, device_name};
+use super::{
+    clues::{Clue, Origin},
+    name::device_name,
+};
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Request {

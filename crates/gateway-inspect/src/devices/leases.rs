@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use gateway_common::maps::Mac;
 
-use super::device_name;
+use super::name::device_name;
 
 const MAX_LEASES: usize = 4_096;
 

@@ -1,8 +1,4 @@
-//! The home's devices, and what is known of each.
-
-mod clues;
-pub mod dhcp;
-pub mod leases;
+//! The table of devices, which weighs the clues about each.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -10,27 +6,21 @@ use std::{
     time::Duration,
 };
 
-use clues::is_variant_of;
-pub use clues::{Clue, Kind, Origin};
 use gateway_common::{
     maps::{DeviceKey, Mac, capacity},
     mark::Os,
 };
 use hashlink::LruCache;
 
+use super::{
+    clues::{Clue, Kind, is_variant_of},
+    dhcp,
+};
+
 /// Phones make up a new MAC now and then, and never use the old one again.
-const LIFE: Duration = Duration::from_secs(7 * 86_400);
+const IDLE_EXPIRY: Duration = Duration::from_secs(7 * 86_400);
 /// The newest of a device's addresses: IPv6 ones change daily.
 const MAX_ADDRESSES: usize = 8;
-const MAX_NAME_CHARS: usize = 64;
-
-/// A name from the network. It may hold any character, so whoever shows it
-/// must escape it.
-fn device_name(bytes: &[u8]) -> Option<String> {
-    let text = String::from_utf8_lossy(bytes);
-    let name: String = text.trim_matches(['\0', ' ']).chars().take(MAX_NAME_CHARS).collect();
-    (!name.is_empty()).then_some(name)
-}
 
 #[derive(Debug, Default)]
 pub struct Device {
@@ -165,7 +155,7 @@ impl Devices {
     }
 
     pub fn expire(&mut self, now: Duration) {
-        let stale = self.devices.iter().filter(|(_, device)| device.last_seen + LIFE < now);
+        let stale = self.devices.iter().filter(|(_, device)| device.last_seen + IDLE_EXPIRY < now);
         for key in stale.map(|(key, _)| *key).collect::<Vec<_>>() {
             self.devices.remove(&key);
             self.changed.insert(key);

@@ -5,12 +5,17 @@ use std::time::Duration;
 use gateway_common::maps::{FlowKey, Sample, flow_flags};
 use hashlink::LinkedHashMap;
 
-use super::{Initials, Progress, Reader, Reading, Stream};
+use super::{
+    quic::Initials,
+    reader::Reader,
+    reading::{Progress, Reading},
+    stream::Stream,
+};
 
 const MAX_OPEN: usize = 1_024;
 const MAX_MEMORY: usize = 1 << 20;
 /// Allows for three retransmissions on bad Wi-Fi.
-const PATIENCE: Duration = Duration::from_secs(10);
+const REASSEMBLY_TIMEOUT: Duration = Duration::from_secs(10);
 
 enum Parts {
     Tcp(Stream),
@@ -52,7 +57,8 @@ impl Openings {
                 FlowKey::TCP => Parts::Tcp(Stream::default()),
                 _ => Parts::Quic(Initials::default()),
             };
-            self.open.insert(sample.key, Opening { first: *sample, deadline: now + PATIENCE, parts });
+            self.open
+                .insert(sample.key, Opening { first: *sample, deadline: now + REASSEMBLY_TIMEOUT, parts });
         }
         let opening = &mut self.open[&sample.key];
         self.memory -= opening.memory();

@@ -1,7 +1,12 @@
 //! Puts together the ClientHello in a QUIC client's Initial packets (RFC 9000
 //! 17.2.2, 19).
 
-use super::{Progress, Reader, Reading, Source, pieces::Pieces, quic_keys::dialects};
+use super::{
+    pieces::Pieces,
+    quic_keys::key_schemes,
+    reader::Reader,
+    reading::{Progress, Reading, Source},
+};
 
 /// Packets tried in one datagram, or in one batch of datagrams.
 const MAX_PACKETS: usize = 16;
@@ -51,10 +56,10 @@ impl Initials {
         let packet = &bytes[..bytes.len() - rest.len()];
 
         let open = |id: &[u8]| {
-            let mut likely = dialects(u32::from_be_bytes(version))
+            let mut likely = key_schemes(u32::from_be_bytes(version))
                 .iter()
-                .filter(|dialect| dialect.initial == first >> 4 & 3);
-            likely.find_map(|dialect| dialect.open(id, packet, packet.len() - sealed.len()))
+                .filter(|scheme| scheme.initial == first >> 4 & 3);
+            likely.find_map(|scheme| scheme.open(id, packet, packet.len() - sealed.len()))
         };
         let frames = match self.keyed_by.as_deref().and_then(open) {
             Some(frames) => frames,

@@ -7,22 +7,22 @@ use ring::{
 };
 
 /// What the versions of QUIC differ in.
-pub struct Dialect {
+pub struct KeyScheme {
     salt: &'static [u8; 20],
     label: &'static [u8],
     /// The packet type of an Initial.
     pub initial: u8,
 }
 
-const fn like_v1(salt: &'static [u8; 20]) -> Dialect {
-    Dialect { salt, label: b"quic ", initial: 0 }
+const fn like_v1(salt: &'static [u8; 20]) -> KeyScheme {
+    KeyScheme { salt, label: b"quic ", initial: 0 }
 }
 
-const fn like_v2(salt: &'static [u8; 20]) -> Dialect {
-    Dialect { salt, label: b"quicv2 ", initial: 1 }
+const fn like_v2(salt: &'static [u8; 20]) -> KeyScheme {
+    KeyScheme { salt, label: b"quicv2 ", initial: 1 }
 }
 
-static DIALECTS: [Dialect; 6] = [
+static KEY_SCHEMES: [KeyScheme; 6] = [
     like_v1(b"\x38\x76\x2c\xf7\xf5\x59\x34\xb3\x4d\x17\x9a\xe6\xa4\xc8\x0c\xad\xcc\xbb\x7f\x0a"),
     like_v2(b"\x0d\xed\xe3\xde\xf7\x00\xa6\xdb\x81\x93\x81\xbe\x6e\x26\x9d\xcb\xf9\xbd\x2e\xd9"),
     // Drafts 29 to 32, 23 to 28, and 22; and the draft of version 2.
@@ -34,11 +34,11 @@ static DIALECTS: [Dialect; 6] = [
 
 /// Those worth trying. Private versions, such as Meta's, borrow from the drafts,
 /// and a wrong guess only fails to decrypt.
-pub fn dialects(version: u32) -> &'static [Dialect] {
+pub fn key_schemes(version: u32) -> &'static [KeyScheme] {
     match version {
-        1 => &DIALECTS[..1],
-        0x6b33_43cf => &DIALECTS[1..2],
-        _ => &DIALECTS,
+        1 => &KEY_SCHEMES[..1],
+        0x6b33_43cf => &KEY_SCHEMES[1..2],
+        _ => &KEY_SCHEMES,
     }
 }
 
@@ -58,7 +58,7 @@ fn expand<const N: usize>(secret: &Prk, prefix: &[u8], label: &[u8]) -> Option<[
     Some(output)
 }
 
-impl Dialect {
+impl KeyScheme {
     /// The frames of one whole packet, whose number starts at `number_at`.
     pub fn open(&self, connection_id: &[u8], packet: &[u8], number_at: usize) -> Option<Vec<u8>> {
         let sample = packet.get(number_at + 4..number_at + 20)?;

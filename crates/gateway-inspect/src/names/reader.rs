@@ -8,7 +8,7 @@ use gateway_common::{
     parse::{http, tls},
 };
 
-use super::{Progress, Reading, Source};
+use super::reading::{Progress, Reading, Source};
 
 const MAX_USER_AGENT: usize = 512;
 

@@ -1,6 +1,10 @@
 //! Puts together the segments that open a TCP connection.
 
-use super::{Progress, Reader, Reading, pieces::Pieces};
+use super::{
+    pieces::Pieces,
+    reader::Reader,
+    reading::{Progress, Reading},
+};
 
 const MAX_STARTS: usize = 4;
 
