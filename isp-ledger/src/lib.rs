@@ -8,6 +8,7 @@
 pub mod books;
 pub mod calendar;
 pub mod cli;
+mod crypto;
 mod enforce;
 mod import;
 mod refusal;
@@ -15,4 +16,6 @@ pub mod serve;
 pub mod settings;
 pub mod simulate;
 pub mod store;
+mod sync;
 mod token;
+mod url;

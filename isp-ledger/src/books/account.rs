@@ -6,7 +6,7 @@ use credit_core::{
     wire::{Account, History, Record, Schedule, Slot},
 };
 
-use super::{closing, gateways::Caller, segments::Segment};
+use super::{caller::Caller, closing, segment_row::Segment};
 use crate::{
     refusal::{Code, Refusal},
     store::Tx,

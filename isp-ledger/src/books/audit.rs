@@ -165,7 +165,8 @@ impl Replay {
             slot.start
         );
         let spends = self.covered_spends(tx, segment, slot.start)?;
-        let (settled, outcomes) = closing::reckon(&self.settings, slot, self.rounds, &self.listed(), &spends);
+        let (settled, outcomes) =
+            closing::compute_settlement(&self.settings, slot, self.rounds, &self.listed(), &spends);
         ensure!(
             settled == *recorded,
             "it records {}, but its spends give {}",

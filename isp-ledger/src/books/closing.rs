@@ -14,7 +14,7 @@ use credit_core::{
 
 use super::{
     journal::{self, Entry, Settled},
-    segments::Segment,
+    segment_row::Segment,
 };
 use crate::{
     settings::Settings,
@@ -118,7 +118,7 @@ pub fn accounts(tx: &mut Tx<'_>, segment: &Segment) -> Result<Vec<(i64, Account)
 }
 
 /// A slot's entry and outcomes. The spend of a gateway that has left buys nothing.
-pub fn reckon(
+pub fn compute_settlement(
     settings: &Settings,
     slot: Slot,
     round: i64,
@@ -138,13 +138,16 @@ pub fn reckon(
     (settled, accounts.iter().map(|(id, _)| *id).zip(settlement.outcomes).collect())
 }
 
+/// Another name for [`compute_settlement`].
+pub use compute_settlement as reckon;
+
 fn close(tx: &mut Tx<'_>, segment: &mut Segment) -> Result<()> {
     let spends = spends(tx, segment.id, segment.open.start)?;
     if spends.is_empty() {
         return Ok(());
     }
     let (settled, outcomes) =
-        reckon(&segment.settings, segment.open, segment.rounds, &accounts(tx, segment)?, &spends);
+        compute_settlement(&segment.settings, segment.open, segment.rounds, &accounts(tx, segment)?, &spends);
     let seq = journal::append(tx, segment, &[Entry::Settled(settled)])?;
     (segment.settled, segment.rounds) = (seq, segment.rounds + 1);
     tx.insert("slots", &[[segment.id, segment.open.start, segment.open.end, seq].map(Value::Int)])?;

@@ -6,6 +6,7 @@ use anyhow::Result;
 use credit_core::Credits;
 use serde::Serialize;
 
+pub use super::caller::Caller;
 use super::{
     account, closing,
     journal::{self, Entry},
@@ -17,12 +18,6 @@ use crate::{
     store::{Store, Tx, Value},
     token,
 };
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Caller {
-    pub segment: i64,
-    pub gateway: i64,
-}
 
 /// The only time that a token is shown.
 #[derive(Clone, Debug, Serialize)]

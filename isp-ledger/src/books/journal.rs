@@ -5,7 +5,7 @@ use anyhow::{Context, Result, ensure};
 use credit_core::{Credits, wire::Slot};
 use serde::{Deserialize, Serialize};
 
-use super::segments::Segment;
+use super::segment_row::Segment;
 use crate::{settings::Settings, store::Tx};
 
 /// Of an entry's body.

@@ -3,10 +3,12 @@
 
 pub mod account;
 pub mod audit;
+mod caller;
 pub mod closing;
 pub mod gateways;
 pub mod grants;
 pub mod journal;
 pub mod overview;
+mod segment_row;
 pub mod segments;
 pub mod spends;

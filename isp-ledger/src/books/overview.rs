@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use anyhow::Result;
 use credit_core::{Credits, wire::Slot};
 
-use super::{closing, segments::Segment};
+use super::{closing, segment_row::Segment};
 use crate::store::{Tx, Value};
 
 /// The most that are looked at. A large segment gets fewer, so that at most about `MAX_BALANCES` are read.

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use anyhow::Result;
 use credit_core::{Credits, wire::Spend};
 
-use super::{account, closing, gateways::Caller, segments::Segment};
+use super::{account, caller::Caller, closing, segment_row::Segment};
 use crate::{
     refusal::{Code, Refusal},
     store::Tx,

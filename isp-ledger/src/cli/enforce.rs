@@ -11,7 +11,7 @@ use tokio::{
 };
 use tracing::{info, warn};
 
-use super::{print_csv, read_text, say};
+use super::console::{print_csv, read_text, say, start_logging, unambiguous};
 use crate::{
     enforce::{Enforcer, Target, Tree},
     import::{self, homes::Home},
@@ -81,7 +81,7 @@ impl Options {
             }
             (None, Some(interface), Some(homes)) => {
                 let (homes, tree) = (self.read_homes(homes)?, Tree::new(interface)?);
-                tree.plant().await?;
+                tree.ensure_root().await?;
                 Ok(Target::Htb { tree, homes })
             }
             _ => bail!("give --interface and --homes, or --libreqos"),
@@ -92,7 +92,7 @@ impl Options {
 fn check(homes: Vec<Home>) -> Result<()> {
     let row = |Home { segment, name, prefixes, plan, count }: Home| {
         let prefixes: Vec<String> = prefixes.iter().map(ToString::to_string).collect();
-        [segment, name, prefixes.join(" "), format!("{}mbit", super::plain(plan.as_f64())), count.to_string()]
+        [segment, name, prefixes.join(" "), format!("{}mbit", unambiguous(plan.as_f64())), count.to_string()]
     };
     print_csv(["segment", "name", "prefixes", "plan", "homes"], homes.into_iter().map(row))
 }
@@ -101,7 +101,7 @@ pub fn run(options: Options) -> Result<()> {
     if let Some(homes) = options.homes.as_ref().filter(|_| options.check) {
         return check(options.read_homes(homes)?);
     }
-    super::start_logging();
+    start_logging();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let outcome = runtime.block_on(enforce(&options));
     runtime.shutdown_background();

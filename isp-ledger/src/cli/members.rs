@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 
-use super::{plain, print_csv, read_text, say};
+use super::console::{print_csv, read_text, say, unambiguous};
 use crate::{
     books::{
         gateways,
@@ -156,10 +156,10 @@ pub fn segment(database: &str, command: SegmentCommand) -> Result<()> {
             let row = |Segment { name, settings, .. }: Segment| {
                 [
                     name,
-                    format!("{}mbit", plain(settings.capacity_mbit.as_f64())),
+                    format!("{}mbit", unambiguous(settings.capacity_mbit.as_f64())),
                     settings.homes.to_string(),
-                    plain(settings.beta),
-                    settings.cap.map(|cap| plain(cap.as_f64())).unwrap_or_default(),
+                    unambiguous(settings.beta),
+                    settings.cap.map(|cap| unambiguous(cap.as_f64())).unwrap_or_default(),
                     format!("{}s", settings.slot_seconds),
                     settings.peak_hours,
                     settings.time_zone,

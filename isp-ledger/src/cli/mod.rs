@@ -1,25 +1,20 @@
 //! The commands of `ownband-ledger`.
 
+mod console;
 mod enforce;
 mod members;
 mod progress;
 mod serve;
 mod simulate;
 
-use std::{
-    fs::File,
-    io::{self, Read, Write},
-    path::Path,
-    process::ExitCode,
-};
+use std::process::ExitCode;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use clap::{Parser, Subcommand};
 
-use self::progress::Progress;
+use self::{console::say, progress::Progress};
 use crate::{
     books::{audit::audit, gateways},
-    import,
     store::{IfMissing, Store, Tx},
 };
 
@@ -84,44 +79,6 @@ pub fn main() -> ExitCode {
         },
         |()| ExitCode::SUCCESS,
     )
-}
-
-/// Unlike `println!`, it does not panic when the reader has gone.
-fn say(text: impl std::fmt::Display) -> Result<()> {
-    writeln!(io::stdout(), "{text}").context("cannot write the output")
-}
-
-fn print_csv<const N: usize>(headings: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> Result<()> {
-    let mut writer = csv::Writer::from_writer(io::stdout());
-    writer.write_record(headings)?;
-    rows.into_iter().try_for_each(|row| writer.write_record(row))?;
-    Ok(writer.flush()?)
-}
-
-/// With a fourth decimal where three could be read as thousands.
-fn plain(number: f64) -> String {
-    let text = number.to_string();
-    if text.split_once('.').is_some_and(|(_, decimals)| decimals.len() == 3) { text + "0" } else { text }
-}
-
-/// `-` is standard input.
-fn read_text(path: &Path, most: usize, encoding: Option<&str>) -> Result<String> {
-    let mut bytes = Vec::new();
-    let source: io::Result<Box<dyn Read>> = if path == Path::new("-") {
-        Ok(Box::new(io::stdin()))
-    } else {
-        File::open(path).map(|file| Box::new(file) as _)
-    };
-    source
-        .and_then(|source| source.take(most as u64 + 1).read_to_end(&mut bytes))
-        .context("cannot read it")?;
-    ensure!(bytes.len() <= most, "it is larger than {} MiB", most >> 20);
-    Ok(import::text::decode(&bytes, encoding)?)
-}
-
-fn start_logging() {
-    let log = tracing_subscriber::fmt().with_writer(io::stderr).with_target(false);
-    log.with_max_level(tracing::Level::INFO).log_internal_errors(false).init();
 }
 
 fn print_token(database: &str, issue: fn(&mut Tx<'_>) -> Result<String>) -> Result<()> {

@@ -10,7 +10,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use crate::store::lock;
+use crate::sync::lock;
 
 pub struct Progress {
     count: Arc<Mutex<Option<(usize, usize)>>>,

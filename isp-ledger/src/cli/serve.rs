@@ -12,6 +12,7 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::{info, warn};
 
+use super::console::start_logging;
 use crate::{
     serve::{
         self, Server,
@@ -59,7 +60,7 @@ fn own_certificate(database: &str, names: &[String]) -> Result<Tls> {
 }
 
 pub fn run(database: &str, options: Options) -> Result<()> {
-    super::start_logging();
+    start_logging();
     let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
     let _ = setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;

@@ -7,7 +7,10 @@ use clap::{Args, ValueEnum};
 use credit_core::settlement::Rule;
 use credit_sim::{Recipe, Setup, Strategy, Workload};
 
-use super::{Progress, read_text, say};
+use super::{
+    console::{read_text, say},
+    progress::Progress,
+};
 use crate::simulate::{Comparison, report};
 
 const MAX_WORKLOAD: usize = 512 * 1024 * 1024;

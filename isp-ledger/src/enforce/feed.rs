@@ -4,11 +4,14 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use credit_core::settlement::MAX_GATEWAYS;
-use ledger_client::{Backoff, Visit};
+use ledger_client::{Backoff, Session};
 use tokio::time::{Instant, timeout};
 
 use super::shares::Shares;
-use crate::books::{grants::Grants, segments::PAGE};
+use crate::{
+    books::{grants::Grants, segments::PAGE},
+    url::encoded,
+};
 
 /// Between slots, the ledger is asked this often, for gateways and settings that have changed.
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
@@ -28,28 +31,17 @@ pub struct Feed {
     longest_backoff: Duration,
 }
 
-/// A name as one step of a URL's path.
-pub fn encoded(name: &str) -> String {
-    name.bytes()
-        .map(
-            |byte| {
-                if byte.is_ascii_alphanumeric() { char::from(byte).into() } else { format!("%{byte:02X}") }
-            },
-        )
-        .collect()
-}
-
 /// `None` if a slot is just starting.
-async fn fetch(visit: &mut Visit<'_>, segment: &str) -> Result<Option<Grants>> {
+async fn fetch(session: &mut Session<'_>, segment: &str) -> Result<Option<Grants>> {
     let path = format!("/v1/segments/{}/grants", encoded(segment));
-    let mut all: Grants = visit.get(&path).await?;
+    let mut all: Grants = session.get(&path).await?;
     ensure!(
         all.now < all.open_slot.start.saturating_add(SETTLING),
         "the ledger answers, but does not settle its slots"
     );
     let mut pages = 1;
     while let Some(after) = all.next {
-        let mut page: Grants = visit.get(&format!("{path}?after={after}")).await?;
+        let mut page: Grants = session.get(&format!("{path}?after={after}")).await?;
         if (page.slot, page.open_slot) != (all.slot, all.open_slot) {
             return Ok(None);
         }
@@ -77,9 +69,9 @@ impl Feed {
     }
 
     /// Returns whether the shares have changed.
-    pub async fn update(&mut self, visit: &mut Visit<'_>, segment: &str) -> Result<bool> {
+    pub async fn update(&mut self, session: &mut Session<'_>, segment: &str) -> Result<bool> {
         let Some(grants) =
-            timeout(LONGEST_FETCH, fetch(visit, segment)).await.context("the ledger is too slow")??
+            timeout(LONGEST_FETCH, fetch(session, segment)).await.context("the ledger is too slow")??
         else {
             self.due = Instant::now() + SHORTEST_WAIT;
             return Ok(false);

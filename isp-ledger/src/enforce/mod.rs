@@ -16,8 +16,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-pub use feed::encoded;
-use ledger_client::{Endpoint, Visit};
+use ledger_client::{Endpoint, Session};
 use tokio::{
     process::Command,
     time::{Instant, timeout},
@@ -96,13 +95,14 @@ impl Enforcer {
 
     /// Does what is due.
     pub async fn step(&mut self) {
-        let (now, mut visit, mut outcomes) = (Instant::now(), Visit::new(&self.endpoint), Vec::new());
+        let (now, mut session, mut outcomes) = (Instant::now(), Session::new(&self.endpoint), Vec::new());
         // The longest overdue first, and only as many as keep the others from waiting on a slow ledger.
         let mut due: Vec<_> = self.feeds.iter_mut().filter(|(_, feed)| feed.due <= now).collect();
         due.sort_by_key(|(_, feed)| feed.due);
-        for (segment, feed) in due.into_iter().take_while(|_| now.elapsed() < ledger_client::PATIENCE) {
-            let outcome = match &mut visit {
-                Ok(visit) => feed.update(visit, segment).await,
+        for (segment, feed) in due.into_iter().take_while(|_| now.elapsed() < ledger_client::REQUEST_TIMEOUT)
+        {
+            let outcome = match &mut session {
+                Ok(session) => feed.update(session, segment).await,
                 Err(error) => Err(anyhow::anyhow!("{error:#}")),
             };
             match outcome {
@@ -112,7 +112,7 @@ impl Enforcer {
             }
             outcomes.push((format!("segment {}", quoted(segment)), outcome.map(drop)));
         }
-        drop(visit);
+        drop(session);
         if self.apply_at <= now {
             let outcome = self.apply().await;
             self.apply_at = Instant::now() + if outcome.is_ok() { RECHECK } else { RETRY };

@@ -92,7 +92,7 @@ impl Tree {
     }
 
     /// Adds the HTB if it is missing. With no classes, it shapes nothing. Returns the qdiscs.
-    pub async fn plant(&self) -> Result<(Interface, Vec<TcMessage>)> {
+    pub async fn ensure_root(&self) -> Result<(Interface, Vec<TcMessage>)> {
         let (interface, name) = (self.interface()?, &self.name);
         let qdiscs = interface.qdiscs().await?;
         match qdiscs
@@ -117,7 +117,7 @@ impl Tree {
         homes: &[Home],
         shares: impl Fn(&str) -> Option<&'a Shares>,
     ) -> Result<()> {
-        let (interface, qdiscs) = self.plant().await?;
+        let (interface, qdiscs) = self.ensure_root().await?;
         let filters = Filters::read(&interface, ROOT).await?;
         let parent = |class: &TcMessage| {
             (class.header.parent.major == ROOT.major).then_some(class.header.parent.minor)

@@ -6,7 +6,8 @@ use credit_core::Credits;
 use ipnet::IpNet;
 
 use super::{
-    fields, name,
+    fields,
+    names::{name, segment_of},
     sheet::{self, Column, SheetRow, at_line},
 };
 use crate::{
@@ -80,7 +81,7 @@ pub fn read(text: &str, segment: Option<&str>) -> Result<(Vec<Home>, Vec<String>
     let sheet = sheet::read(text, &COLUMNS)?;
     let (mut homes, mut names, mut lines) = (Vec::new(), HashMap::new(), HashMap::new());
     for row in &sheet.rows {
-        let segment = super::segment_of(row, segment)?;
+        let segment = segment_of(row, segment)?;
         let home = home(row, segment, name(row, segment, &mut names)?)
             .map_err(|message| at_line(row.line, message))?;
         for prefix in &home.prefixes {

@@ -3,6 +3,7 @@
 
 mod fields;
 pub mod homes;
+mod names;
 mod sheet;
 pub mod text;
 
@@ -11,14 +12,17 @@ use std::collections::{BTreeMap, HashMap};
 use anyhow::Result;
 use serde::Serialize;
 
-use self::sheet::{Column, SheetRow, at_line};
+use self::{
+    names::{name, segment_of},
+    sheet::{Column, at_line},
+};
 use crate::{
     books::{
         gateways::{self, Issued},
         segments::{self, Segment},
     },
     refusal::{Code, Refusal, quoted},
-    settings::{Settings, check_name},
+    settings::Settings,
     store::{Store, Tx},
 };
 
@@ -49,32 +53,6 @@ pub struct Gateways {
 pub struct Segments {
     pub added: usize,
     pub already_there: usize,
-}
-
-/// A row's name, which no earlier row within the same scope may have.
-fn name<'a>(
-    row: &'a SheetRow,
-    scope: &'a str,
-    seen: &mut HashMap<[&'a str; 2], u64>,
-) -> Result<&'a str, Refusal> {
-    let name = row.cells.get("name").ok_or_else(|| at_line(row.line, "the name is empty"))?;
-    check_name(name).map_err(|refusal| at_line(row.line, refusal))?;
-    if name.contains("E+") && name.replace(',', ".").parse::<f64>().is_ok() {
-        return Err(at_line(
-            row.line,
-            format!("a spreadsheet has rounded the name {}; format its column as text", quoted(name)),
-        ));
-    }
-    match seen.insert([scope, name], row.line) {
-        Some(earlier) => Err(at_line(row.line, format!("{} is on line {earlier} too", quoted(name)))),
-        None => Ok(name),
-    }
-}
-
-fn segment_of<'a>(row: &'a SheetRow, default: Option<&'a str>) -> Result<&'a str, Refusal> {
-    row.cells.get("segment").map(String::as_str).or(default).ok_or_else(|| {
-        at_line(row.line, "no segment is given; add a column `segment`, or name one for the whole file")
-    })
 }
 
 /// Says which line a refusal is about. A failing database is no line's fault.

@@ -13,14 +13,14 @@ use axum::{
 use base64::{Engine, engine::general_purpose::STANDARD};
 
 use super::{
-    Service,
     answer::{Answer, Failed},
     limiter::Client,
+    service::Service,
 };
 use crate::{
     books::gateways::{self, Caller},
     refusal::{Code, Refusal},
-    store::lock,
+    sync::lock,
     token,
 };
 
@@ -34,7 +34,7 @@ pub struct Admin;
 pub struct Reader;
 
 /// The same in a browser. That sends a password by itself, so the API takes none.
-pub struct Visitor;
+pub struct BrowserReader;
 
 fn credential<'a>(parts: &'a Parts, scheme: &str) -> &'a str {
     let header = parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
@@ -57,15 +57,15 @@ impl Service {
     async fn admit_operator(&self, parts: &Parts, hash: String, client: Client, advice: &str) -> Answer<()> {
         let holds = if client == Client::Admin { gateways::is_admin } else { gateways::is_reader };
         if !self.blocking(move |store| holds(store, &hash)).await? {
-            return Err(self.turn_away(parts, advice));
+            return Err(self.reject(parts, advice));
         }
         Ok(self.admit(client, ADMIN_PER_MINUTE)?)
     }
 
     /// Only failures count against an address: many homes may share it.
-    fn turn_away(&self, parts: &Parts, message: &str) -> Failed {
+    fn reject(&self, parts: &Parts, message: &str) -> Failed {
         let address = parts.extensions.get::<IpAddr>().copied().unwrap_or(Ipv4Addr::UNSPECIFIED.into());
-        self.admit(Client::Stranger(address), FAILURES_PER_MINUTE)
+        self.admit(Client::Unauthenticated(address), FAILURES_PER_MINUTE)
             .err()
             .unwrap_or_else(|| Code::Unauthorized.because(message))
             .into()
@@ -79,7 +79,7 @@ impl FromRequestParts<Arc<Service>> for Caller {
         let hash = token_hash(parts);
         let caller = service.blocking(move |store| gateways::holder(store, &hash)).await?;
         let caller = caller.ok_or_else(|| {
-            service.turn_away(parts, "send a gateway's valid token as `Authorization: Bearer …`")
+            service.reject(parts, "send a gateway's valid token as `Authorization: Bearer …`")
         })?;
         service.admit(Client::Gateway(caller), service.rate_limit)?;
         Ok(caller)
@@ -104,7 +104,7 @@ impl FromRequestParts<Arc<Service>> for Reader {
     }
 }
 
-impl FromRequestParts<Arc<Service>> for Visitor {
+impl FromRequestParts<Arc<Service>> for BrowserReader {
     type Rejection = Failed;
 
     async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Answer<Self> {

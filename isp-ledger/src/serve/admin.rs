@@ -13,9 +13,9 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{
-    Service, Shared,
     access::{Admin, Reader},
     answer::{self, Answer, Names, Params},
+    service::{Service, Shared},
 };
 use crate::{
     books::{

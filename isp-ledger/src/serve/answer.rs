@@ -18,7 +18,7 @@ use serde_json::json;
 
 use crate::{
     refusal::{Code, Refusal},
-    store::lock,
+    sync::lock,
 };
 
 pub const MAX_JSON: usize = 1_024;

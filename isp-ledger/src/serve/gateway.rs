@@ -16,8 +16,8 @@ use credit_core::{
 use serde::Deserialize;
 
 use super::{
-    Service, Shared,
     answer::{self, Answer, Params},
+    service::{Service, Shared},
 };
 use crate::{
     books::{
@@ -89,6 +89,6 @@ async fn spend(
         AmountError::TooLarge | AmountError::TooFine => Code::MalformedAmount.because(error),
     })?;
     let spend = Spend { slot, amount };
-    let taken = service.teller.post(caller, spend).await?;
+    let taken = service.spend_batcher.post(caller, spend).await?;
     Ok((if taken == Taken::New { StatusCode::CREATED } else { StatusCode::OK }, Json(spend)))
 }

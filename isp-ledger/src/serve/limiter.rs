@@ -19,7 +19,7 @@ pub enum Client {
     Admin,
     Reader,
     /// It has no valid token.
-    Stranger(IpAddr),
+    Unauthenticated(IpAddr),
 }
 
 /// For each client, when its allowance will be whole again.
@@ -33,10 +33,10 @@ impl Default for Limiter {
 
 impl Limiter {
     pub fn admit(&mut self, client: Client, per_minute: u32, now: Instant) -> bool {
-        let whole_at = self.0.get(&client).map_or(now, |time| now.max(*time)) + MINUTE / per_minute;
-        let is_within = whole_at <= now + MINUTE;
+        let refilled_at = self.0.get(&client).map_or(now, |time| now.max(*time)) + MINUTE / per_minute;
+        let is_within = refilled_at <= now + MINUTE;
         if is_within {
-            self.0.insert(client, whole_at);
+            self.0.insert(client, refilled_at);
         }
         is_within
     }

@@ -24,7 +24,7 @@ use super::{answer::log_failure, tls::Tls};
 
 const MAX_CONNECTIONS: usize = 10_000;
 /// For the handshake, for a request's head, and between requests.
-const PATIENCE: Duration = Duration::from_secs(10);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_HEAD: usize = 16 * 1024;
 /// A connection takes no request after this long, and is cut after twice that.
 const LIFETIME: Duration = Duration::from_secs(600);
@@ -54,10 +54,10 @@ pub async fn run(
         let (acceptor, router, stop) = (tls.as_deref().map(Tls::acceptor), router.clone(), stop.clone());
         tokio::spawn(async move {
             match acceptor {
-                None => converse(stream, peer.ip(), router, stop).await,
+                None => serve_connection(stream, peer.ip(), router, stop).await,
                 Some(acceptor) => {
-                    if let Ok(Ok(stream)) = timeout(PATIENCE, acceptor.accept(stream)).await {
-                        converse(stream, peer.ip(), router, stop).await;
+                    if let Ok(Ok(stream)) = timeout(IDLE_TIMEOUT, acceptor.accept(stream)).await {
+                        serve_connection(stream, peer.ip(), router, stop).await;
                     }
                 }
             }
@@ -66,7 +66,7 @@ pub async fn run(
     }
 }
 
-async fn converse(
+async fn serve_connection(
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     peer: IpAddr,
     router: Router,
@@ -78,7 +78,7 @@ async fn converse(
         router.call(request)
     });
     let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new()).header_read_timeout(PATIENCE).max_buf_size(MAX_HEAD);
+    http.timer(TokioTimer::new()).header_read_timeout(IDLE_TIMEOUT).max_buf_size(MAX_HEAD);
     let mut connection = pin!(http.serve_connection(TokioIo::new(stream), service));
     tokio::select! {
         _ = connection.as_mut() => return,

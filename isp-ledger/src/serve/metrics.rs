@@ -1,18 +1,11 @@
 //! Prometheus metrics. They need no token, so they hold no name and no amount.
 
 use anyhow::Result;
-use axum::{
-    extract::{Request, State},
-    http::{HeaderValue, header},
-    middleware::Next,
-    response::{IntoResponse, Response},
-};
 use prometheus::{
-    Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, Opts, Registry, TEXT_FORMAT, TextEncoder,
+    Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, Opts, Registry, TextEncoder,
     core::Collector,
 };
 
-use super::{Shared, answer::Answer};
 use crate::store::Tx;
 
 const GAUGES: [(&str, &str); 4] = [
@@ -24,7 +17,7 @@ const GAUGES: [(&str, &str); 4] = [
 
 pub struct Metrics {
     registry: Registry,
-    responses: IntCounterVec,
+    pub responses: IntCounterVec,
     pub spends: IntCounter,
     pub closing_failures: IntCounter,
     pub commit_seconds: Histogram,
@@ -68,16 +61,8 @@ impl Metrics {
     }
 }
 
-/// Also keeps caches from storing an answer.
-pub async fn count(State(service): Shared, request: Request, next: Next) -> Response {
-    let mut response = next.run(request).await;
-    service.metrics.responses.with_label_values(&[response.status().as_str()]).inc();
-    response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
-    response
-}
-
 /// In the order of [`GAUGES`].
-fn figures(tx: &mut Tx<'_>) -> Result<[i64; 4]> {
+pub fn figures(tx: &mut Tx<'_>) -> Result<[i64; 4]> {
     let now = tx.now()?;
     let sql = "SELECT count(*), CAST(coalesce(sum(gateways), 0) AS BIGINT), CAST(coalesce(sum(rounds), 0) AS BIGINT),
                    coalesce(min(open_start), $1) FROM segments";
@@ -85,7 +70,7 @@ fn figures(tx: &mut Tx<'_>) -> Result<[i64; 4]> {
     Ok([row.int(0)?, row.int(1)?, row.int(2)?, (now - row.int(3)?).max(0)])
 }
 
-fn render(metrics: &Metrics, figures: Option<[i64; 4]>) -> Result<String> {
+pub fn render(metrics: &Metrics, figures: Option<[i64; 4]>) -> Result<String> {
     let state = registry()?;
     registered(&state, IntGauge::new("database_up", "Whether the database answers."))?
         .set(figures.is_some().into());
@@ -93,9 +78,4 @@ fn render(metrics: &Metrics, figures: Option<[i64; 4]>) -> Result<String> {
         registered(&state, IntGauge::new(name, help))?.set(figure);
     }
     Ok(TextEncoder::new().encode_to_string(&[metrics.registry.gather(), state.gather()].concat())?)
-}
-
-pub async fn scrape(State(service): Shared) -> Answer<impl IntoResponse> {
-    let figures = service.read(figures).await.ok();
-    Ok(([(header::CONTENT_TYPE, TEXT_FORMAT)], render(&service.metrics, figures)?))
 }

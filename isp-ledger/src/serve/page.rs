@@ -16,10 +16,10 @@ use jiff::{Timestamp, tz::TimeZone};
 use maud::{DOCTYPE, Markup, html};
 
 use super::{
-    Service, Shared,
-    access::Visitor,
+    access::BrowserReader,
     admin::{Page, next},
     answer::{Answer, Names, Params},
+    service::{Service, Shared},
 };
 use crate::{
     books::{
@@ -27,7 +27,7 @@ use crate::{
         overview::{Overview, Sale, overview},
         segments::{self, Segment},
     },
-    enforce::encoded,
+    url::encoded,
 };
 
 pub fn routes() -> Router<Arc<Service>> {
@@ -74,7 +74,7 @@ fn figure(value: impl Into<f64>) -> String {
     format!("{:.2}", value.into())
 }
 
-async fn list(State(service): Shared, _: Visitor, Params(page): Params<Page>) -> Answer<Html<String>> {
+async fn list(State(service): Shared, _: BrowserReader, Params(page): Params<Page>) -> Answer<Html<String>> {
     let segments = service.read(move |tx| segments::list(tx, page.after)).await?;
     let body = html! {
         section {
@@ -171,7 +171,7 @@ fn segment_page(segment: &Segment, Overview { sales, mean_grants }: &Overview, m
 
 async fn show(
     State(service): Shared,
-    _: Visitor,
+    _: BrowserReader,
     Names(name): Names<String>,
     Params(page): Params<Page>,
 ) -> Answer<Html<String>> {

@@ -28,15 +28,15 @@ const MAX_GROUP: usize = 256;
 type Waiting = ((Caller, Spend), oneshot::Sender<Result<Taken, Refusal>>);
 
 /// Its thread ends when it is dropped.
-pub struct Teller(SyncSender<Waiting>);
+pub struct SpendBatcher(SyncSender<Waiting>);
 
-impl Teller {
+impl SpendBatcher {
     pub fn start(store: Arc<Store>, metrics: Arc<Metrics>) -> Result<(Self, JoinHandle<()>)> {
         let (sender, receiver) = sync_channel(MAX_WAITING);
         Ok((
             Self(sender),
             thread::Builder::new()
-                .name("teller".to_owned())
+                .name("spend-batcher".to_owned())
                 .spawn(move || run(&store, &metrics, &receiver))?,
         ))
     }

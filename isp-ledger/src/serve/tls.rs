@@ -12,25 +12,17 @@ use anyhow::{Context, Result, ensure};
 use rcgen::{CertificateParams, KeyPair, PKCS_ECDSA_P256_SHA256};
 use rustls::{
     ServerConfig,
-    crypto::{CryptoProvider, ring},
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
 };
 use tokio_rustls::TlsAcceptor;
 
-use crate::store::lock;
+pub use crate::crypto::provider;
+use crate::sync::lock;
 
 pub struct Tls {
     chain: PathBuf,
     key: PathBuf,
     config: Mutex<Arc<ServerConfig>>,
-}
-
-#[expect(
-    deprecated,
-    reason = "ring lacks post-quantum key exchange, but the gateways, some on MIPS, have only ring"
-)]
-pub fn provider() -> Arc<CryptoProvider> {
-    Arc::new(ring::default_provider())
 }
 
 fn load(chain: &Path, key: &Path) -> Result<Arc<ServerConfig>> {

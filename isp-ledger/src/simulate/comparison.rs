@@ -1,8 +1,5 @@
 //! Sets a simulated policy beside equal shares and the optimum.
 
-pub mod chart;
-pub mod report;
-
 use anyhow::Result;
 use credit_core::settlement::Rule;
 use credit_sim::{MAX_OPTIMUM_CELLS, Run, Setup, Strategy, Workload, jain};

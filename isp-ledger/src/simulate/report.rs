@@ -3,7 +3,7 @@
 use anyhow::Result;
 use credit_sim::jain;
 
-use super::{Comparison, chart::Chart};
+use super::{chart::Chart, comparison::Comparison};
 
 /// As in the paper, the first four stand for the rest.
 const SHOWN: usize = 4;

@@ -1,32 +1,21 @@
-//! Transactions on SQLite or PostgreSQL, in the SQL that both understand. Every call blocks.
-
-mod postgresql;
-pub mod schema;
-mod sqlite;
-mod value;
+//! Opens the database, pools its connections, and begins and ends transactions.
 
 use std::{
     fs::OpenOptions,
     os::unix::fs::OpenOptionsExt,
     path::PathBuf,
-    sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
-        atomic::{AtomicI64, Ordering},
-    },
+    sync::{Arc, Mutex, atomic::AtomicI64},
 };
 
 use anyhow::{Context, Result, ensure};
-pub use value::{Row, Value};
 
-/// Rows that one statement inserts. There are few sizes, so that each is prepared once.
-const INSERT_SIZES: [usize; 4] = [256, 32, 4, 1];
-
-trait Connection: Send {
-    /// Values are `$1`, `$2` and so on.
-    fn query(&mut self, sql: &str, values: &[Value]) -> Result<Vec<Row>>;
-    fn script(&mut self, sql: &str) -> Result<()>;
-    fn is_reusable(&self) -> bool;
-}
+use super::{
+    connection::Connection,
+    postgresql, schema, sqlite,
+    transaction::Tx,
+    value::{Row, Value},
+};
+use crate::sync::lock;
 
 enum Place {
     Sqlite(PathBuf),
@@ -46,15 +35,6 @@ pub struct Store {
     /// SQLite has one writer, and would make the others poll.
     writing: Mutex<()>,
     clock: Option<Arc<AtomicI64>>,
-}
-
-pub struct Tx<'a> {
-    connection: &'a mut dyn Connection,
-    store: &'a Store,
-}
-
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Store {
@@ -130,7 +110,11 @@ impl Store {
 
     fn transact<T>(&self, begin: &str, work: impl FnOnce(&mut Tx<'_>) -> Result<T>) -> Result<T> {
         let (mut connection, ()) = self.first(|connection| connection.script(begin))?;
-        let result = work(&mut Tx { connection: &mut *connection, store: self });
+        let result = work(&mut Tx {
+            connection: &mut *connection,
+            is_postgres: self.is_postgres(),
+            clock: self.clock.as_deref(),
+        });
         let result = result.and_then(|value| connection.script("COMMIT").map(|()| value));
         if result.is_err() {
             // It fails if the database has rolled back already.
@@ -140,65 +124,5 @@ impl Store {
             lock(&self.idle).push(connection);
         }
         result
-    }
-}
-
-impl Tx<'_> {
-    pub fn is_postgres(&self) -> bool {
-        self.store.is_postgres()
-    }
-
-    pub fn query(&mut self, sql: &str, values: &[Value]) -> Result<Vec<Row>> {
-        self.connection.query(sql, values)
-    }
-
-    pub fn one(&mut self, sql: &str, values: &[Value]) -> Result<Row> {
-        self.query(sql, values)?.pop().with_context(|| format!("the database has no row for: {sql}"))
-    }
-
-    pub fn script(&mut self, sql: &str) -> Result<()> {
-        self.connection.script(sql)
-    }
-
-    /// A query whose rows no other writer can have until this transaction ends.
-    pub fn lock(&mut self, sql: &str, values: &[Value]) -> Result<Vec<Row>> {
-        if self.is_postgres() {
-            self.query(&format!("{sql} FOR UPDATE"), values)
-        } else {
-            self.query(sql, values)
-        }
-    }
-
-    /// Each row has a value for every column of the table.
-    pub fn insert<const N: usize>(&mut self, table: &str, mut rows: &[[Value; N]]) -> Result<()> {
-        for size in INSERT_SIZES {
-            let chunks = rows.chunks_exact(size);
-            rows = chunks.remainder();
-            let marks = |row: usize| {
-                (1..=N).map(|column| format!("${}", row * N + column)).collect::<Vec<_>>().join(",")
-            };
-            let mut sql = None;
-            for chunk in chunks {
-                let sql = sql.get_or_insert_with(|| {
-                    format!(
-                        "INSERT INTO {table} VALUES ({})",
-                        (0..size).map(marks).collect::<Vec<_>>().join("),(")
-                    )
-                });
-                self.query(sql, chunk.as_flattened())?;
-            }
-        }
-        Ok(())
-    }
-
-    /// The ledger's clock. Replicas all use their database's, so they cannot disagree.
-    pub fn now(&mut self) -> Result<i64> {
-        match &self.store.clock {
-            Some(clock) => Ok(clock.load(Ordering::Relaxed)),
-            None if self.is_postgres() => {
-                self.one("SELECT floor(extract(epoch FROM clock_timestamp()))::bigint", &[])?.int(0)
-            }
-            None => Ok(jiff::Timestamp::now().as_second()),
-        }
     }
 }

@@ -11,10 +11,13 @@ use postgres::{
 use rustls::{ClientConfig, RootCertStore};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::{Connection, Row, Value};
-use crate::serve::tls;
+use super::{
+    connection::Connection,
+    value::{Row, Value},
+};
+use crate::crypto;
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const NETWORK_TIMEOUT: Duration = Duration::from_secs(10);
 /// A replica that hangs must not keep a segment locked. A plan that was made for an
 /// empty table must not scan it once it is large.
 const SESSION: &str = "
@@ -31,15 +34,15 @@ struct Postgres {
 pub fn connect(url: &str) -> Result<Box<dyn Connection>> {
     let mut config: Config = url.parse().context("cannot read the PostgreSQL URL")?;
     config
-        .connect_timeout(PATIENCE)
-        .tcp_user_timeout(3 * PATIENCE)
-        .keepalives_idle(PATIENCE)
+        .connect_timeout(NETWORK_TIMEOUT)
+        .tcp_user_timeout(3 * NETWORK_TIMEOUT)
+        .keepalives_idle(NETWORK_TIMEOUT)
         .application_name("ownband-ledger");
     let mut client = if config.get_ssl_mode() == SslMode::Require {
         let mut roots = RootCertStore::empty();
         roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
         let tls =
-            ClientConfig::builder_with_provider(tls::provider()).with_safe_default_protocol_versions()?;
+            ClientConfig::builder_with_provider(crypto::provider()).with_safe_default_protocol_versions()?;
         config.connect(MakeRustlsConnect::new(tls.with_root_certificates(roots).with_no_client_auth()))?
     } else {
         config.connect(NoTls)?

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 
-use super::Tx;
+use super::transaction::Tx;
 
 /// Step `n` takes a database from version `n` to the next. A released step never changes.
 const STEPS: [fn(&mut Tx<'_>) -> Result<()>; 2] = [create, add_reader];

@@ -8,15 +8,18 @@ use rusqlite::{
     types::{Null, ToSql, ValueRef},
 };
 
-use super::{Connection, Row, Value};
+use super::{
+    connection::Connection,
+    value::{Row, Value},
+};
 
 /// For a lock that another process holds.
-const PATIENCE: Duration = Duration::from_secs(30);
+const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub fn connect(path: &Path) -> Result<Box<dyn Connection>> {
     let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
     let connection = rusqlite::Connection::open_with_flags(path, flags)?;
-    connection.busy_timeout(PATIENCE)?;
+    connection.busy_timeout(BUSY_TIMEOUT)?;
     connection.set_prepared_statement_cache_capacity(64);
     connection.execute_batch(
         "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -16000;

@@ -1,0 +1,85 @@
+//! Reads, locks and saves a segment's row in the database.
+
+use anyhow::{Context, Result};
+use credit_core::wire::Slot;
+
+use crate::{
+    settings::Settings,
+    store::{Row, Tx, Value},
+};
+
+const SELECT: &str = "SELECT id, name, settings, entries, gateways, rounds, settled, open_start, open_end, opened_at FROM segments";
+/// The most that one listing gives.
+pub const PAGE: i64 = 1_000;
+
+#[derive(Clone, Debug)]
+pub struct Segment {
+    pub id: i64,
+    pub name: String,
+    pub settings: Settings,
+    pub entries: i64,
+    pub gateways: i64,
+    /// Settlements so far.
+    pub rounds: i64,
+    /// The last one's entry, or 0.
+    pub settled: i64,
+    pub open: Slot,
+    pub opened_at: i64,
+}
+
+impl Segment {
+    fn from_row(row: &Row) -> Result<Self> {
+        Ok(Self {
+            id: row.int(0)?,
+            name: row.text(1)?.to_owned(),
+            settings: serde_json::from_str(row.text(2)?).context("a segment's settings are damaged")?,
+            entries: row.int(3)?,
+            gateways: row.int(4)?,
+            rounds: row.int(5)?,
+            settled: row.int(6)?,
+            open: Slot { start: row.int(7)?, end: row.int(8)? },
+            opened_at: row.int(9)?,
+        })
+    }
+
+    pub fn get(tx: &mut Tx<'_>, id: i64) -> Result<Self> {
+        Self::from_row(&tx.one(&format!("{SELECT} WHERE id = $1"), &[id.into()])?)
+    }
+
+    pub fn lock(tx: &mut Tx<'_>, id: i64) -> Result<Self> {
+        Self::from_row(
+            tx.lock(&format!("{SELECT} WHERE id = $1"), &[id.into()])?
+                .first()
+                .context("a segment is gone")?,
+        )
+    }
+
+    pub fn save(&self, tx: &mut Tx<'_>) -> Result<()> {
+        let numbers = [
+            self.id,
+            self.entries,
+            self.gateways,
+            self.rounds,
+            self.settled,
+            self.open.start,
+            self.open.end,
+            self.opened_at,
+        ];
+        let settings = Value::Text(serde_json::to_string(&self.settings)?);
+        let sql =
+            "UPDATE segments SET entries = $2, gateways = $3, rounds = $4, settled = $5, open_start = $6,
+                   open_end = $7, opened_at = $8, settings = $9 WHERE id = $1";
+        tx.query(sql, &[&numbers.map(Value::Int)[..], &[settings]].concat()).map(drop)
+    }
+}
+
+/// A page of those with a higher id than `after`.
+pub fn list(tx: &mut Tx<'_>, after: i64) -> Result<Vec<Segment>> {
+    let rows =
+        tx.query(&format!("{SELECT} WHERE id > $1 ORDER BY id LIMIT $2"), &[after.into(), PAGE.into()])?;
+    rows.iter().map(Segment::from_row).collect()
+}
+
+pub fn all(tx: &mut Tx<'_>) -> Result<Vec<Segment>> {
+    tx.query(&format!("{SELECT} ORDER BY id"), &[])?.iter().map(Segment::from_row).collect()
+}

@@ -1,0 +1,12 @@
+//! What the store needs of a database driver.
+
+use anyhow::Result;
+
+use super::value::{Row, Value};
+
+pub trait Connection: Send {
+    /// Values are `$1`, `$2` and so on.
+    fn query(&mut self, sql: &str, values: &[Value]) -> Result<Vec<Row>>;
+    fn script(&mut self, sql: &str) -> Result<()>;
+    fn is_reusable(&self) -> bool;
+}
