@@ -45,7 +45,7 @@ pub fn run() -> Result<()> {
     say("Linting the scripts");
     shell::sh(
         "shellcheck -x .ci/run packaging/*/*.sh packaging/openwrt/files/etc/init.d/* \
-        xtask/router/*.sh xtask/router/*/*.sh tests/src/router/*.sh",
+        xtask/router/*.sh xtask/router/*/*.sh xtask/src/vm/*.sh tests/src/router/*.sh",
         [],
     )?;
     say("Running clippy");

@@ -17,31 +17,12 @@ use crate::{lab, setup, shell, test};
 
 /// The one folder that the guest can write to, from the top of the source tree.
 const PLOTS: &str = "docs/plots";
+/// The script that runs the tests in the guest, which starts it at the top of the source tree.
+const TESTS_SCRIPT: &str = "xtask/src/vm/tests.sh";
 const KERNEL: &str = PC.series;
 const MINUTES: u32 = 90;
 /// What the guest needs before it can load the rest from the host.
 const FIRST_MODULES: [&str; 4] = ["virtio_pci", "9pnet_virtio", "9p", "overlay"];
-
-/// Emulation makes Chromium take minutes over a page.
-const WITH_A_BROWSER: [&str; 2] = ["page::", "chromiums_"];
-/// These need both emulated cores to keep up their rates.
-const HEAVY: [&str; 6] = [
-    "a_neighbourhood_keeps",
-    "one_cap_across_ipv4",
-    "quic_has_its_weight",
-    "the_tree_follows",
-    "the_video_keeps_its_share_against",
-    "without_the_proxy_tcp_keeps",
-];
-
-/// Linux patches its packet path when the first of these appears and the last goes, which can crash qemu
-/// before 8.1. A namespace that outlasts the tests keeps one of each.
-const KEEP_PATCHED: &str = "unshare --net sh -c 'tc qdisc add dev lo clsact
-    ip link add wg0 up type wireguard
-    for hook in prerouting input forward output postrouting; do
-        nft \"add table inet t; add chain inet t $hook { type filter hook $hook priority 0; }\"
-    done
-    sleep infinity &'";
 
 /// Only the job's unit is started, with what every service needs. The host's disks are not there,
 /// and the guest is no container, whatever the host is.
@@ -106,15 +87,11 @@ fn tests(filters: &[String]) -> Result<Vec<OsString>> {
     setup::tunnel_tools()?;
     let all_of_the_lab = ["--include-ignored", "--skip", test::OF_PACKAGES].map(String::from);
     let line = test::build_end_to_end(&[&all_of_the_lab[..], filters].concat())?;
-    let passes = if filters.is_empty() {
+    if filters.is_empty() {
         shell::say("SKIPPED: the tests with a browser, which is too slow here; `cargo xtask test` runs them");
-        let (others, heavy) = ([&WITH_A_BROWSER[..], &HEAVY].concat().join(" --skip "), HEAVY.join(" "));
-        format!(r#""$@" --skip {others}; light=$?; "$@" --test-threads 1 {heavy} && exit $light"#)
-    } else {
-        r#""$@""#.to_owned()
-    };
-    let script = format!("{KEEP_PATCHED}\n{passes}");
-    Ok(["sh", "-c", &script, "sh"].map(OsString::from).into_iter().chain(line).collect())
+    }
+    let mode = if filters.is_empty() { "all" } else { "chosen" };
+    Ok(["sh", TESTS_SCRIPT, mode].map(OsString::from).into_iter().chain(line).collect())
 }
 
 impl Machine {
