@@ -30,6 +30,20 @@ pub fn imports() -> Result<()> {
     Ok(())
 }
 
+/// Holds the dependencies of what is shipped against `deny.toml`. Advisories are left out: they need the internet.
+fn dependencies() -> Result<()> {
+    let cargo_deny = setup::cargo_deny()?;
+    say("Checking the dependencies' licences, bans and sources");
+    for manifest in ["Cargo.toml", "gateway-ebpf/Cargo.toml"] {
+        let mut deny = shell::outside_cargo(&cargo_deny);
+        deny.args(["--locked", "--manifest-path", manifest, "check", "--config", "deny.toml"]);
+        // The kernel programs need few of the allowed licences. Only the workspace can tell that one is unused.
+        let level = if manifest == "Cargo.toml" { "--deny" } else { "--allow" };
+        shell::run(deny.args([level, "license-not-encountered", "licenses", "bans", "sources"]))?;
+    }
+    Ok(())
+}
+
 pub fn run() -> Result<()> {
     imports()?;
     setup::build_tools()?;
@@ -38,6 +52,7 @@ pub fn run() -> Result<()> {
     for manifest in WORKSPACES {
         shell::run(cargo().args(["fmt", "--all", "--check", "--manifest-path", manifest]))?;
     }
+    dependencies()?;
     say("Linting and type-checking the web page");
     shell::npm_install()?;
     shell::npm(&["run", "lint"])?;

@@ -31,7 +31,7 @@ enum Task {
         #[arg(long)]
         big_endian: bool,
     },
-    /// Check formatting and run clippy, on the kernel programs too, and check the web page and the scripts
+    /// Check formatting and run clippy, on the kernel programs too, and check the dependencies, the web page and the scripts
     Lint {
         /// Only look for import circles, which takes a second
         #[arg(long)]

@@ -1,4 +1,4 @@
-//! Installs missing tools from Debian and with cargo, saying so as it goes.
+//! Installs missing tools with apt, cargo, pip and micromamba, saying so as it goes.
 
 use std::{
     env, fs,
@@ -19,6 +19,8 @@ const DEBIAN_RUST: [&str; 3] = ["libstd-rust-web-dev-bpf", "rustc-web", "cargo-w
 /// bpf-linker reads the compiler's bitcode, so its LLVM must not be older.
 const LINKER_VERSION: &str = "0.13.0";
 const LLVM: &str = "22";
+/// The version is fixed, since the keys of `deny.toml` change between releases.
+const CARGO_DENY_VERSION: &str = "0.19.0";
 const ZIG: [&str; 2] = ["ziglang==0.15.2", "cargo-zigbuild==0.24.0"];
 
 /// The lab's programs, each with its Debian package.
@@ -154,6 +156,29 @@ pub fn fuzzer() -> Result<()> {
         run(cargo().args(["install", "cargo-fuzz", "--locked", "--version", "0.13.2"]))?;
     }
     Ok(())
+}
+
+/// Returns the path of cargo-deny. If it is missing, it is installed into the cache: ready-built from conda-forge
+/// where there is micromamba, and otherwise from its source, which takes minutes.
+pub fn cargo_deny() -> Result<PathBuf> {
+    let folder = cache()?.join(format!("cargo-deny-{CARGO_DENY_VERSION}"));
+    let program = folder.join("bin/cargo-deny");
+    if program.exists() {
+        return Ok(program);
+    }
+    say(&format!("Installing cargo-deny into {}", folder.display()));
+    if find_programs("micromamba").next().is_some() {
+        let package = format!("cargo-deny={CARGO_DENY_VERSION}");
+        run(Command::new("micromamba").args(["create", "-y", "-p"]).arg(&folder).args([
+            "-c",
+            "conda-forge",
+            &package,
+        ]))?;
+    } else {
+        let install = ["install", "--locked", "cargo-deny", "--version", CARGO_DENY_VERSION, "--root"];
+        run(cargo().args(install).arg(&folder))?;
+    }
+    Ok(program)
 }
 
 /// ShellCheck, rustfmt, and clippy for both toolchains.
