@@ -97,7 +97,7 @@ paths:
         - {name: device, in: query, description: Only this one, schema: {type: string}}
         - {name: app, in: query, description: Only this one, schema: {type: string}}
       responses:
-        "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/History"}}}}
+        "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/Usage"}}}}
         default: {$ref: "#/components/responses/Failure"}
     delete:
       summary: Erase the history
@@ -197,21 +197,129 @@ components:
     Texts: {type: array, items: {type: string}}
     Integers: {type: array, items: {type: integer}}
     Hours: {type: array, maxItems: 168, items: {type: string, examples: ["fri,sat 20:00-22:00"]}}
-    Status: {type: object, required: [version, shaping, warnings, limit_bps, rate_bps, classes], additionalProperties: true}
-    Setting:
+    Status:
+      type: object
+      required: [version, uptime_seconds, shaping, warnings, gaps, lans, limit_bps, limit_min_bps, limit_max_bps, queue_delay_ms, credits, rate_bps, upload_limit_bps, upload_rate_bps, proxy, queues, drops_down, drops_up, connections, max_connections, connections_total, pipes_in_use, socket_memory_bytes, socket_memory_limit_bytes, bypasses, bypassed_bytes_down, bypassed_bytes_up, samples, lost_samples, strains, page_settings, reloads, failed_reloads, categories, apps, classes, maps]
+      properties:
+        version: {type: string}
+        uptime_seconds: {type: integer}
+        shaping: {type: boolean, description: Whether at least one LAN is shaped and no gap is total}
+        warnings: {$ref: "#/components/schemas/Texts"}
+        gaps: {type: array, items: {$ref: "#/components/schemas/Gap"}}
+        lans: {type: array, items: {$ref: "#/components/schemas/Lan"}}
+        limit_bps: {type: integer}
+        limit_min_bps: {type: integer, description: The bounds of autorate. Both equal the limit if it is fixed}
+        limit_max_bps: {type: integer}
+        queue_delay_ms: {type: [number, "null"], description: The bufferbloat that autorate measures}
+        credits: {oneOf: [{$ref: "#/components/schemas/CreditReport"}, {type: "null"}], description: Null without a ledger}
+        rate_bps: {type: integer}
+        upload_limit_bps: {type: [integer, "null"]}
+        upload_rate_bps: {type: [integer, "null"], description: Known while uploads are limited}
+        proxy: {type: boolean, description: Whether TCP is proxied}
+        queues: {type: [string, "null"], description: The kernel path's leaf qdiscs. Null if it cannot run}
+        drops_down: {type: integer, description: Packets that those have dropped}
+        drops_up: {type: integer}
+        connections: {type: integer}
+        max_connections: {type: integer}
+        connections_total: {type: integer}
+        pipes_in_use: {type: integer}
+        socket_memory_bytes: {type: integer}
+        socket_memory_limit_bytes: {type: integer}
+        bypasses: {$ref: "#/components/schemas/Counts", description: "Flows that took the kernel path, by reason"}
+        bypassed_bytes_down: {type: integer}
+        bypassed_bytes_up: {type: integer}
+        samples: {type: integer, description: Packets that the kernel passed to the daemon to classify}
+        lost_samples: {type: integer}
+        strains: {$ref: "#/components/schemas/Counts", description: "How often something ran short or went wrong, by cause"}
+        page_settings: {type: integer, description: How many settings were made through this API}
+        reloads: {type: integer}
+        failed_reloads: {type: integer}
+        categories: {type: array, items: {$ref: "#/components/schemas/Traffic"}}
+        apps: {type: array, items: {$ref: "#/components/schemas/Traffic"}}
+        classes: {type: array, items: {$ref: "#/components/schemas/Class"}}
+        maps: {type: array, items: {$ref: "#/components/schemas/MapUse"}}
+    Counts: {type: object, required: [], additionalProperties: {type: integer}}
+    Gap:
+      description: A way by which a real share of the traffic passes unshaped
+      type: object
+      required: [cause, subject, message, fix, is_total]
+      properties:
+        cause: {type: string}
+        subject: {type: string, description: The interface or the setting that is concerned}
+        message: {type: string}
+        fix: {type: string}
+        is_total: {type: boolean, description: Whether next to nothing is shaped}
+    Lan:
+      type: object
+      required: [name, attached, hook]
+      properties:
+        name: {type: string}
+        attached: {type: boolean}
+        hook: {type: string, description: Where its packets are classified}
+    Traffic:
+      description: An app's or a category's bytes since the start, and its download rate
+      type: object
+      required: [name, bytes_down, bytes_up, rate_bps]
+      properties:
+        name: {type: string}
+        bytes_down: {type: integer}
+        bytes_up: {type: integer}
+        rate_bps: {type: integer}
+    MapUse:
+      description: How full a kernel map is
+      type: object
+      required: [name, entries, capacity]
+      properties:
+        name: {type: string}
+        entries: {type: integer}
+        capacity: {type: integer}
+    Subject:
+      description: Whose traffic it is, and of which app. Null stands for unknown
+      type: object
+      required: [client_ip, mac, device, os, kind, app, category]
+      properties:
+        client_ip: {type: string}
+        mac: {type: [string, "null"]}
+        device: {type: [string, "null"], description: The device's name}
+        os: {type: [string, "null"]}
+        kind: {type: [string, "null"]}
+        app: {type: [string, "null"]}
+        category: {$ref: "#/components/schemas/Category"}
+    Class:
+      description: One app on one device
+      allOf:
+        - {$ref: "#/components/schemas/Subject"}
+        - type: object
+          required: [weight, limit_bps, flows, rate_bps, upload_rate_bps]
+          properties:
+            weight: {type: number}
+            limit_bps: {type: [integer, "null"], description: "The lowest of the caps on its app, category and device"}
+            flows: {type: integer, description: Its proxied connections}
+            rate_bps: {type: integer}
+            upload_rate_bps: {type: [integer, "null"]}
+    Source: {type: string, enum: [config, category, auto, default], description: Where the base of a setting comes from}
+    WeightSetting:
       type: object
       required: [value, is_chosen, base, source]
       properties:
-        value: {type: [number, "null"], description: What holds. Null is no cap}
+        value: {type: number, description: The weight in force}
         is_chosen: {type: boolean, description: Whether that was set through this API}
-        base: {type: [number, "null"], description: What holds otherwise}
-        source: {type: string, enum: [config, category, auto, default], description: Where the base comes from}
+        base: {type: number, description: What holds otherwise}
+        source: {$ref: "#/components/schemas/Source"}
+    LimitSetting:
+      type: object
+      required: [value, is_chosen, base, source]
+      properties:
+        value: {type: [integer, "null"], description: The cap in force. Null is no cap}
+        is_chosen: {type: boolean, description: Whether that was set through this API}
+        base: {type: [integer, "null"], description: What holds otherwise}
+        source: {$ref: "#/components/schemas/Source"}
     Settings:
       type: object
       required: [weight, limit_bps]
       properties:
-        weight: {$ref: "#/components/schemas/Setting"}
-        limit_bps: {$ref: "#/components/schemas/Setting"}
+        weight: {$ref: "#/components/schemas/WeightSetting"}
+        limit_bps: {$ref: "#/components/schemas/LimitSetting"}
     Now:
       type: object
       required: [shaping, warnings, has_gaps, rate_bps, limit_bps, limit_min_bps, limit_max_bps, upload_rate_bps, upload_limit_bps, has_ledger, samples]
@@ -221,7 +329,7 @@ components:
         has_gaps: {type: boolean, description: Whether a real share of the traffic goes around Ownband}
         rate_bps: {type: integer}
         limit_bps: {type: integer}
-        limit_min_bps: {type: integer, description: What the limit floats between}
+        limit_min_bps: {type: integer, description: The bounds of autorate}
         limit_max_bps: {type: integer}
         upload_rate_bps: {type: [integer, "null"], description: Known while uploads are limited}
         upload_limit_bps: {type: [integer, "null"]}
@@ -233,7 +341,17 @@ components:
       properties:
         seconds_ago: {type: number, description: There is one for every two seconds}
         limit_bps: {type: integer}
-        rates_bps: {type: object, required: [], description: By category, additionalProperties: {type: integer}}
+        rates_bps: {$ref: "#/components/schemas/CategoryRates"}
+    CategoryRates:
+      type: object
+      required: [realtime, streaming, social, web, download, other]
+      properties:
+        realtime: {type: integer}
+        streaming: {type: integer}
+        social: {type: integer}
+        web: {type: integer}
+        download: {type: integer}
+        other: {type: integer}
     Devices: {type: array, items: {$ref: "#/components/schemas/Device"}}
     Device:
       type: object
@@ -266,13 +384,27 @@ components:
       required: [count, flows]
       properties:
         count: {type: integer}
-        flows:
-          type: array
-          items:
-            type: object
-            description: As `ownband flows --json` prints it
-            required: [proto, server_ip, server_port, host, app, category, evidence, why, bytes_down, bytes_up, path, rate_bps]
-            additionalProperties: true
+        flows: {type: array, items: {$ref: "#/components/schemas/Flow"}}
+    Flow:
+      description: As `ownband flows --json` prints it
+      allOf:
+        - {$ref: "#/components/schemas/Subject"}
+        - type: object
+          required: [proto, client_port, server_ip, server_port, host, host_source, dns_name, evidence, why, bytes_down, bytes_up, path, rate_bps]
+          properties:
+            proto: {type: string, enum: [tcp, udp]}
+            client_port: {type: integer}
+            server_ip: {type: string}
+            server_port: {type: integer}
+            host: {type: [string, "null"], description: The name that the flow itself showed}
+            host_source: {type: [string, "null"], description: The protocol in which it showed that}
+            dns_name: {type: [string, "null"], description: "The name that the client had looked up, if the flow showed none"}
+            evidence: {type: string, description: What its class rests on}
+            why: {type: string, description: The evidence in words}
+            bytes_down: {type: integer}
+            bytes_up: {type: integer}
+            path: {type: string, description: "Whether it is proxied, or why not"}
+            rate_bps: {type: [integer, "null"], description: Known for proxied flows only}
     Priorities:
       type: object
       required: [categories, apps]
@@ -286,7 +418,7 @@ components:
         name: {type: string}
         category: {$ref: "#/components/schemas/Category"}
         settings: {$ref: "#/components/schemas/Settings"}
-    History:
+    Usage:
       type: object
       required: [is_recording, starts, utc_offsets, buckets, bytes_down, bytes_up, count, rows]
       properties:
@@ -297,8 +429,8 @@ components:
         bytes_down: {type: integer}
         bytes_up: {type: integer}
         count: {type: integer, description: "Of rows, listed or not"}
-        rows: {type: array, items: {$ref: "#/components/schemas/Row"}}
-    Row:
+        rows: {type: array, items: {$ref: "#/components/schemas/UsageRow"}}
+    UsageRow:
       type: object
       required: [device, name, app, bytes_down, bytes_up, buckets]
       properties:
@@ -309,9 +441,9 @@ components:
         bytes_up: {type: integer}
         buckets: {type: [array, "null"], items: {type: integer}, description: For the first six}
     Slot: {type: object, required: [start, end], properties: {start: {type: integer}, end: {type: integer}}}
-    Credits:
+    CreditReport:
       type: object
-      required: [state, slot, budget, share, cap, plan, past, wish, fault, state_fault, important, is_important_chosen, utc_offset_seconds]
+      required: [state, slot, budget, share, cap, plan, past, wish, fault, state_fault]
       properties:
         state: {type: string, enum: [ordinary, granted, fallback], description: What sets the limit}
         granted: {type: number, description: "In Mbit/s, in that state alone"}
@@ -327,9 +459,15 @@ components:
           properties: {kind: {type: string, enum: [boost, save]}, from: {type: integer}, until: {type: integer}}
         fault: {type: [string, "null"], description: Why the last visit to the ledger failed}
         state_fault: {type: [string, "null"], description: Why what the agent learns is not being stored}
-        important: {$ref: "#/components/schemas/Hours"}
-        is_important_chosen: {type: boolean}
-        utc_offset_seconds: {type: integer}
+    Credits:
+      allOf:
+        - {$ref: "#/components/schemas/CreditReport"}
+        - type: object
+          required: [important, is_important_chosen, utc_offset_seconds]
+          properties:
+            important: {$ref: "#/components/schemas/Hours"}
+            is_important_chosen: {type: boolean, description: Whether those hours were set through this API}
+            utc_offset_seconds: {type: integer, description: "Of the router's clock, which the important hours go by"}
     Planned:
       type: object
       required: [slot, spend, is_posted, is_important]

@@ -1,6 +1,6 @@
-//! Holds answers against an OpenAPI file.
+//! Checks a server's answers against its OpenAPI file.
 
-use serde_json::Value;
+use serde_json::{Map, Value, json};
 
 /// The responses that the file lists for a request.
 pub fn responses<'a>(spec: &'a Value, method: &str, path: &str) -> Option<&'a Value> {
@@ -19,16 +19,35 @@ pub fn describes(spec: &Value, response: &Value, body: &Value) -> bool {
     response.is_object() && if schema.is_null() { body.is_string() } else { fits(spec, body, schema) }
 }
 
-/// Stricter than the file: an answer may have no field that it does not list, unless it says so.
+/// The schema that a `$ref` points to, or else the schema itself.
+fn resolve<'a>(spec: &'a Value, schema: &'a Value) -> &'a Value {
+    schema["$ref"].as_str().and_then(|target| spec.pointer(&target[1..])).unwrap_or(schema)
+}
+
+/// Joins the plain objects of an `allOf` into one. Checked apart, each would refuse the fields of the others.
+fn join(spec: &Value, parts: &[Value]) -> Value {
+    let (mut required, mut properties) = (Vec::new(), Map::new());
+    for part in parts.iter().map(|part| resolve(spec, part)) {
+        required.extend(part["required"].as_array().into_iter().flatten().cloned());
+        properties.extend(part["properties"].as_object().cloned().unwrap_or_default());
+    }
+    json!({"type": "object", "required": required, "properties": properties})
+}
+
+/// Whether a value matches a schema. This is stricter than JSON Schema: an object may have no field that its
+/// schema does not list, unless that has `additionalProperties`. Bounds such as `minimum` are not checked.
 fn fits(spec: &Value, value: &Value, schema: &Value) -> bool {
-    let schema = schema["$ref"].as_str().and_then(|target| spec.pointer(&target[1..])).unwrap_or(schema);
+    let schema = resolve(spec, schema);
+    if let Some(parts) = schema["allOf"].as_array() {
+        return fits(spec, value, &join(spec, parts));
+    }
     if let Some(choices) = schema["oneOf"].as_array() {
         return choices.iter().any(|choice| fits(spec, value, choice));
     }
     let is = |kind: &str| {
         schema["type"] == kind || schema["type"].as_array().is_some_and(|kinds| kinds.contains(&kind.into()))
     };
-    let has = |fields: &serde_json::Map<String, Value>, name: &Value| {
+    let has = |fields: &Map<String, Value>, name: &Value| {
         name.as_str().is_some_and(|name| fields.contains_key(name))
     };
     match value {

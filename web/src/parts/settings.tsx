@@ -3,7 +3,7 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { change, events } from "../api";
-import type { Device, Setting, Settings } from "../types";
+import type { Device, Settings, Source } from "../types";
 import { deviceName, duration, rate } from "../words";
 import { Field } from "./basics";
 
@@ -24,7 +24,7 @@ export const APP_SCALE: Scale = [
   [0.25, "Lowest"],
 ];
 
-const SOURCES: Record<Setting<unknown>["source"], string> = {
+const SOURCES: Record<Source, string> = {
   config: "the config file",
   category: "its category",
   auto: "automatic priorities",
@@ -41,7 +41,7 @@ function capWords(cap: number | null): string {
 
 interface OriginProps<T> {
   what: string;
-  setting: Setting<T>;
+  setting: Settings[keyof Settings] & { base: T };
   words: (value: T) => string;
   onUndo: () => void;
 }
