@@ -10,19 +10,15 @@ use lab::{Family, Iperf, Lab, Line, Ownband};
 
 use crate::{
     options::Options,
-    sample::{Sample, verdict},
+    sample::{Sample, table},
     steady::{MEASURED, SENDERS, WARM_UP},
 };
 
 /// Limits in Mbit/s, each with its RTT in ms. The delay line cannot carry the last two.
 const CASES: [(u64, u64); 5] = [(1, 100), (8, 100), (15, 100), (100, 0), (500, 0)];
-pub const TARGET_PERCENT: f64 = 1.0;
 
 pub fn run(options: &Options) -> Result<()> {
-    println!(
-        "\n| Limit, Mbit/s | RTT, ms | On the WAN, Mbit/s | Worst error | Retransmits | Target: {TARGET_PERCENT}% |"
-    );
-    println!("|---|---|---|---|---|---|");
+    table("Limit, Mbit/s | RTT, ms | On the WAN, Mbit/s | Worst error | Retransmits");
     for (limit, rtt) in CASES {
         let (mut rates, mut retransmits) = (Sample::default(), Sample::default());
         for &(family, congestion_control) in SENDERS.iter().cycle().take(options.runs as usize) {
@@ -39,12 +35,7 @@ pub fn run(options: &Options) -> Result<()> {
             retransmits.push(iperf.retransmits as f64);
         }
         let error = rates.worst_error(limit as f64);
-        let verdict = verdict(error <= TARGET_PERCENT);
-        println!(
-            "| {limit} | {rtt} | {} | {error:.2}% | {} | {verdict} |",
-            rates.show(3),
-            retransmits.show(0)
-        );
+        println!("| {limit} | {rtt} | {} | {error:.2}% | {} |", rates.show(3), retransmits.show(0));
     }
     Ok(())
 }

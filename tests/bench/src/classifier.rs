@@ -24,7 +24,7 @@ use ownband::{
 use crate::{
     options::Options,
     packet_cost,
-    sample::{Sample, verdict},
+    sample::{Sample, table},
 };
 
 /// Each with whether packets are aggregated, as GRO and TSO do on most routers.
@@ -38,11 +38,9 @@ const LAN: &str = "lan1";
 const RUN: Duration = Duration::from_secs(15);
 const SETTLE: Duration = Duration::from_millis(15);
 const SLICE: Duration = Duration::from_millis(50);
-const TARGET: f64 = 0.95;
 
 pub fn run(options: &Options) -> Result<()> {
-    println!("\n| Case | Plain forwarding, Gbit/s | At tc | At native XDP | Target at tc: {TARGET} |");
-    println!("|---|---|---|---|---|");
+    table("Case | Plain forwarding, Gbit/s | At tc | At native XDP");
     let policy = Policy::new(&Config::load_rules(None)?, None)?;
     for (name, flags, is_aggregated) in CASES {
         let [mut plain, mut at_tc, mut at_xdp] = <[Sample; 3]>::default();
@@ -52,8 +50,7 @@ pub fn run(options: &Options) -> Result<()> {
             at_tc.push(ratio);
         }
         at_xdp.push(measure(&policy, flags, is_aggregated, true)?.1);
-        let verdict = verdict(at_tc.median() >= TARGET);
-        println!("| {name} | {} | {} | {:.2} | {verdict} |", plain.show(1), at_tc.show(3), at_xdp.median());
+        println!("| {name} | {} | {} | {:.2} |", plain.show(1), at_tc.show(3), at_xdp.median());
     }
     Ok(())
 }

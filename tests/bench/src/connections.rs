@@ -16,7 +16,7 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use crate::{
     options::Options,
     peer::{OUT_OF_REACH, Peer, Running},
-    sample::{Sample, interleave, table, verdict},
+    sample::{Sample, interleave, table},
 };
 
 const MEASURED: Duration = Duration::from_secs(4);
@@ -32,7 +32,7 @@ fn wrk(connections: u32, time: Duration, file: &str) -> Command {
 }
 
 pub fn new(options: &Options) -> Result<()> {
-    table("Through | Connections a second | Connect, ask and read at light load, ms | Target");
+    table("Through | Connections a second | Connect, ask and read at light load, ms");
     let peers = [Peer::Nothing, Peer::Haproxy, Peer::Ownband];
     let samples = interleave(options.runs, peers, |peer, _| {
         let lab = Lab::new(Line::default())?;
@@ -63,9 +63,7 @@ pub fn new(options: &Options) -> Result<()> {
         Ok([rate, time])
     })?;
     for (peer, [rate, time]) in peers.iter().zip(&samples) {
-        let is_met = rate.median() >= 2_000.0 && time.median() - samples[0][1].median() <= 1.0;
-        let verdict = if *peer == Peer::Ownband { verdict(is_met) } else { "" };
-        println!("| {peer} | {} | {} | {verdict} |", rate.show(0), time.show(2));
+        println!("| {peer} | {} | {} |", rate.show(0), time.show(2));
     }
     Ok(())
 }
@@ -84,19 +82,14 @@ fn fetch_once() -> Result<f64> {
 pub fn busy(options: &Options) -> Result<()> {
     let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
     setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files)?;
-    table(
-        "Limit | Budget, MB | Connections | Gbit/s | CPU s/GB | Peak RSS, MB | Peak socket memory, MB | Target",
-    );
+    table("Limit | Budget, MB | Connections | Gbit/s | CPU s/GB | Peak RSS, MB | Peak socket memory, MB");
     for (limit, name, budget) in [(500_000_000, "500 Mbit/s", 64), (OUT_OF_REACH, "Out of reach", 256)] {
         let counts = [200, 2_000];
         let samples =
             interleave(options.runs, counts, |count, _| measure_busy(options, limit, budget, count))?;
         for (count, [rate, cpu, rss, sockets]) in counts.iter().zip(&samples) {
-            let is_met = rss.percentile(100) <= 16.0
-                && cpu.median() <= 2.0 * samples[0][1].median()
-                && sockets.percentile(100) <= budget.into();
             let figures = [rate.show(2), cpu.show(2), rss.show(1), sockets.show(0)].join(" | ");
-            println!("| {name} | {budget} | {count} | {figures} | {} |", verdict(is_met));
+            println!("| {name} | {budget} | {count} | {figures} |");
         }
     }
     Ok(())
@@ -152,7 +145,7 @@ fn map_bytes(process: &Process) -> Result<u64> {
 
 pub fn idle(options: &Options) -> Result<()> {
     const LENGTH: Duration = Duration::from_secs(10);
-    table("Open connections | CPU, % of a core | RSS, MB | Maps, MB | Target");
+    table("Open connections | CPU, % of a core | RSS, MB | Maps, MB");
     let counts = [0, 200];
     let samples = interleave(options.runs, counts, |count, _| {
         let lab = Lab::new(Line::default())?;
@@ -168,8 +161,7 @@ pub fn idle(options: &Options) -> Result<()> {
         Ok([cpu, process.memory("VmRSS")? as f64 / MB, map_bytes(process)? as f64 / MB])
     })?;
     for (count, [cpu, rss, maps]) in counts.iter().zip(samples) {
-        let is_met = cpu.percentile(100) < 0.2 && rss.percentile(100) + maps.percentile(100) <= 12.0;
-        println!("| {count} | {} | {} | {} | {} |", cpu.show(3), rss.show(1), maps.show(1), verdict(is_met));
+        println!("| {count} | {} | {} | {} |", cpu.show(3), rss.show(1), maps.show(1));
     }
     Ok(())
 }

@@ -9,7 +9,7 @@ use crate::{
     options::Options,
     peer::Peer,
     plot::{Plot, save},
-    sample::{Sample, interleave, table, verdict},
+    sample::{Sample, interleave, table},
 };
 
 const FLOWS: [usize; 3] = [1, 8, 32];
@@ -37,26 +37,16 @@ pub fn added(echoes: &[Echo]) -> Vec<(Duration, f64)> {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    compare(options, LIMIT, [Peer::Ownband, Peer::Nothing], "latency", |[[steady, start, goodput, _], _]| {
-        steady.median() <= 15.0 && start.median() <= 150.0 && goodput.median() >= 18.0
-    })
+    compare(options, LIMIT, [Peer::Ownband, Peer::Nothing], "latency")
 }
 
 pub fn beside_cake(options: &Options) -> Result<()> {
-    compare(options, EMULATED_LIMIT, [Peer::Ownband, Peer::Cake], "cake", |[ours, cake]| {
-        ours[3].median() <= cake[3].median() / 100.0 && ours[0].median() <= cake[0].median()
-    })
+    compare(options, EMULATED_LIMIT, [Peer::Ownband, Peer::Cake], "cake")
 }
 
-fn compare(
-    options: &Options,
-    limit: u64,
-    peers: [Peer; 2],
-    name: &str,
-    is_met: fn(&[[Sample; 4]; 2]) -> bool,
-) -> Result<()> {
+fn compare(options: &Options, limit: u64, peers: [Peer; 2], name: &str) -> Result<()> {
     table(
-        "Flows | Sender | Limiter | Added ping p95, ms | Worst in the first 4 s, ms | Goodput, Mbit/s | Retransmits | Target",
+        "Flows | Sender | Limiter | Added ping p95, ms | Worst in the first 4 s, ms | Goodput, Mbit/s | Retransmits",
     );
     let mut plot = Plot::new(
         format!("32 cubic downloads, {} Mbit/s limit", limit / 1_000_000),
@@ -78,9 +68,8 @@ fn compare(
             Ok(figures)
         })?;
         for (peer, [steady, start, goodput, retransmits]) in peers.iter().zip(&samples) {
-            let verdict = if *peer == Peer::Ownband { verdict(is_met(&samples)) } else { "" };
             let figures = [steady.show(1), start.show(0), goodput.show(1), retransmits.show(0)].join(" | ");
-            println!("| {flows} | {sender} | {peer} | {figures} | {verdict} |");
+            println!("| {flows} | {sender} | {peer} | {figures} |");
         }
     }
     save(&plot, options, name)

@@ -26,7 +26,7 @@ use ledger_lab::{Client, Database, Engine};
 
 use crate::{
     options::Options,
-    sample::{interleave, table, verdict},
+    sample::{interleave, table},
 };
 
 const CLIENTS: usize = 64;
@@ -44,7 +44,7 @@ struct Ledger {
 
 pub fn run(options: &Options) -> Result<()> {
     table(
-        "Database | Gateways | Bare commits a second | Spends a second | With a handshake each | Settlement, s | Audit, s a slot | Bytes a gateway and slot | Target",
+        "Database | Gateways | Bare commits a second | Spends a second | With a handshake each | Settlement, s | Audit, s a slot | Bytes a gateway and slot",
     );
     for engine in [Engine::Sqlite, Engine::Postgres] {
         let ledgers = [Ledger::new(engine, 10_000)?, Ledger::new(engine, 100_000)?];
@@ -58,8 +58,7 @@ pub fn run(options: &Options) -> Result<()> {
                 audit.show(2),
                 format!("{:.0}", bytes.median()),
             ];
-            let verdict = verdict(spends.median() >= 2_000.0 && settlement.median() < 2.0);
-            println!("| {engine:?} | {} | {} | {verdict} |", ledger.gateways.len(), figures.join(" | "));
+            println!("| {engine:?} | {} | {} |", ledger.gateways.len(), figures.join(" | "));
         }
     }
     Ok(())

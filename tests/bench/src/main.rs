@@ -1,9 +1,9 @@
 //! `cargo xtask bench`: measures the real daemon in the lab, and prints Markdown.
 
 mod accuracy;
+mod autorate;
 mod classifier;
 mod connections;
-mod floating;
 mod latency;
 mod ledger;
 mod mixed;
@@ -79,8 +79,8 @@ fn run(case: Case, options: &Options) -> Result<()> {
         Case::Soak => soak::run(options),
         Case::Classifier => classifier::run(options),
         Case::PacketCost => packet_cost::run(options),
-        Case::Floating => floating::run(options),
-        Case::FarServer => floating::far_server(options),
+        Case::Floating => autorate::run(options),
+        Case::FarServer => autorate::far_server(options),
         Case::Neighbourhood => neighbours::run(options),
         Case::Saving => neighbours::saving(options),
         Case::WebPage => web_page::run(options),

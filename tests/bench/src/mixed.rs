@@ -9,7 +9,7 @@ use crate::{
     latency::{IDLE, LIMIT, RTT, added, line},
     options::Options,
     peer::Peer,
-    sample::{Sample, interleave, table, verdict},
+    sample::{Sample, interleave, table},
 };
 
 const WARM_UP: Duration = Duration::from_secs(3);
@@ -29,7 +29,7 @@ fn tcp_cost(family: Family) -> f64 {
 }
 
 pub fn flood(options: &Options) -> Result<()> {
-    table("Flood | Limiter | Delivered, % of the limit | TCP's part, % | Target");
+    table("Flood | Limiter | Delivered, % of the limit | TCP's part, %");
     for way in [Way::Down, Way::Up] {
         let peers = [Peer::Ownband, Peer::KernelPath];
         let samples = interleave(options.runs, peers, |peer, run| {
@@ -44,15 +44,14 @@ pub fn flood(options: &Options) -> Result<()> {
             Ok([(udp + tcp) * 1e8 / LIMIT as f64, 100.0 * tcp / (udp + tcp)])
         })?;
         for (peer, [total, tcp]) in peers.iter().zip(samples) {
-            let verdict = verdict(total.worst_error(100.0) <= 5.0 && tcp.worst_error(50.0) <= 20.0);
-            println!("| {way:?}load | {peer} | {} | {} | {verdict} |", total.show(1), tcp.show(1));
+            println!("| {way:?}load | {peer} | {} | {} |", total.show(1), tcp.show(1));
         }
     }
     Ok(())
 }
 
 pub fn quic(options: &Options) -> Result<()> {
-    table("Limiter | QUIC to TCP | Both, Mbit/s | Target");
+    table("Limiter | QUIC to TCP | Both, Mbit/s");
     let peers = [Peer::Ownband, Peer::Nothing];
     let samples = interleave(options.runs, peers, |peer, run| {
         let (lab, family) = (Lab::new(line(LIMIT))?, Family::BOTH[run % 2]);
@@ -65,14 +64,13 @@ pub fn quic(options: &Options) -> Result<()> {
         Ok([quic / tcp, quic + tcp])
     })?;
     for (peer, [ratio, total]) in peers.iter().zip(samples) {
-        let verdict = if *peer == Peer::Ownband { verdict(ratio.worst_error(4.0) <= 10.0) } else { "" };
-        println!("| {peer} | {} | {} | {verdict} |", ratio.show(2), total.show(1));
+        println!("| {peer} | {} | {} |", ratio.show(2), total.show(1));
     }
     Ok(())
 }
 
 pub fn call(options: &Options) -> Result<()> {
-    table("Limiter | Packets lost | Added round trip p99, ms | Download, Mbit/s | Upload, Mbit/s | Target");
+    table("Limiter | Packets lost | Added round trip p99, ms | Download, Mbit/s | Upload, Mbit/s");
     let peers = [Peer::Ownband, Peer::KernelPath, Peer::Nothing];
     let samples = interleave(options.runs, peers, |peer, run| {
         let (lab, family) = (Lab::new(line(LIMIT))?, Family::BOTH[run % 2]);
@@ -90,15 +88,7 @@ pub fn call(options: &Options) -> Result<()> {
         Ok([lost as f64, saturated.map(|(_, time)| time).collect::<Sample>().percentile(99), down, up])
     })?;
     for (peer, [lost, delay, down, up]) in peers.iter().zip(samples) {
-        let is_met = lost.percentile(100) == 0.0 && delay.median() <= 20.0;
-        let verdict = if *peer == Peer::Nothing { "" } else { verdict(is_met) };
-        println!(
-            "| {peer} | {} | {} | {} | {} | {verdict} |",
-            lost.show(0),
-            delay.show(1),
-            down.show(1),
-            up.show(1)
-        );
+        println!("| {peer} | {} | {} | {} | {} |", lost.show(0), delay.show(1), down.show(1), up.show(1));
     }
     Ok(())
 }

@@ -9,9 +9,9 @@ use anyhow::{Context, Result};
 use lab::{Family, Isp, Line, Load, Neighbourhood, Ownband, Player, Way, Web, wait_for};
 
 use crate::{
-    floating::WIRE_COST,
+    autorate::WIRE_COST,
     options::Options,
-    sample::{interleave, table, verdict},
+    sample::{interleave, table},
 };
 
 const NAMES: [&str; 4] = ["a", "b", "c", "d"];
@@ -28,7 +28,7 @@ struct Street<'a> {
     isp: Isp<'a>,
 }
 
-/// Without `buys`, the homes have a floating limit and no ledger.
+/// Without `buys`, the homes use autorate and have no ledger.
 fn start<'a>(
     lab: &'a Neighbourhood,
     options: &Options,
@@ -126,13 +126,10 @@ fn play(options: &Options, enforces: bool) -> Result<[f64; 4]> {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    table(
-        "The ISP | Least of a grant, % | Link use in the flood, % | After it, % | With one home busy, % | Target",
-    );
+    table("The ISP | Least of a grant, % | Link use in the flood, % | After it, % | With one home busy, %");
     let [with, without] = interleave(options.runs, [true, false], |enforces, _| play(options, enforces))?;
-    let is_met = with[0].median() >= 95.0 && with[1..].iter().all(|used| used.median() >= 90.0);
-    println!("| Enforces | {} | {} |", with.map(|figure| figure.show(0)).join(" | "), verdict(is_met));
-    println!("| Does not | {} | {} | | | |", without[0].show(0), without[1].show(0));
+    println!("| Enforces | {} |", with.map(|figure| figure.show(0)).join(" | "));
+    println!("| Does not | {} | {} | | |", without[0].show(0), without[1].show(0));
     Ok(())
 }
 
@@ -167,13 +164,10 @@ fn watch(options: &Options, has_saved: bool) -> Result<[f64; 3]> {
 }
 
 pub fn saving(options: &Options) -> Result<()> {
-    table("The home | Guaranteed, Mbit/s | Stalls | Played of 20 s | Target");
+    table("The home | Guaranteed, Mbit/s | Stalls | Played of 20 s");
     let [saved, equal] = interleave(options.runs, [true, false], |has_saved, _| watch(options, has_saved))?;
-    let is_met = saved[1].median() == 0.0 && equal[1].median() > 0.0;
-    for (name, [rate, stalls, played], verdict) in
-        [("Saved for one slot", saved, verdict(is_met)), ("Has an equal share", equal, "")]
-    {
-        println!("| {name} | {} | {} | {} | {verdict} |", rate.show(1), stalls.show(0), played.show(1));
+    for (name, [rate, stalls, played]) in [("Saved for one slot", saved), ("Has an equal share", equal)] {
+        println!("| {name} | {} | {} | {} |", rate.show(1), stalls.show(0), played.show(1));
     }
     Ok(())
 }

@@ -8,7 +8,7 @@ use clap::{Parser, ValueEnum};
 pub enum Case {
     /// What 1, 8 and 32 downloads add to a ping
     Latency,
-    /// The same beside CAKE
+    /// What downloads add to a ping, beside CAKE
     Cake,
     /// A UDP flood against one TCP flow
     Flood,
@@ -42,9 +42,9 @@ pub enum Case {
     Classifier,
     /// The time that one packet takes in the kernel programs and the daemon
     PacketCost,
-    /// A limit of 5 to 60 Mbit/s on a line that changes, beside a fixed one
+    /// Autorate from 5 to 60 Mbit/s on a line that changes, beside a fixed limit
     Floating,
-    /// The same with a distant or a slow server
+    /// Autorate with a distant or a slow server
     FarServer,
     /// Four gateways and a flooding neighbour on one link, with and without the enforcer
     Neighbourhood,

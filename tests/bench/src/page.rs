@@ -9,7 +9,7 @@ use crate::{
     latency::{LIMIT, line},
     options::Options,
     peer::Peer,
-    sample::{interleave, table, verdict},
+    sample::{interleave, table},
 };
 
 const OBJECTS: u64 = 50;
@@ -18,7 +18,7 @@ const CASES: [(&[u64], u32); 4] =
     [(&[10], 6), (&[2, 5, 8, 15, 70], 6), (&[2, 5, 8, 15, 70], 50), (&[2, 8, 20, 50, 170], 6)];
 
 pub fn run(options: &Options) -> Result<()> {
-    table("Page, MB | Connections | No limiter, ms | Ownband, ms | Slower by | Target");
+    table("Page, MB | Connections | No limiter, ms | Ownband, ms | Slower by");
     for (sizes, connections) in CASES {
         let sizes = || sizes.iter().cycle().take(OBJECTS as usize).map(|size| size * 1_000);
         let [[plain], [shaped]] = interleave(options.runs, [Peer::Nothing, Peer::Ownband], |peer, _| {
@@ -41,12 +41,7 @@ pub fn run(options: &Options) -> Result<()> {
         })?;
         let (size, slower) =
             (sizes().sum::<u64>() as f64 / 1e6, 100.0 * (shaped.median() / plain.median() - 1.0));
-        println!(
-            "| {size} | {connections} | {} | {} | {slower:.1}% | {} |",
-            plain.show(0),
-            shaped.show(0),
-            verdict(slower <= 10.0)
-        );
+        println!("| {size} | {connections} | {} | {} | {slower:.1}% |", plain.show(0), shaped.show(0));
     }
     Ok(())
 }

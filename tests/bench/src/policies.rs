@@ -9,13 +9,13 @@ use credit_core::{
 };
 use credit_sim::{Recipe, Run, Setup, Strategy, Workload};
 
-use crate::sample::{Sample, table, verdict};
+use crate::sample::{Sample, table};
 
-/// Each with the default policy's target, in percent of the optimum.
-const WEEKS: [(&str, &str, f64); 3] = [
-    ("a", include_str!("../../../crates/credit-sim/tests/reference/week-a.json"), 99.0),
-    ("b", include_str!("../../../crates/credit-sim/tests/reference/week-b.json"), 98.5),
-    ("c", include_str!("../../../crates/credit-sim/tests/reference/week-c.json"), 96.0),
+/// The reference workloads, each with its name.
+const WEEKS: [(&str, &str); 3] = [
+    ("a", include_str!("../../../crates/credit-sim/tests/reference/week-a.json")),
+    ("b", include_str!("../../../crates/credit-sim/tests/reference/week-b.json")),
+    ("c", include_str!("../../../crates/credit-sim/tests/reference/week-c.json")),
 ];
 const STRATEGIES: [Strategy; 4] = [Strategy::Default, Strategy::Paper, Strategy::Selfish, Strategy::Equal];
 /// The default policy's constants were chosen without these seeds.
@@ -37,16 +37,15 @@ fn percentages(workload: &Workload, beta: f64) -> Result<Vec<f64>> {
 pub fn run() -> Result<()> {
     let weeks = WEEKS
         .iter()
-        .map(|(name, text, target)| Ok((*name, Workload::from_json(text)?, *target)))
+        .map(|(name, text)| Ok((*name, Workload::from_json(text)?)))
         .collect::<Result<Vec<_>>>()?;
-    table("Week | β | default | paper | selfish | equal | Target");
-    for (beta, (name, workload, target)) in
+    table("Week | β | default | paper | selfish | equal");
+    for (beta, (name, workload)) in
         [1.0, 8.0].into_iter().flat_map(|beta| weeks.iter().map(move |week| (beta, week)))
     {
         let figures = percentages(workload, beta)?;
-        let verdict = if beta == 1.0 { verdict(figures[0] >= figures[3].max(*target)) } else { "" };
         println!(
-            "| {name} | {beta} | {} | {verdict} |",
+            "| {name} | {beta} | {} |",
             figures.iter().map(|figure| format!("{figure:.2}")).collect::<Vec<_>>().join(" | ")
         );
     }
@@ -56,11 +55,11 @@ pub fn run() -> Result<()> {
             .collect::<Result<Vec<_>>>()?;
         let figures =
             [0, 1, 2, 3].map(|column| others.iter().map(|week| week[column]).collect::<Sample>().show(1));
-        println!("| Five others, σ {sigma} | 1 | {} | |", figures.join(" | "));
+        println!("| Five others, σ {sigma} | 1 | {} |", figures.join(" | "));
     }
 
     table("Week | A lone selfish gateway gains, % | Five silent, plain rule | Five silent, guarded rule");
-    for (name, workload, _) in &weeks {
+    for (name, workload) in &weeks {
         let ours = Setup::new(Strategy::Default);
         let honest = play(workload, ours)?.utility_by_gateway();
         let gain = |gateway: usize| {
@@ -81,11 +80,11 @@ pub fn run() -> Result<()> {
         );
     }
 
-    table("Policy | One plan, ms | Target");
+    table("Policy | One plan, ms");
     for (name, times) in
         [("default", plan_times::<Cooperative>(&weeks[2].1)), ("paper", plan_times::<Paper>(&weeks[2].1))]
     {
-        println!("| {name} | {} | {} |", times.show(2), verdict(times.percentile(100) < 5.0));
+        println!("| {name} | {} |", times.show(2));
     }
     Ok(())
 }

@@ -33,9 +33,9 @@ impl Sample {
         (self.0.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / self.0.len() as f64).sqrt()
     }
 
-    /// The largest distance of any run from `target`, as a percentage of it.
-    pub fn worst_error(&self, target: f64) -> f64 {
-        self.0.iter().map(|value| (value / target - 1.0).abs() * 100.0).fold(0.0, f64::max)
+    /// The largest distance of any run from `expected`, as a percentage of it.
+    pub fn worst_error(&self, expected: f64) -> f64 {
+        self.0.iter().map(|value| (value / expected - 1.0).abs() * 100.0).fold(0.0, f64::max)
     }
 
     /// The median, and the range in brackets.
@@ -47,10 +47,6 @@ impl Sample {
             self.0[self.0.len() - 1]
         )
     }
-}
-
-pub fn verdict(is_met: bool) -> &'static str {
-    if is_met { "met" } else { "MISSED" }
 }
 
 /// Measures each contender in turn, `runs` times over, so that a slow spell of

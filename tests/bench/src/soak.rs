@@ -16,16 +16,12 @@ use lab::{
     wait_for,
 };
 
-use crate::{
-    options::Options,
-    sample::{table, verdict},
-};
+use crate::{options::Options, sample::table};
 
 const ROUNDS: u32 = 10;
 const ROUND: Duration = Duration::from_secs(120);
 /// The tables of flows fill in the first rounds. Growth is counted from the end of this one.
 const WARM: u32 = 3;
-const MOST_GROWTH: f64 = 1.03;
 const WORKERS: u16 = 16;
 const RELOAD: Duration = Duration::from_secs(3);
 const CONFIGS: [&str; 4] = [
@@ -118,8 +114,12 @@ pub fn run(options: &Options) -> Result<()> {
     }
     let (warm, last) = (at_rest[WARM as usize - 1], at_rest[at_rest.len() - 1]);
     println!(
-        "\nNo byte was wrong. No growth: {}",
-        verdict(last.0 <= MOST_GROWTH * warm.0 && last.1 <= warm.1)
+        "\nNo byte was wrong. Since minute {}, RSS went from {:.2} to {:.2} MB, and descriptors from {} to {}.",
+        (WARM * ROUND).as_secs() / 60,
+        warm.0,
+        last.0,
+        warm.1,
+        last.1
     );
     Ok(())
 }

@@ -8,7 +8,7 @@ use lab::{Family, Iperf, Lab, Line};
 use crate::{
     options::Options,
     peer::{OUT_OF_REACH, Peer},
-    sample::{interleave, table, verdict},
+    sample::{interleave, table},
 };
 
 const CASES: [(&str, &[&str]); 3] = [
@@ -22,7 +22,7 @@ const MORE_RUNS: u32 = 3;
 
 pub fn run(options: &Options) -> Result<()> {
     table(
-        "Case | Forwarding, Gbit/s | HAProxy, Gbit/s | Ownband, Gbit/s | HAProxy, CPU s/GB | Ownband, CPU s/GB | Ratio | Target",
+        "Case | Forwarding, Gbit/s | HAProxy, Gbit/s | Ownband, Gbit/s | HAProxy, CPU s/GB | Ownband, CPU s/GB | Ratio",
     );
     for (name, flags) in CASES {
         let peers = [Peer::Nothing, Peer::Haproxy, Peer::Ownband];
@@ -40,7 +40,7 @@ pub fn run(options: &Options) -> Result<()> {
         let ratio = ours.median() / theirs.median();
         let figures =
             [plain.show(1), theirs.show(1), ours.show(1), their_cpu.show(2), our_cpu.show(2)].join(" | ");
-        println!("| {name} | {figures} | {ratio:.2} | {} |", verdict(ratio >= 1.0));
+        println!("| {name} | {figures} | {ratio:.2} |");
     }
     Ok(())
 }

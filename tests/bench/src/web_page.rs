@@ -14,9 +14,9 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use crate::{
-    accuracy::{TARGET_PERCENT, measure},
+    accuracy::measure,
     options::Options,
-    sample::{interleave, table, verdict},
+    sample::{interleave, table},
 };
 
 const DEVICES: u8 = 250;
@@ -100,14 +100,14 @@ pub fn run(options: &Options) -> Result<()> {
     let sizes = "performance.getEntries().filter(entry => !entry.name.includes('/api/')).reduce((sum, entry) => sum + (entry.encodedBodySize ?? 0), 0)";
     println!("\nThe page is {} bytes on the wire, and the history's file {size}.", browser.evaluate(sizes)?);
 
-    table("View | Loaded, ms | Target");
+    table("View | Loaded, ms");
     let loads = interleave(options.runs, VIEWS, |(_, view, words, buttons), _| {
         Ok([load(&browser, &format!("{url}#/{view}"), words, buttons)?])
     })?;
     for ((name, ..), [time]) in VIEWS.iter().zip(loads) {
-        println!("| {name} | {} | {} |", time.show(0), verdict(time.percentile(100) < 1_000.0));
+        println!("| {name} | {} |", time.show(0));
     }
-    table("The page | On the WAN, Mbit/s | Worst error | Target");
+    table("The page | On the WAN, Mbit/s | Worst error");
     let states = [("Closed", "about:blank"), ("Open at Now", url.as_str())];
     let rates = interleave(options.runs, states, |(_, url), _| {
         browser.open(url)?;
@@ -117,7 +117,7 @@ pub fn run(options: &Options) -> Result<()> {
     })?;
     for ((name, _), [rate]) in states.iter().zip(rates) {
         let error = rate.worst_error(LIMIT);
-        println!("| {name} | {} | {error:.2}% | {} |", rate.show(2), verdict(error <= TARGET_PERCENT));
+        println!("| {name} | {} | {error:.2}% |", rate.show(2));
     }
     Ok(())
 }

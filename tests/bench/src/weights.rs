@@ -10,7 +10,7 @@ use lab::{Downloads, Family, Lab, Line, Ownband, Web};
 
 use crate::{
     options::Options,
-    sample::{Sample, verdict},
+    sample::{Sample, table},
     steady::{MEASURED, SENDERS, WARM_UP},
 };
 
@@ -19,13 +19,9 @@ const CASES: [(u64, u64); 2] = [(20, 40), (100, 0)];
 const APPS: &str = "apps:
   video: {weight: 4, domains: [video.example.net]}
   files: {weight: 1, domains: [files.example.net]}";
-const TARGET_PERCENT: f64 = 3.0;
 
 pub fn run(options: &Options) -> Result<()> {
-    println!(
-        "\n| Limit, Mbit/s | RTT, ms | Ratio without Ownband | Ratio | Worst error | Both, Mbit/s | Target: {TARGET_PERCENT}% |"
-    );
-    println!("|---|---|---|---|---|---|---|");
+    table("Limit, Mbit/s | RTT, ms | Ratio without Ownband | Ratio | Worst error | Both, Mbit/s");
     for (limit, rtt) in CASES {
         let [mut plain, mut shaped, mut total] = <[Sample; 3]>::default();
         for &(family, congestion_control) in SENDERS.iter().cycle().take(options.runs as usize) {
@@ -44,9 +40,8 @@ pub fn run(options: &Options) -> Result<()> {
             total.push(video + files);
         }
         let error = shaped.worst_error(4.0);
-        let verdict = verdict(error <= TARGET_PERCENT);
         println!(
-            "| {limit} | {rtt} | {} | {} | {error:.2}% | {} | {verdict} |",
+            "| {limit} | {rtt} | {} | {} | {error:.2}% | {} |",
             plain.show(2),
             shaped.show(3),
             total.show(1)

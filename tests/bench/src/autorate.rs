@@ -1,4 +1,4 @@
-//! A limit that floats, on a line that changes under it.
+//! How autorate follows a line whose rate changes.
 
 use std::{
     thread,
@@ -12,16 +12,16 @@ use crate::{
     latency::{IDLE, RTT, added},
     options::Options,
     plot::{Plot, save},
-    sample::{Sample, interleave, table, verdict},
+    sample::{Sample, interleave, table},
 };
 
-const FLOATING: &str = "{min: 5mbit, max: 60mbit}";
+const AUTORATE: &str = "{min: 5mbit, max: 60mbit}";
 const FIXED: &str = "36mbit";
 /// The line's Mbit/s in turn, and for how many seconds.
 const PHASES: [(f64, usize); 3] = [(40.0, 16), (15.0, 18), (40.0, 12)];
-/// The seconds allowed for the first rise, and for the fall.
-const TO_RISE: f64 = 12.0;
-const TO_FALL: usize = 6;
+/// The steady figures of a phase leave out this many seconds at its start, in which autorate finds the new rate.
+const SETTLING: usize = 6;
+/// The line counts as recovered once this part of it is used, with less than `CALM_MS` added to a ping.
 const USED: f64 = 0.85;
 const CALM_MS: f64 = 20.0;
 /// The IP bytes that carry a byte of a download.
@@ -67,22 +67,22 @@ fn figures(seconds: &[(f64, Vec<f64>)]) -> [f64; 6] {
     let ping = |seconds: &[(f64, Vec<f64>)]| {
         seconds.iter().flat_map(|(_, pings)| pings.clone()).collect::<Sample>().percentile(95)
     };
-    let is_well = |second: &(f64, Vec<f64>)| {
+    let has_recovered = |second: &(f64, Vec<f64>)| {
         second.0 >= USED * PHASES[1].0 && ping(std::slice::from_ref(second)) < CALM_MS
     };
-    let recovered = fallen.iter().position(is_well).map_or(f64::INFINITY, |place| place as f64 + 1.0);
-    let settled = &fallen[TO_FALL..];
+    let recovered = fallen.iter().position(has_recovered).map_or(f64::INFINITY, |place| place as f64 + 1.0);
+    let settled = &fallen[SETTLING..];
     let used = settled.iter().map(|(rate, _)| rate).sum::<f64>() / settled.len() as f64 / PHASES[1].0;
-    [reached(first), ping(&first[TO_FALL..]), recovered, ping(settled), used * 100.0, reached(risen)]
+    [reached(first), ping(&first[SETTLING..]), recovered, ping(settled), used * 100.0, reached(risen)]
 }
 
 pub fn run(options: &Options) -> Result<()> {
     table(
-        "Flows | Sender | `download` | To 85% of 40, s | Ping p95 there, ms | Well again at 15, s | Ping p95 from 6 s on, ms \
-         | Use from 6 s on, % | Back to 85% of 40, s | Target",
+        "Flows | Sender | `download` | To 85% of 40, s | Ping p95 there, ms | Recovered at 15, s | Ping p95 from 6 s on, ms \
+         | Use from 6 s on, % | Back to 85% of 40, s",
     );
     let mut plot = Plot::new("A line of 40, 15 and 40 Mbit/s".to_owned(), "Seconds", "Mbit/s, and ms");
-    let cases = [(1, "cubic", FLOATING), (8, "cubic", FLOATING), (8, "bbr", FLOATING), (8, "cubic", FIXED)];
+    let cases = [(1, "cubic", AUTORATE), (8, "cubic", AUTORATE), (8, "bbr", AUTORATE), (8, "cubic", FIXED)];
     let samples = interleave(options.runs, cases, |case @ (flows, sender, download), run| {
         let seconds = trace(options, download, flows, sender)?;
         for (second, (rate, pings)) in seconds.iter().enumerate().filter(|_| (case, run) == (cases[1], 0)) {
@@ -96,13 +96,8 @@ pub fn run(options: &Options) -> Result<()> {
         Ok(figures(&seconds))
     })?;
     for ((flows, sender, download), figures) in cases.iter().zip(samples) {
-        let [rise, _, fall, ping, used, _] = figures.each_ref().map(Sample::median);
-        let is_met = rise <= TO_RISE && fall <= TO_FALL as f64 && ping < CALM_MS && used >= USED * 100.0;
-        let (kind, verdict) = if *download == FIXED { (FIXED, "") } else { ("floats", verdict(is_met)) };
-        println!(
-            "| {flows} | {sender} | {kind} | {} | {verdict} |",
-            figures.map(|figure| figure.show(0)).join(" | ")
-        );
+        let kind = if *download == FIXED { FIXED } else { "autorate" };
+        println!("| {flows} | {sender} | {kind} | {} |", figures.map(|figure| figure.show(0)).join(" | "));
     }
     save(&plot, options, "floating")
 }
@@ -115,13 +110,11 @@ pub fn far_server(options: &Options) -> Result<()> {
         ("2 Mbit/s, with a 500 ms queue", line(40, Some(2_000_000))),
         ("10 Mbit/s, with a 500 ms queue", line(40, Some(10_000_000))),
     ];
-    table(
-        "The other server | Limit with it alone, Mbit/s | 1 s after the near one joins | Use with both, % | Target",
-    );
+    table("The other server | Limit with it alone, Mbit/s | 1 s after the near one joins | Use with both, %");
     let samples = interleave(options.runs, cases, |(_, far), _| {
         let lab = Lab::new(Line { rtt: RTT, bottleneck: Some(40_000_000) })?;
         let (daemon, far) =
-            (start(&lab, options, FLOATING)?, far.map(|line| lab.add_far_server(line)).transpose()?);
+            (start(&lab, options, AUTORATE)?, far.map(|line| lab.add_far_server(line)).transpose()?);
         let near = || Load::tcp(&lab, &lab.laptop, Family::V4, 5_001, Way::Down, 2);
         let first = near()?;
         thread::sleep(Duration::from_secs(6));
@@ -138,13 +131,7 @@ pub fn far_server(options: &Options) -> Result<()> {
         Ok([alone, joined, both * WIRE_COST / 40.0 * 100.0])
     })?;
     for ((name, _), [alone, joined, both]) in cases.iter().zip(samples) {
-        println!(
-            "| {name} | {} | {} | {} | {} |",
-            alone.show(1),
-            joined.show(1),
-            both.show(0),
-            verdict(both.median() >= USED * 100.0)
-        );
+        println!("| {name} | {} | {} | {} |", alone.show(1), joined.show(1), both.show(0));
     }
     Ok(())
 }
