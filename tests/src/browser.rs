@@ -35,13 +35,14 @@ pub enum Screen {
 pub struct Browser<'a> {
     host: &'a Host,
     driver: Process,
-    /// The session's path.
+    /// The WebDriver session's path, with which each request starts.
     session: String,
     _profile: TempDir,
 }
 
 impl<'a> Browser<'a> {
-    /// It finds every name under `example` at `example_address`, and no other name at all.
+    /// Starts Chromium. It resolves every name under `example` to `example_address`, and no other name at
+    /// all.
     pub fn start(host: &'a Host, example_address: &str) -> Result<Self> {
         let (profile, mut driver) = (TempDir::new()?, Command::new("chromedriver"));
         driver
@@ -50,7 +51,7 @@ impl<'a> Browser<'a> {
             .stdout(Stdio::null())
             .stderr(Stdio::null());
         let arguments = [
-            // The lab runs as root.
+            // Chromium's sandbox refuses to run as root, which the lab is.
             "--no-sandbox",
             "--headless",
             "--disable-gpu",
@@ -84,7 +85,7 @@ impl<'a> Browser<'a> {
         Ok(reply.body["value"].take())
     }
 
-    /// A command of Chromium's own protocol.
+    /// Sends a command of the Chrome DevTools Protocol, and returns its result.
     pub fn devtools(&self, command: &str, parameters: &Value) -> Result<Value> {
         self.post("/goog/cdp/execute", &json!({"cmd": command, "params": parameters}))
     }
@@ -105,7 +106,7 @@ impl<'a> Browser<'a> {
         self.post("/url", &json!({"url": url})).map(drop)
     }
 
-    /// What a JavaScript expression gives, once any promise is kept.
+    /// Evaluates a JavaScript expression in the page. If it gives a promise, that is awaited.
     pub fn evaluate(&self, expression: &str) -> Result<Value> {
         self.post("/execute/sync", &json!({"script": format!("return {expression}"), "args": []}))
     }
@@ -159,7 +160,7 @@ impl<'a> Browser<'a> {
         self.await_text("Log out")
     }
 
-    /// Since the last call: exceptions, and what the page's own policy has blocked.
+    /// Returns the page's exceptions, and what its Content Security Policy has blocked, since the last call.
     pub fn script_errors(&self) -> Result<Vec<Value>> {
         let log = self.post("/se/log", &json!({"type": "browser"}))?;
         Ok(log

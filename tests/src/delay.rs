@@ -22,7 +22,7 @@ use nix::poll::{PollFd, PollFlags, ppoll};
 
 use crate::host::Host;
 
-/// Packets on their way in one direction; more are dropped.
+/// The line holds this many packets in each direction, and drops any more.
 const MAX_IN_FLIGHT: usize = 16_384;
 const IDLE_POLL: Duration = Duration::from_millis(100);
 

@@ -46,7 +46,7 @@ impl Host {
         self.0.try_clone().map(Self)
     }
 
-    /// How `ip` can name this namespace.
+    /// The path by which `ip` can name this namespace.
     pub fn path(&self) -> String {
         format!("/proc/{}/fd/{}", std::process::id(), self.0.as_raw_fd())
     }
@@ -152,7 +152,7 @@ impl Process {
         Ok(())
     }
 
-    /// The time that its threads have run, with the interrupts' work that they caused.
+    /// The CPU time of the process's threads, including the interrupts' work that they caused.
     pub fn cpu_time(&self) -> Result<Duration> {
         let mut total = Duration::ZERO;
         for thread in std::fs::read_dir(format!("/proc/{}/task", self.0.id()))? {
@@ -162,14 +162,15 @@ impl Process {
         Ok(total)
     }
 
-    /// A figure in kB from its status, such as `VmRSS`, in bytes.
+    /// Reads a memory figure such as `VmRSS` from the process's status in `/proc`, and returns it in bytes.
     pub fn memory(&self, name: &str) -> Result<u64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.0.id()))?;
         let figure = status.lines().find_map(|line| line.strip_prefix(name)?.split_whitespace().nth(1));
         Ok(1_024 * figure.with_context(|| format!("the process has no {name}"))?.parse::<u64>()?)
     }
 
-    /// For each of its descriptors that has them all, these figures from `fdinfo`, such as `map_id:`.
+    /// Reads these `fdinfo` fields, such as `map_id:`, of each of the process's descriptors that has them
+    /// all.
     pub fn descriptor_figures<const N: usize>(&self, names: [&str; N]) -> Result<Vec<[u64; N]>> {
         let descriptors = std::fs::read_dir(format!("/proc/{}/fdinfo", self.0.id()))?.flatten();
         let figures = |text: String| {

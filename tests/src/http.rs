@@ -13,7 +13,7 @@ use crate::{host::Host, wait::PATIENCE};
 pub struct Reply {
     pub status: u16,
     pub headers: HeaderMap,
-    /// A string, if it is not JSON.
+    /// The body as JSON, or as a string if it is not JSON.
     pub body: Value,
 }
 

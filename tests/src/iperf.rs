@@ -18,13 +18,13 @@ const PORT: u16 = 5_201;
 /// The outcome of one run.
 #[derive(Clone, Copy, Debug)]
 pub struct Iperf {
-    /// Payload, at the receiver.
+    /// The rate of the payload, as the receiver measured it.
     pub bits_per_second: f64,
     pub retransmits: u64,
 }
 
 impl Iperf {
-    /// Without `-R` among the options, it uploads.
+    /// Runs iperf3 between a client and the server. It uploads, unless `-R` is among the options.
     pub fn run(
         client: &Host,
         server: &Host,

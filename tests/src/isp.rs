@@ -18,7 +18,7 @@ use crate::{
 const PORT: u16 = 9_471;
 
 pub struct Isp<'a> {
-    /// Setting either to `None` kills it.
+    /// Setting the ledger or the enforcer to `None` kills that process.
     pub ledger: Option<Process>,
     pub enforcer: Option<Process>,
     router: &'a Host,
@@ -57,7 +57,7 @@ impl<'a> Isp<'a> {
         command
     }
 
-    /// What `ownband-ledger` prints for these arguments.
+    /// Runs `ownband-ledger` with these arguments, and returns what it prints.
     pub fn run(&self, arguments: &str) -> Result<String> {
         let output = self.router.output(&mut self.command(arguments))?;
         let [out, error] =
@@ -66,7 +66,7 @@ impl<'a> Isp<'a> {
         Ok(out)
     }
 
-    /// What it logs goes to [`Self::log`].
+    /// Starts `ownband-ledger` in the background. What it logs goes to [`Self::log`].
     pub fn spawn(&self, arguments: &str) -> Result<Process> {
         let log = File::options().create(true).append(true).open(self.file("log"))?;
         self.router.spawn(self.command(arguments).stderr(log))
@@ -107,7 +107,8 @@ impl<'a> Isp<'a> {
         ))
     }
 
-    /// Asks as this gateway, or as `read`. With a body, it is a POST.
+    /// Calls the ledger's API with this gateway's token; the name `read` takes the read token. With a body,
+    /// it posts.
     pub fn ask(&self, name: &str, path: &str, body: Option<&Value>) -> Result<Value> {
         let token = fs::read_to_string(self.file(&format!("{name}.token")))?;
         let mut curl = Command::new("curl");

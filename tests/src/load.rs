@@ -30,7 +30,7 @@ pub enum Way {
 }
 
 impl Way {
-    /// The sender and the receiver.
+    /// Puts the client and the server in the order of sender and receiver.
     fn order<T>(self, client: T, server: T) -> (T, T) {
         if self == Self::Down { (server, client) } else { (client, server) }
     }
@@ -64,10 +64,10 @@ impl Load {
         Ok(load)
     }
 
-    /// Keeps a connection full.
+    /// Adds a connection on which `sender` writes as fast as it can.
     pub fn add(&mut self, mut sender: TcpStream, mut receiver: TcpStream) -> Result<()> {
         self.streams.extend([sender.try_clone()?, receiver.try_clone()?]);
-        // Or closing would wait for megabytes to drain.
+        // Closing resets the connection; it would otherwise wait for megabytes to drain.
         socket2::SockRef::from(&sender).set_linger(Some(Duration::ZERO))?;
         let end = Instant::now() + LONGEST;
         thread::spawn(move || while Instant::now() < end && sender.write_all(&[0; 65_536]).is_ok() {});

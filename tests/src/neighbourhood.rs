@@ -81,7 +81,7 @@ impl Neighbourhood {
         Ok(Self { homes, neighbour, edge, server, street, _delay: delay })
     }
 
-    /// The enforcer's file, with this plan for everyone.
+    /// The text of the enforcer's list of homes, with this plan for each.
     pub fn homes_file(&self, plan: &str) -> String {
         let mut file = format!("name,prefixes,plan\nneighbour,{} {},{plan}\n", NEIGHBOUR.v4, NEIGHBOUR.v6);
         for Home { name, prefixes, .. } in &self.homes {

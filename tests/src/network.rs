@@ -19,7 +19,7 @@ pub enum Family {
 impl Family {
     pub const BOTH: [Self; 2] = [Self::V4, Self::V6];
 
-    /// The IP and UDP headers' bytes.
+    /// The size of the IP and UDP headers together, in bytes.
     pub fn udp_headers(self) -> usize {
         if self == Self::V4 { 28 } else { 48 }
     }
@@ -41,7 +41,7 @@ impl Addresses {
         }
     }
 
-    /// The first address of the same subnets.
+    /// The addresses of this host's router, which are the first of its subnets.
     pub const fn router(self) -> Self {
         let [a, b, net, _] = self.v4.octets();
         Self::new([a, b, net], 1)
@@ -67,7 +67,7 @@ impl Addresses {
         Ok(())
     }
 
-    /// The same, with default routes to [`Self::router`].
+    /// Puts the addresses on an interface, and adds default routes to [`Self::router`].
     pub fn assign_with_routes(self, host: &Host, interface: &str) -> Result<()> {
         self.assign(host, interface)?;
         self.route(host, CUBIC)
@@ -82,15 +82,16 @@ impl Addresses {
     }
 }
 
-/// A route's option, so that no result depends on the machine's own default.
+/// This option of a route selects cubic, so that no result depends on the machine's default congestion
+/// control.
 const CUBIC: &str = "congctl cubic";
 
 pub const TV: Addresses = Addresses::new([192, 168, 77], 10);
 pub const TV_MAC: &str = "02:00:00:00:77:0a";
 pub const LAPTOP: Addresses = Addresses::new([192, 168, 77], 20);
-/// The gateway on its LAN.
+/// The gateway's addresses on its LAN.
 pub const GATEWAY: Addresses = TV.router();
-/// The gateway on its WAN.
+/// The gateway's addresses on its WAN.
 pub const WAN: Addresses = Addresses::new([198, 51, 100], 2);
 pub const SERVER: Addresses = Addresses::new([203, 0, 113], 10);
 const FAR_SERVER: Addresses = Addresses::new([192, 0, 2], 10);
@@ -259,7 +260,7 @@ impl Lab {
         throttle(&self.isp, "uplink", rate)
     }
 
-    /// For the server's new connections.
+    /// Sets the congestion control of the server's new connections.
     pub fn set_congestion_control(&self, name: &str) -> Result<()> {
         SERVER.route(&self.server, &format!("congctl {name}"))
     }
@@ -284,12 +285,13 @@ impl Lab {
         bytes_through(&self.isp, "home")
     }
 
-    /// Changes the bottleneck, under any traffic.
+    /// Changes the bottleneck's rate, in bit/s. Traffic may be running meanwhile.
     pub fn set_bottleneck(&self, rate: u64) -> Result<()> {
         throttle(&self.isp, "home", rate)
     }
 
-    /// The line's bottleneck is on a hop before the ISP, where only this server's packets wait.
+    /// Adds a second server. Its line's bottleneck is on a hop before the ISP, where only its own packets
+    /// wait.
     pub fn add_far_server(&self, line: Line) -> Result<FarServer> {
         const HOP: Addresses = Addresses::new([10, 0, 3], 2);
         let (hop, _) = distant_host(&self.isp, "far", HOP, Duration::ZERO)?;

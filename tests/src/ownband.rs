@@ -53,7 +53,7 @@ impl<'a> Ownband<'a> {
         Ok(daemon)
     }
 
-    /// What `ownband` prints for these arguments.
+    /// Runs `ownband` with these arguments, and returns what it prints.
     pub fn ask(&self, arguments: &[&str]) -> Result<String> {
         let output = self.gateway.output(Command::new(&self.binary).args(arguments))?;
         ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
@@ -91,7 +91,7 @@ impl<'a> Ownband<'a> {
         Ok(charges.map(|bytes| i64::from(bytes as i32)).sum::<i64>().max(0) as u64)
     }
 
-    /// The one that it made at its first start.
+    /// The page's password, which the daemon made at its first start.
     pub fn password(&self) -> Result<String> {
         let log = self.log();
         let path = log.lines().find_map(|line| Some(line.split_once("password is in ")?.1));

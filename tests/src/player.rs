@@ -15,7 +15,7 @@ use crate::{
 };
 
 const SEGMENT: Duration = Duration::from_secs(2);
-/// It fetches no further ahead than this.
+/// The player fetches no more once it has this much video buffered.
 const FULL: Duration = Duration::from_secs(10);
 const TICK: Duration = Duration::from_millis(20);
 
@@ -32,7 +32,7 @@ pub struct Player {
 }
 
 impl Player {
-    /// For a video of this many bits a second.
+    /// Makes a player for a video of this many bits a second.
     pub fn new(bit_rate: u64) -> Self {
         Self { segment_bytes: bit_rate / 8 * SEGMENT.as_secs(), ..Self::default() }
     }

@@ -18,19 +18,19 @@ use crate::{
 };
 
 const INTERVAL: Duration = Duration::from_millis(20);
-/// Three minutes' worth.
+/// A probe stops after this many packets, which take three minutes.
 const MOST_PACKETS: u16 = 9_000;
 /// A packet that takes longer than this, after the last was sent, is lost.
 const LAST_CALL: Duration = Duration::from_millis(1_200);
 const CALL_PORT: u16 = 7_000;
-/// At 50 packets a second, this is 100 kbit/s.
+/// The size of a call's packets. At 50 a second, they make 100 kbit/s.
 const CALL_BYTES: usize = 250;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Echo {
-    /// Since the probe started.
+    /// When the packet was sent, counted from the probe's start.
     pub sent: Duration,
-    /// `None` if it was lost.
+    /// How long the answer took, or `None` if none came.
     pub round_trip: Option<Duration>,
 }
 
@@ -64,7 +64,7 @@ impl Probe {
         Self::start(near, 2, |number| rtp(number, CALL_BYTES - 12))
     }
 
-    /// Each packet carries its number at `offset`.
+    /// Starts sending what `packet` builds. Each packet must carry its number at `offset`.
     fn start(socket: UdpSocket, offset: usize, packet: fn(u16) -> Vec<u8>) -> Result<Self> {
         socket.set_read_timeout(Some(LAST_CALL))?;
         let (answers, (stop, stopped), start) = (socket.try_clone()?, mpsc::channel(), Instant::now());

@@ -4,7 +4,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 
-/// Long enough for a busy machine; only a failure waits this long.
+/// How long the lab waits before it gives up. It is enough for a busy machine, so only a failure takes this
+/// long.
 pub const PATIENCE: Duration = Duration::from_secs(30);
 
 /// By how much a test stretches its slots and its waits: the emulator of `cargo xtask vm` is slow.

@@ -113,7 +113,7 @@ impl Web {
         };
         let mut curl = Command::new("curl");
         curl.args(["--disable", "--silent", "--show-error", "--fail", "--insecure", "--noproxy", "*"])
-            // Or it would parse every system certificate for each connection.
+            // Without these, curl would parse every system certificate for each connection.
             .args(["--cacert", "/dev/null", "--capath", "/dev/null"])
             .args(["--max-time", MAX_TIME, "--connect-to", &format!("::{address}:"), url]);
         curl
@@ -155,7 +155,7 @@ impl Downloads {
         self.received.load(Ordering::Relaxed)
     }
 
-    /// How many have not ended.
+    /// Counts the downloads that have not ended.
     pub fn running(&mut self) -> usize {
         self.curls.retain_mut(|curl| matches!(curl.0.try_wait(), Ok(None)));
         self.curls.len()
@@ -169,7 +169,7 @@ pub struct QuicDownload {
 }
 
 impl QuicDownload {
-    /// From a port that [`Web::serve_quic`] serves.
+    /// Starts the download from a port that [`Web::serve_quic`] serves.
     pub fn start(client: &Host, family: Family, port: u16) -> Result<Self> {
         let (folder, address) = (TempDir::new()?, SERVER.port(family, port));
         let mut quic = Command::new("gtlsclient");

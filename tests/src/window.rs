@@ -16,7 +16,7 @@ const PAGE_PORT: u16 = 9_470;
 const MAX_CONNECTIONS: usize = 64;
 const POLL: Duration = Duration::from_millis(20);
 
-/// Open until dropped.
+/// A port on this machine's loopback that relays to a gateway's page, until it is dropped.
 pub struct Window {
     pub address: SocketAddr,
     _alive: Arc<()>,

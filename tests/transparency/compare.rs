@@ -24,13 +24,13 @@ pub enum Aspect {
     Error,
     /// When `close` returned.
     Closing,
-    /// Its bytes were acknowledged until much later, though they did not arrive.
+    /// With the daemon, this end's bytes were acknowledged until much later, though they did not arrive.
     FalseProgress,
-    /// It received less, or much later.
+    /// With the daemon, this end received less, or much later.
     Delivery,
-    /// It received more.
+    /// With the daemon, this end received more.
     Surplus,
-    /// It read on and could be reached, but never got bytes that were acknowledged in its name.
+    /// This end read on and could be reached, but never got bytes that were acknowledged in its name.
     Loss,
 }
 

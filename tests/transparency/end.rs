@@ -18,18 +18,18 @@ use crate::{
 
 /// Each end acts once a tick.
 pub const TICK: Duration = Duration::from_millis(100);
-/// Open connections wait here until all are open. The script starts after it.
+/// A scene's clock stands at this time until all its lab's connections are open, and then starts to run.
 pub const START: Time = -2.5;
 /// What a steady sender writes each tick. It is more than one full packet.
 pub const STEADY_BYTES: u64 = 2_000;
 /// Steady senders stop this long before the end, so that all can arrive.
 const LAST_CALL: Time = 3.0;
-/// Long enough after the event that nothing which is written then can get ahead of it.
+/// An end that acts just after the event waits this long, so that its packets cannot get ahead of the event.
 const JUST_AFTER: Time = 0.3;
 const GREETING_BYTES: u64 = 10;
 const MESSAGE_BYTES: u64 = 200;
 const FAREWELL_BYTES: u64 = 6_000;
-/// Several times what a paused reader's buffer takes.
+/// A paused reader is sent this much, which is several times what its buffer takes.
 pub const OUTSTANDING_BYTES: u64 = 200_000;
 
 const TCP_SYN_SENT: u8 = 2;
@@ -62,7 +62,7 @@ pub enum Failure {
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {
         match error.kind() {
-            // Which of the two a call gets depends only on what came before it.
+            // These two count as one, since which of them a call gets depends only on the calls before it.
             ErrorKind::ConnectionReset | ErrorKind::BrokenPipe => Self::Reset,
             ErrorKind::TimedOut => Self::GaveUp(None),
             _ => Self::GaveUp(error.raw_os_error()),
@@ -97,12 +97,12 @@ impl Progress {
 pub struct Seen {
     pub opened: Option<Time>,
     pub negotiated: Negotiated,
-    /// What its peer's side has acknowledged.
+    /// How many of this end's bytes were acknowledged, by its peer or by the proxy.
     pub acknowledged: Progress,
     pub received: Progress,
     pub eof: Option<Time>,
     pub failed: Option<(Time, Failure)>,
-    /// When its own `close` returned.
+    /// When this end's `close` returned.
     pub closed: Option<Time>,
 }
 
@@ -119,11 +119,11 @@ impl Seen {
 pub struct End {
     scene: Scene,
     side: Side,
-    /// `None` before it connects or accepts, and once it has closed.
+    /// The end's socket. It is `None` before the end connects or accepts, and once it has closed.
     pub socket: Option<Socket>,
     pub seen: Seen,
     written: u64,
-    /// How many bytes it wants to have written by now.
+    /// How many bytes this end should have written by now.
     due: u64,
     has_shut_down: bool,
     /// A lingering `close`, which gives the time at which it returned.
@@ -156,7 +156,7 @@ impl End {
         }
     }
 
-    /// `news` is what `poll` has found.
+    /// Does what is due at this time, and records what it sees. `news` is what `poll` found on the socket.
     pub fn tick(&mut self, now: Time, news: PollFlags) {
         let Some(socket) = self.socket.take() else { return };
         if self.seen.failed.is_none() || self.seen.opened.is_some() {
@@ -249,7 +249,7 @@ impl End {
         }
     }
 
-    /// Returns the socket, unless it was closed.
+    /// Ends the connection if the scene calls for that now. Returns the socket, unless it was closed.
     fn end_if_due(&mut self, socket: Socket, now: Time) -> Option<Socket> {
         let (Scene { phase, event, option, .. }, side) = (self.scene, self.side);
         let is_struck = |kind: fn(Side) -> Event| now >= 0.0 && event == kind(side);

@@ -11,14 +11,14 @@ use socket2::{Domain, Protocol, Socket, Type};
 
 use crate::scene::IcmpError;
 
-/// An IPv6 header and the longest TCP header.
+/// An ICMP error quotes this much of a packet: enough for an IPv6 header and the longest TCP header.
 const QUOTED_BYTES: usize = 100;
 
 pub struct Responder {
     error: IcmpError,
-    /// Only packets for one of these are answered.
+    /// Only packets to one of these addresses are answered.
     unreachable: [IpAddr; 2],
-    /// Both are for IPv4, then IPv6.
+    /// Each pair of sockets has the one for IPv4 first, and then the one for IPv6.
     listeners: [Socket; 2],
     senders: [Socket; 2],
 }

@@ -9,9 +9,9 @@ use crate::{
 };
 
 pub struct Limit {
-    /// The words with which its row in the manual starts.
+    /// The words with which this limit's row in `docs/limits.md` starts.
     pub title: &'static str,
-    /// Whether it accounts for a difference that this side saw.
+    /// Tells whether this limit accounts for a difference that one side saw.
     pub explains: fn(&Runs<'_>, Side, Aspect) -> bool,
 }
 
@@ -26,7 +26,7 @@ pub const ALL: [Limit; 7] = [
 ];
 
 impl Runs<'_> {
-    /// With the daemon, and without.
+    /// What this side saw with the daemon, and what it saw without.
     fn of(&self, side: Side) -> (&Seen, &Seen) {
         (&self.with[side as usize], &self.without[side as usize])
     }

@@ -23,7 +23,7 @@ use crate::{
 struct Players {
     scene: Scene,
     server: SocketAddr,
-    /// `None` once it has accepted, or closed.
+    /// The server's listener, until it has accepted or closed.
     listener: Option<Socket>,
     /// The client's first sequence number, until it connects.
     isn: Option<u32>,
@@ -42,7 +42,7 @@ impl Players {
         }
     }
 
-    /// The calling thread must be on the client's host.
+    /// Starts the client's connection. The calling thread must be in the client's namespace.
     fn open(&mut self, now: Time) {
         let Scene { phase, option, event, .. } = self.scene;
         let is_due = phase != Phase::Handshake || now >= 0.2;

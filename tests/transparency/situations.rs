@@ -206,7 +206,7 @@ fn a_frame_with_only_a_priority_tag_is_ours_and_one_of_a_vlan_is_not() {
             PacketBuilder::ethernet2(mac(TV), mac(GATEWAY)).single_vlan(VlanId::try_new(vlan).unwrap());
         let syn = packet.ipv4(TV.v4.octets(), SERVER.v4.octets(), 64).tcp(port, 80, 1, 65_535).syn();
         syn.write(&mut frame, &[]).unwrap();
-        // Priority 5.
+        // This sets the VLAN tag's priority to 5.
         frame[14] |= 0xa0;
         wire.send(&frame).unwrap();
     }

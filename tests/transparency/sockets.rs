@@ -11,7 +11,7 @@ use crate::scene::{Side, SocketOption};
 /// Keepalives, user timeouts and lingering all give up after this long.
 pub const TIMEOUT: Duration = Duration::from_secs(5);
 const SMALL_MSS: u32 = 400;
-/// Small, so that a paused reader soon holds its sender up.
+/// The sockets' buffers are small, so that a paused reader soon holds its sender up.
 pub const BUFFER: usize = 32 * 1024;
 
 fn set(socket: &Socket, name: libc::c_int, value: i32) {
@@ -51,7 +51,7 @@ fn socket(address: SocketAddr, side: Side, option: SocketOption) -> Socket {
     socket
 }
 
-/// In the calling thread's namespace. The socket that it accepts inherits its options.
+/// Listens in the calling thread's namespace. The accepted socket inherits the listener's options.
 pub fn listener(address: SocketAddr, option: SocketOption) -> Socket {
     let socket = socket(address, Side::Server, option);
     if option == SocketOption::FastOpen {

@@ -10,7 +10,7 @@ use crate::{
     scene::{Event, Side},
 };
 
-/// Long enough that a client can act between its SYN and the answer.
+/// The line's round trip is long enough that a client can act between its SYN and the answer.
 const ROUND_TRIP: Duration = Duration::from_millis(30);
 /// The server listens here, behind a DNAT rule. A first sequence number is a hash of the addresses,
 /// so the server's then differ from those of the proxy, which borrows its public address.
@@ -89,7 +89,7 @@ impl Stage {
             host.set("ipv6/icmp/ratemask", "\n").unwrap();
             host.set("ipv4/tcp_fastopen", "3").unwrap();
         }
-        // Or all the client's SYNs would share the fate of one ARP request.
+        // Without fixed neighbour entries, all the client's SYNs would share the fate of one ARP request.
         for router in Family::BOTH.map(|family| GATEWAY.ip(family)) {
             lab.tv.sh(&format!("ip neigh replace {router} lladdr 02:00:00:00:77:01 dev eth0")).unwrap();
         }
@@ -133,7 +133,8 @@ impl Stage {
             Event::Sleep(_) => on(gateway, &format!("ip link set {PORT} down; ip neigh flush dev br-lan")),
             Event::NewWanAddress => {
                 renumber(gateway, "wan0", WAN);
-                // Or the old address would go on working for as long as the ISP happens to remember it.
+                // Without this flush, the old address would work for as long as the ISP happens to remember
+                // it.
                 on(isp, "ip neigh flush dev home");
             }
             Event::NewClientAddress => renumber(tv, "eth0", TV),

@@ -52,7 +52,7 @@ export interface Polled<T> {
   error: string | null;
 }
 
-/** Asks at this interval while the page is in sight, and at once after any change. */
+/** Polls `path` at this interval while the page is visible, and at once after any change. */
 export function usePoll<T>(path: string, intervalMs: number): Polled<T> {
   const [state, setState] = useState<Polled<T> & { path: string }>({ data: null, error: null, path });
   useEffect(() => {

@@ -19,7 +19,7 @@ const TABS: [view: string, words: string][] = [
   ["credits", "Credits"],
 ];
 
-/** From an address such as `#/device/<id>`. */
+/** Reads the view and its subject from an address such as `#/device/<id>`. */
 function route(): [view: string, subject: string] {
   const [, view = "", subject = ""] = location.hash.split("/");
   try {

@@ -54,7 +54,9 @@ export function duration(seconds: number): string {
 const formats = new Map<Intl.DateTimeFormatOptions, Intl.DateTimeFormat>();
 export const TIME: Intl.DateTimeFormatOptions = { hour: "2-digit", minute: "2-digit" };
 
-/** By the router's clock, which is `offset` seconds ahead of UTC. Pass a constant as `options`. */
+/**
+ * Formats a time by the router's clock, which is `offset` seconds ahead of UTC. Pass a constant as `options`.
+ */
 export function clock(time: number, offset: number, options: Intl.DateTimeFormatOptions): string {
   const format = formats.get(options) ?? new Intl.DateTimeFormat(undefined, { ...options, timeZone: "UTC" });
   formats.set(options, format);
@@ -70,7 +72,7 @@ export function appName(app: string | null): string {
   return app === null || app === "unknown" ? "Unrecognised" : capitalised(app.replace(/-/g, " "));
 }
 
-/** Such as "Android TV", or "" if nothing is known. */
+/** Describes a device's system, such as "Android TV". It is "" if nothing is known. */
 export function system({ os, kind }: Device): string {
   const words = [os && (SYSTEMS[os] ?? capitalised(os)), kind && (KINDS[kind] ?? kind)]
     .filter(Boolean)

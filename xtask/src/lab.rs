@@ -21,7 +21,7 @@ pub fn start(line: &[OsString]) -> Result<()> {
     shell::run(privileged(&line[0]).args(&line[1..]))
 }
 
-/// Returns the command line that runs it.
+/// Builds a program of the lab with the daemon and the ledger, and returns the command line that runs it.
 pub fn build(program: &str, options: &[String]) -> Result<Vec<OsString>> {
     setup::build_tools()?;
     setup::lab_tools()?;

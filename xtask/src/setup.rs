@@ -44,7 +44,7 @@ const TEST_CLIENTS: [(&str, &str); 4] = [
     ("busybox", "busybox-static"),
 ];
 
-/// What `cargo build` needs.
+/// Installs what `cargo build` needs.
 pub fn build_tools() -> Result<()> {
     if Toolchain::find(Endian::NATIVE).is_none() {
         install_toolchain()?;
@@ -55,7 +55,7 @@ pub fn build_tools() -> Result<()> {
     install_missing(&[("node", "nodejs"), ("npm", "npm")])
 }
 
-/// What the demo and the benchmarks need.
+/// Installs what the demo and the benchmarks need.
 pub fn lab_tools() -> Result<()> {
     install_missing(&LAB_TOOLS)
 }
@@ -65,7 +65,7 @@ pub fn test_tools() -> Result<()> {
     postgres()
 }
 
-/// Debian keeps the server's programs off the `PATH`.
+/// Installs PostgreSQL. Debian keeps the server's programs off the `PATH`, so this looks in their own folder.
 fn postgres() -> Result<()> {
     let mut versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
     let is_there = versions.any(|version| version.path().join("bin/initdb").exists());
@@ -77,12 +77,12 @@ pub fn bench_tools() -> Result<()> {
     postgres()
 }
 
-/// The emulator comes with the name of its package.
+/// Installs what boots a VM. `emulator` is qemu's program and its Debian package.
 pub fn vm_tools(emulator: (&str, &str)) -> Result<()> {
     install_missing(&[emulator, ("depmod", "kmod"), ("busybox", "busybox-static")])
 }
 
-/// What the tests need that run only in the VM.
+/// Installs what the tests of tunnels need, which run only in the VM.
 pub fn tunnel_tools() -> Result<()> {
     install_missing(&[("pppd", "ppp"), ("wg", "wireguard-tools")])
 }
@@ -95,18 +95,19 @@ pub fn emulators() -> Result<()> {
     install_missing(&[("qemu-mips", "qemu-user")])
 }
 
-/// What boots a router of the lab. The emulator comes with the name of its package.
+/// Installs what boots a router of the lab. `emulator` is qemu's program and its Debian package.
 pub fn router_tools(emulator: (&str, &str)) -> Result<()> {
     install_missing(&[&LAB_TOOLS[..], &[emulator, ("cpio", "cpio"), ("busybox", "busybox-static")]].concat())
 }
 
-/// What builds Linux with the cross compiler for this target.
+/// Installs what builds Linux, with the cross compiler for this target.
 pub fn kernel_tools(gcc_target: &str) -> Result<()> {
     let gcc = (&*format!("{gcc_target}-gcc"), &*format!("gcc-{gcc_target}"));
     install_missing(&[&C_TOOLS[..], &[gcc, ("bc", "bc"), ("perl", "perl")]].concat())
 }
 
-/// What builds a router's programs. Returns the path of Zig itself, which starts much sooner than its wrapper.
+/// Installs what builds a router's programs. Returns the path of Zig itself, which starts sooner than its
+/// wrapper.
 pub fn userland_tools() -> Result<PathBuf> {
     install_missing(&[&C_TOOLS[..], &[("dpkg-source", "dpkg-dev")]].concat())?;
     let ask = ["-c", "import ziglang; print(ziglang.__path__[0])"];
@@ -114,7 +115,7 @@ pub fn userland_tools() -> Result<PathBuf> {
     Ok(Path::new(&folder).join("zig"))
 }
 
-/// A Rust that has its library's source, and the folder of Zig's programs.
+/// Installs what cross-compiles the daemon. Returns a Rust with its library's source, and Zig's folder.
 pub fn cross_tools() -> Result<(Toolchain, PathBuf)> {
     let rust = Toolchain::find(Endian::NATIVE).context("no Rust toolchain for BPF")?;
     if !rust.tool("../lib/rustlib/src/rust/library/std").exists() {
@@ -146,7 +147,7 @@ fn install_missing(tools: &[(&str, &str)]) -> Result<()> {
     apt::install(&missing.map(|(_, package)| *package).collect::<Vec<_>>())
 }
 
-/// cargo-fuzz, and the C++ compiler that libFuzzer needs.
+/// Installs cargo-fuzz, and the C++ compiler that libFuzzer needs.
 pub fn fuzzer() -> Result<()> {
     if find_programs("c++").next().is_none() {
         apt::install(&["g++"])?;
@@ -181,7 +182,7 @@ pub fn cargo_deny() -> Result<PathBuf> {
     Ok(program)
 }
 
-/// ShellCheck, rustfmt, and clippy for both toolchains.
+/// Installs ShellCheck, rustfmt, and clippy for both toolchains.
 pub fn linters() -> Result<()> {
     install_missing(&[("shellcheck", "shellcheck")])?;
     for (subcommand, component, package) in

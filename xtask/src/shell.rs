@@ -23,7 +23,7 @@ pub fn ebpf_target_dir() -> PathBuf {
     target_dir().join("ebpf")
 }
 
-/// For tools and kernels, outside the source tree.
+/// The folder that keeps downloaded tools and kernels, outside the source tree.
 pub fn cache() -> Result<PathBuf> {
     let cache =
         env::var_os("XDG_CACHE_HOME").map(PathBuf::from).or_else(|| Some(env::home_dir()?.join(".cache")));
@@ -70,7 +70,8 @@ pub fn say(what: &str) {
     eprintln!("==> {what}");
 }
 
-/// From the top of the source tree, unless the command has a folder.
+/// Runs a command that must succeed. It starts at the top of the source tree, unless it has a folder of its
+/// own.
 pub fn run(command: &mut Command) -> Result<()> {
     let words: Vec<&OsStr> = [command.get_program()].into_iter().chain(command.get_args()).collect();
     let line = words.join(OsStr::new(" ")).display().to_string();
@@ -86,7 +87,7 @@ pub fn sh<const N: usize>(script: &str, arguments: [&Path; N]) -> Result<()> {
     run(Command::new("sh").args(["-ec", script, "sh"]).args(arguments))
 }
 
-/// In the page's folder.
+/// Runs npm in the page's folder.
 pub fn npm(arguments: &[&str]) -> Result<()> {
     run(Command::new("npm").args(["--prefix", "web"]).args(arguments))
 }

@@ -35,7 +35,7 @@ pub fn build_end_to_end(filters: &[String]) -> Result<Vec<OsString>> {
     build("e2e", &["--test", "ledger"], filters)
 }
 
-/// The same for the tests on an emulated router.
+/// Builds the tests for an emulated router, and returns the command line that runs them.
 pub fn build_for_router(filters: &[String]) -> Result<Vec<OsString>> {
     say("Building the lab");
     build("router", &[], filters)

@@ -27,7 +27,7 @@ use crate::{
     sample::{Sample, table},
 };
 
-/// Each with whether packets are aggregated, as GRO and TSO do on most routers.
+/// Each case's name, iperf3's flags, and whether packets are aggregated, as GRO and TSO do on most routers.
 const CASES: [(&str, &[&str], bool); 4] = [
     ("Download, aggregated", &["-R"], true),
     ("Upload, aggregated", &[], true),
@@ -93,7 +93,7 @@ fn measure(policy: &Policy, flags: &[&str], is_aggregated: bool, has_xdp: bool) 
     Ok(figures)
 }
 
-/// Runs on the gateway.
+/// Attaches and detaches the programs in turn. The calling thread must be in the gateway's namespace.
 fn alternate(programs: &mut Programs, has_xdp: bool) -> Result<(f64, f64)> {
     let ([mut plain, mut ratios], start) = (<[Sample; 2]>::default(), Instant::now());
     while start.elapsed() < RUN {

@@ -68,7 +68,7 @@ pub fn new(options: &Options) -> Result<()> {
     Ok(())
 }
 
-/// In milliseconds.
+/// Fetches a small file on a new connection, and returns the milliseconds that it took.
 fn fetch_once() -> Result<f64> {
     thread::sleep(LIGHT.1);
     let start = Instant::now();
@@ -105,7 +105,7 @@ fn measure_busy(options: &Options, limit: u64, budget: u32, count: u32) -> Resul
     let Running::Ownband(daemon) = &running else { unreachable!("that was started") };
     // The peak so far is from loading the kernel programs.
     fs::write(format!("/proc/{}/clear_refs", daemon.process.0.id()), "5")?;
-    // All at once, they would overflow the queue of SYNs.
+    // The clients start in four groups. All at once, they would overflow the queue of SYNs.
     let start_some = |_| {
         thread::sleep(Duration::from_millis(200));
         lab.laptop.spawn(wrk(count / 4, 5 * MEASURED, ENDLESS).stdout(Stdio::null()))

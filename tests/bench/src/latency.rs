@@ -15,7 +15,7 @@ use crate::{
 const FLOWS: [usize; 3] = [1, 8, 32];
 pub const RTT: Duration = Duration::from_millis(40);
 pub const LIMIT: u64 = 20_000_000;
-/// What every contender can carry in an emulator.
+/// The limit in the VM is lower, so that every contender can carry it under emulation.
 const EMULATED_LIMIT: u64 = 8_000_000;
 /// The probe runs this long on the idle line first.
 pub const IDLE: Duration = Duration::from_millis(600);

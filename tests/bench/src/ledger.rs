@@ -106,7 +106,7 @@ impl Ledger {
         Ok(Self { server: Server::start(open()?, options)?, store, clock, gateways, database })
     }
 
-    /// Returns the spends a second.
+    /// Posts a spend for each of these gateways, and returns how many were taken a second.
     fn post(&self, gateways: &[Issued], slot: i64, per_connection: usize) -> Result<f64> {
         let post = |gateways: &[Issued]| {
             for group in gateways.chunks(per_connection) {
@@ -133,7 +133,7 @@ impl Ledger {
         Ok(gateways.len() as f64 / seconds)
     }
 
-    /// One slot, in which every gateway spends.
+    /// Measures one slot, in which every gateway spends.
     fn play(&self) -> Result<[f64; 6]> {
         let commit = |number: i64| self.store.write(|tx| tx.insert("bare", &[[number.into()]]));
         let ((), bare) = timed(|| (0..BARE_COMMITS).try_for_each(commit))?;
@@ -141,7 +141,7 @@ impl Ledger {
         let (newcomers, others) = self.gateways.split_at(NEWCOMERS);
         let (handshakes, spends) = (self.post(newcomers, slot, 1)?, self.post(others, slot, usize::MAX)?);
 
-        // As the service's own clock does it, less its wait of up to 100 ms.
+        // This settles the slot as the service's clock would, but without its wait of up to 100 ms.
         let ((), settlement) = timed(|| {
             self.store.write(|tx| {
                 let mut segment = segments::Segment::lock(tx, 1)?;

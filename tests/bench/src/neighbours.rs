@@ -15,12 +15,13 @@ use crate::{
 };
 
 const NAMES: [&str; 4] = ["a", "b", "c", "d"];
-/// In Mbit/s. The link itself carries 5% more, as an ISP would leave it.
+/// The capacity that the ledger divides, in Mbit/s. The link itself carries 5% more, as an ISP would leave
+/// it.
 const CAPACITY: f64 = 25.0;
 const LINE: Line = Line { rtt: Duration::from_millis(30), bottleneck: Some(26_500_000) };
 const FLOOD: u64 = 40_000_000;
 const SLOT: u64 = 8;
-/// Above an equal share of 5 Mbit/s.
+/// The video's bit/s are more than a home's equal share of 5 Mbit/s, so it needs saved credits.
 const VIDEO: u64 = 7_000_000;
 
 struct Street<'a> {

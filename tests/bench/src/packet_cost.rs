@@ -28,7 +28,8 @@ use crate::{options::Options, sample::Sample};
 
 const FLOWS: u16 = 2_000;
 
-/// The last packet of each talk is timed, over this many repeats.
+/// A case's name, how often its last packet is repeated for timing, and the flow that leads up to that
+/// packet.
 type Case = (&'static str, u32, fn(Talk) -> Talk);
 
 const CASES: [Case; 8] = [

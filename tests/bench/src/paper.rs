@@ -19,7 +19,7 @@ use crate::{
 const WARM_UP: Duration = Duration::from_secs(3);
 const MEASURED: Duration = Duration::from_secs(6);
 
-/// With the bottleneck at twice the limit.
+/// Makes a lab whose bottleneck is twice the limit.
 fn lab(limit: u64, rtt_ms: u64) -> Result<Lab> {
     Lab::new(Line { rtt: Duration::from_millis(rtt_ms), bottleneck: Some(2 * limit) })
 }

@@ -8,7 +8,7 @@ use tempfile::TempDir;
 
 use crate::options::Options;
 
-/// Far beyond what the lab can carry, in bit/s.
+/// A limit, in bit/s, that never binds: it is far beyond what the lab can carry.
 pub const OUT_OF_REACH: u64 = 1_000_000_000_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,7 +18,7 @@ pub enum Peer {
     /// Ownband with `proxy: false`.
     KernelPath,
     Cake,
-    /// With its burst in kB.
+    /// `tc police`, with its burst in kB.
     Police(u32),
     Haproxy,
 }
@@ -56,7 +56,7 @@ impl Running<'_> {
     }
 }
 
-/// One thread that splices, with pipes as large as Ownband's. Like Ownband, it sends with cubic.
+/// HAProxy's config matches Ownband: one thread that splices, pipes of the same size, and cubic.
 const HAPROXY: &str = "
 global
     nbthread 1
@@ -74,7 +74,7 @@ listen relay
     server lab ";
 
 impl Peer {
-    /// `limit` is the download's, in IP bits a second. `config` is more of Ownband's.
+    /// Starts this peer with a download limit in IP bits a second. `config` is added to Ownband's config.
     pub fn start<'a>(self, lab: &'a Lab, options: &Options, limit: u64, config: &str) -> Result<Running<'a>> {
         let ingress = |action: &str| {
             lab.gateway.sh(&format!(

@@ -89,7 +89,7 @@ pub fn run() -> Result<()> {
     Ok(())
 }
 
-/// For each whole window of each gateway, with budgets from nothing to the cap.
+/// Times one plan for each whole window of each gateway, with budgets from nothing to the cap.
 fn plan_times<P: Policy + Default>(workload: &Workload) -> Sample {
     let market = Market {
         gateways: workload.n as u32,

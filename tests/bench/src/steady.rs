@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use lab::Family;
 
-/// The runs of a shaped case take turns with these.
+/// The runs of a case alternate between these IP families and congestion controls.
 pub const SENDERS: [(Family, &str); 2] = [(Family::V4, "cubic"), (Family::V6, "bbr")];
 pub const WARM_UP: Duration = Duration::from_secs(6);
-/// Two of BBR's ten-second cycles.
+/// A rate is measured over two of BBR's ten-second cycles, so that its dips count alike in every run.
 pub const MEASURED: Duration = Duration::from_secs(20);

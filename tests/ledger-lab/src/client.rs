@@ -19,12 +19,12 @@ pub struct Client {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Reply {
     pub status: u16,
-    /// A string, if it is not JSON.
+    /// The body as JSON, or as a string if it is not JSON.
     pub body: Value,
 }
 
 impl Client {
-    /// It trusts only this certificate.
+    /// Makes a client that trusts only this certificate.
     #[expect(deprecated, reason = "the ledger uses ring too")]
     pub fn new(address: SocketAddr, certificate: &Path) -> Result<Self> {
         let provider = CryptoProvider { kx_groups: vec![ring::kx_group::X25519], ..ring::default_provider() };

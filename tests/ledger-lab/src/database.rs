@@ -17,7 +17,7 @@ use nix::{
 };
 use tempfile::TempDir;
 
-/// PostgreSQL refuses to run as root.
+/// PostgreSQL refuses to run as root, so it runs as this user.
 const NOBODY: u32 = 65_534;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,7 +27,7 @@ pub enum Engine {
 }
 
 pub struct Database {
-    /// For `--database`.
+    /// The value for the ledger's `--database` option.
     pub place: String,
     port: u16,
     server: Option<Child>,

@@ -20,7 +20,7 @@ fn main() -> Result<()> {
     let lab = RouterLab::new(&Board::chosen()?, LINE)?;
     let _web = Web::start(&lab.server)?;
     let window = Window::onto(&lab.laptop, GATEWAY.v4)?;
-    // A daemon that fails is worth a look too.
+    // If the daemon fails, the prompt still opens, so that the failure can be examined.
     match Daemon::start(&lab.router, SETTINGS).and_then(|daemon| daemon.password()) {
         Ok(password) => {
             println!("Ownband's page is at http://{}/, and the password is {password}", window.address)

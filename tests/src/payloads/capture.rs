@@ -60,7 +60,7 @@ impl Format {
         [self.words(&[kind, len]), body, self.words(&[len])].concat()
     }
 
-    /// `frames` are Ethernet's, and are rewritten for `link`.
+    /// Returns a capture file of these Ethernet frames, with their headers rewritten for `link`.
     pub fn write<'a>(self, link: Link, frames: impl IntoIterator<Item = &'a [u8]>) -> Vec<u8> {
         let (digits, magic) = if self.has_nanoseconds { (9, 0xa1b2_3c4d) } else { (6, 0xa1b2_c3d4) };
         let mut file = if self.is_ng {

@@ -22,7 +22,7 @@ pub struct Initial<'a> {
     pub version: u32,
     /// The connection id that the keys come from.
     pub keyed_by: &'a [u8],
-    /// The one in the header.
+    /// The destination connection id in the packet's header.
     pub sent_to: &'a [u8],
     pub token: &'a [u8],
     pub number: u16,
@@ -33,7 +33,7 @@ impl<'a> Initial<'a> {
         Self { version, keyed_by: id, sent_to: id, token: &[], number: 0 }
     }
 
-    /// Pads the frames to fill a datagram.
+    /// Returns the encrypted packet, with the frames padded to fill a datagram.
     pub fn seal(&self, frames: &[u8]) -> Vec<u8> {
         let (version, kind) = if self.version == V2 { (Version::V2, 1) } else { (Version::V1, 0) };
         let suite =

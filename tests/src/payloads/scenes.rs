@@ -16,13 +16,13 @@ pub const APPS: &str = "apps:
 
 pub struct Scene {
     pub title: &'static str,
-    /// The last is the flow to be judged.
+    /// The scene's flows in order. The last is the one whose class is checked.
     pub talks: Vec<Talk>,
-    /// Its host, app and evidence, with `-` for none.
+    /// The host, app and evidence that the last flow must get, with `-` for none.
     pub expected: &'static str,
 }
 
-/// Each has a device of its own.
+/// Returns every scene. Each has a device of its own, so that none learns from another.
 pub fn all(family: Family) -> Vec<Scene> {
     let mut stage = Stage { family, scenes: Vec::new() };
     stage.tcp_names();

@@ -6,7 +6,7 @@ use etherparse::PacketBuilder;
 
 use crate::network::{Addresses, Family, SERVER};
 
-/// Close to wrapping around, as sequence numbers may be.
+/// The first sequence number is close to wrapping around, so that the parsers meet that case.
 const ISN: u32 = u32::MAX - 700;
 
 #[derive(Clone, Debug)]
@@ -22,12 +22,12 @@ pub struct Talk {
     pub client: SocketAddr,
     pub server: SocketAddr,
     pub frames: Vec<Wire>,
-    /// The end of what the client has sent.
+    /// The offset at which the client's stream ends so far.
     sent: usize,
 }
 
 impl Talk {
-    /// `device` sets the client's MAC and addresses.
+    /// Starts a UDP flow. `device` sets the client's MAC and addresses.
     pub fn udp(family: Family, device: u8, client_port: u16, server_port: u16) -> Self {
         Self {
             is_tcp: false,
@@ -64,7 +64,7 @@ impl Talk {
         self.push(false, Some(0), payload)
     }
 
-    /// Without an offset, it is a SYN.
+    /// Appends a frame. A TCP segment without an offset is a SYN.
     fn push(mut self, is_from_client: bool, offset: Option<usize>, payload: &[u8]) -> Self {
         // The router's MAC is that of loopback, on which the kernel's test runs take place.
         let mut ends = [(self.mac, self.client), ([0; 6], self.server)];

@@ -24,7 +24,7 @@ pub struct Board {
     emulator: &'static str,
     machine: &'static str,
     console: &'static str,
-    /// It holds `kernel` and `initramfs`.
+    /// The folder that holds the board's `kernel` and `initramfs`.
     folder: PathBuf,
 }
 
@@ -59,7 +59,7 @@ impl Board {
         })
     }
 
-    /// The board's files, and these at the top of its tree. The kernel unpacks one archive after another.
+    /// Copies the board's initramfs and appends an archive of these files, which the kernel unpacks into `/`.
     pub(super) fn initramfs_with(&self, files: &[(&str, &[u8])]) -> Result<NamedTempFile> {
         let (folder, mut initramfs) = (TempDir::new()?, NamedTempFile::new()?);
         files.iter().try_for_each(|(name, bytes)| fs::write(folder.path().join(name), bytes))?;

@@ -12,9 +12,9 @@ use nix::sys::socket::{setsockopt, sockopt::RcvBufForce};
 
 use crate::host::Host;
 
-/// This holds the Ethernet, IP and transport headers.
+/// So much of each frame is kept, which is enough for the Ethernet, IP and transport headers.
 const KEPT_BYTES: usize = 96;
-/// Later frames are not kept. They would take over a minute at the emulator's rates.
+/// A capture keeps only this many frames, to bound its memory. That is over a minute at the emulator's rates.
 const MOST_FRAMES: usize = 200_000;
 /// The socket holds some seconds of frames while a busy machine keeps the thread waiting.
 const BUFFER_BYTES: usize = 16 << 20;
@@ -28,7 +28,7 @@ pub struct Capture {
 impl Capture {
     pub(super) fn start(host: &Host, interface: &str) -> Result<Self> {
         let mut socket = host.packet_socket(interface)?;
-        // Until it was bound, it took the frames of every interface.
+        // Until the socket was bound, it took the frames of every interface. Those are discarded.
         socket.set_nonblocking(true)?;
         while socket.read(&mut [0]).is_ok() {}
         socket.set_nonblocking(false)?;

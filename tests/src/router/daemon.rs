@@ -24,7 +24,7 @@ pub struct Daemon<'a> {
 }
 
 impl<'a> Daemon<'a> {
-    /// Runs it on the router's LAN with these further settings, and waits until it shapes.
+    /// Starts the daemon on the router's LAN with these further settings, and waits until it shapes.
     pub fn start(router: &'a Router, settings: &str) -> Result<Self> {
         router.write(CONFIG, &format!("lan: [{LAN}]\n{settings}\n"))?;
         router.sh(START)?;
@@ -35,7 +35,7 @@ impl<'a> Daemon<'a> {
         }
     }
 
-    /// What `ownband` prints for these arguments.
+    /// Runs `ownband` with these arguments, and returns what it prints.
     pub fn ask(&self, arguments: &str) -> Result<String> {
         self.router.sh(&format!("ownband {arguments}"))
     }
@@ -60,7 +60,7 @@ impl<'a> Daemon<'a> {
         wait_for("the daemon to end", || self.router.sh("cat /tmp/ended").ok()?.trim().parse().ok())
     }
 
-    /// A figure in kB from its status, such as `VmHWM`, in bytes.
+    /// Reads a memory figure such as `VmHWM` from the daemon's status in `/proc`, and returns it in bytes.
     pub fn memory(&self, name: &str) -> Result<u64> {
         let line = self.router.sh(&format!("grep ^{name}: /proc/$(cat /tmp/pid)/status"))?;
         Ok(1_024 * line.split_whitespace().nth(1).context("the status has no figure")?.parse::<u64>()?)
@@ -72,7 +72,7 @@ impl<'a> Daemon<'a> {
         self.router.sh(&format!("(comm={comm}; cd ${{comm%/comm}}/net; {script})"))
     }
 
-    /// The one that it made at its first start.
+    /// The page's password, which the daemon made at its first start.
     pub fn password(&self) -> Result<String> {
         Ok(self.router.sh("cat /etc/ownband/state/password")?.trim().to_owned())
     }

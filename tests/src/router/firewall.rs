@@ -40,7 +40,7 @@ pub fn compile(rules: &str, is_big_endian: bool) -> Result<Vec<u8>> {
     fs::write(&file, rules)?;
     let nft =
         Host::new()?.output(Command::new("nft").args(["--check", "--debug=mnl", "-f"]).arg(file.path()))?;
-    // Its status does not matter: this machine's kernel may lack what the router's has.
+    // nft's exit status does not matter: this machine's kernel may lack what the router's has.
     let mut messages = parse(&String::from_utf8_lossy(&nft.stdout))?;
     let start = messages.iter().position(|message| message.kind == BATCH_BEGIN);
     messages.drain(..start.with_context(|| String::from_utf8_lossy(&nft.stderr).into_owned())?);

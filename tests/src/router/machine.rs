@@ -22,7 +22,7 @@ use crate::{
 pub const LAN: &str = "br-lan.1";
 pub const WAN_DEVICE: &str = "eth1";
 
-/// It is switched off when dropped.
+/// The emulated router. It is switched off when dropped.
 pub struct Router {
     pub board: Board,
     pub emulator: Process,
@@ -61,7 +61,7 @@ impl Router {
         Ok(output)
     }
 
-    /// The console is slow, so this suits only a short text.
+    /// Writes a file on the router. The console is slow, so this suits only a short text.
     pub fn write(&self, path: &str, text: &str) -> Result<()> {
         self.sh(&format!("printf %s '{}' > {path}", text.replace('\'', r"'\''"))).map(drop)
     }
@@ -85,7 +85,8 @@ impl Router {
             "out of memory",
             "table full",
         ];
-        /// A trace or two. A fault that repeats would bury the test's own message.
+        /// The log is cut after a stack trace or two, since a fault that repeats would bury the test's own
+        /// message.
         const MOST_LINES: usize = 80;
         // Mere information is left out, since the console is slow.
         let log = self.sh("dmesg | grep -v '^<[67]>'")?;

@@ -16,7 +16,7 @@ export function Empty({ children }: { children: ComponentChildren }): JSX.Elemen
   return <p class="empty">{children}</p>;
 }
 
-/** Stands in for what has not come yet. */
+/** Shown in place of data that has not arrived, with the error if there is one. */
 export function Waiting({ error }: { error: string | null }): JSX.Element {
   return (
     <Card>
@@ -25,7 +25,7 @@ export function Waiting({ error }: { error: string | null }): JSX.Element {
   );
 }
 
-/** A part of a whole, from 0 to 1. */
+/** A bar of coloured parts, each a fraction of the whole from 0 to 1. */
 export function Bar({ parts }: { parts: [colour: string, part: number][] }): JSX.Element {
   return (
     <span class="bar">

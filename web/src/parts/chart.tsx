@@ -17,14 +17,14 @@ interface Props {
   /** Bars stand at 0, 1, 2 and so on. */
   xs: number[];
   series: Series[];
-  /** Drawn over the rest, and not stacked. */
+  /** A series that is drawn as a line over the rest, and not stacked. */
   line?: Series;
   formatX: (x: number) => string;
   formatY: (y: number) => string;
 }
 
 const HEIGHT = 190;
-/** Areas are over seconds, and show at least this many. */
+/** The x axis of an area chart spans at least this many seconds. */
 const LEAST_SPAN = 60;
 const DARK = matchMedia("(prefers-color-scheme: dark)");
 

@@ -65,7 +65,7 @@ function Origin<T>({ what, setting, words, onUndo }: OriginProps<T>): JSX.Elemen
 }
 
 interface Props {
-  /** Whose they are, for screen readers. */
+  /** The name of the device, app or category, for screen readers. */
   name: string;
   path: string;
   scale: Scale;

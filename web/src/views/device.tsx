@@ -10,7 +10,7 @@ import type { Device, Flows, Now } from "../types";
 import { appName, CATEGORIES, deviceLink, deviceName, devicePath, rate, size, system } from "../words";
 import { doing } from "./now";
 
-/** Listing them walks the router's whole table of flows. */
+/** Flows are polled less often than the rest, since listing them walks the router's whole table. */
 const FLOWS_MS = 5000;
 
 function Connections({ id }: { id: string }): JSX.Element {

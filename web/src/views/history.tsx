@@ -119,7 +119,7 @@ function Keeping({ isRecording }: { isRecording: boolean }): JSX.Element {
   );
 }
 
-/** With a `device`, it shows that one's apps. */
+/** The history of usage. With a `device`, it shows only that device's apps. */
 export function HistoryView({ device }: { device: string }): JSX.Element {
   const [span, setSpan] = useState<Span>("day");
   const [group, setGroup] = useState<By>("device");

@@ -9,10 +9,10 @@ import { FirstButton } from "../parts/settings";
 import type { Category, Device, Now } from "../types";
 import { appName, CATEGORIES, deviceLink, deviceName, duration, rate, system } from "../words";
 
-/** Below this, an app is only keeping in touch. */
+/** An app that moves less than this is only keeping in touch, and does not count as busy. */
 const BUSY_BPS = 20_000;
 const FULL = 0.88;
-/** Rows that moved more often would be tapped by mistake. */
+/** The list is sorted anew only this often, since rows that moved more often would be tapped by mistake. */
 const REORDER_MS = 15_000;
 const KINDS = Object.keys(CATEGORIES) as Category[];
 

@@ -126,7 +126,7 @@ function Devices({ devices }: { devices: Device[] }): JSX.Element {
   );
 }
 
-/** With an `app`, it starts by finding that one. */
+/** The priorities of categories, apps and devices. With an `app`, it opens with a search for that app. */
 export function PrioritiesView({ app }: { app: string }): JSX.Element {
   const { data: priorities, error } = usePoll<Priorities>("priorities", REFRESH_MS);
   const { data: devices } = usePoll<Device[]>("devices", REFRESH_MS);

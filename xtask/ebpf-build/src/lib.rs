@@ -29,7 +29,7 @@ pub struct Build {
 }
 
 impl Build {
-    /// `root` is the top of the source tree. Fails if a tool is missing.
+    /// Finds the toolchain and the linker, and fails if one is missing. `root` is the top of the source tree.
     pub fn new(root: &Path, target_dir: &Path, endian: Endian) -> Result<Self> {
         let missing = |what: &str| {
             format!("{what} is missing. Install it with:\n\n    cd {} && cargo xtask setup\n", root.display())

@@ -16,7 +16,7 @@ pub struct Package<'a> {
     pub description: &'a str,
     pub arch: &'a str,
     pub license: &'a str,
-    /// In the order of their names.
+    /// The packages that this one needs, sorted by name.
     pub depends: &'a [&'a str],
     pub post_install: &'a str,
     pub pre_deinstall: &'a str,
@@ -30,7 +30,7 @@ const NULL: Value = 0;
 const OFFSET: Value = 0x0fff_ffff;
 const DATABASE_BLOCK: u32 = 0;
 const FILE_BLOCK: u32 = 2;
-/// The package's identity: so much of the database's SHA-256, taken with this zeroed.
+/// A package's identity is this many bytes of its database's SHA-256, taken with the identity zeroed.
 const IDENTITY_LEN: usize = 20;
 
 struct Heap(Vec<u8>);
@@ -67,7 +67,7 @@ impl Heap {
         if values.is_empty() { NULL } else { self.list(0xd, values) }
     }
 
-    /// Fields are numbered from 1.
+    /// Stores an object. Each field comes with its number, counted from 1.
     fn object(&mut self, fields: &[(usize, Value)]) -> Value {
         let mut values = vec![NULL; fields.iter().map(|(number, _)| *number).max().unwrap_or(0)];
         fields.iter().for_each(|(number, value)| values[number - 1] = *value);

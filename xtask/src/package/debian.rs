@@ -21,7 +21,7 @@ pub fn gateway(daemon: &[u8], arch: &str, date: u64, dist: &Path) -> Result<Path
     pack("ownband", arch, &format!("Depends: init-system-helpers\nDescription: {DESCRIPTION}"), tree, dist)
 }
 
-/// For this machine's architecture and C library: musl's allocator would hold its threads up.
+/// Packs the ledger for this machine's architecture and glibc. musl's allocator would hold its threads up.
 pub fn ledger(date: u64, dist: &Path) -> Result<PathBuf> {
     say("Building the ledger");
     shell::run(cargo().args(["build", "--locked", "--release", "--workspace", "--bin", "ownband-ledger"]))?;

@@ -32,7 +32,7 @@ pub struct Built {
     pub debs: Vec<PathBuf>,
 }
 
-/// That of every file in a package.
+/// The date of every file in a package: `SOURCE_DATE_EPOCH`, or else that of the last commit.
 fn date() -> u64 {
     let of_commit =
         || shell::output(Command::new("git").current_dir(shell::root()).args(["log", "-1", "--format=%ct"]));
@@ -84,7 +84,7 @@ pub fn build(parts: &Parts, arch: Arch, dist: &Path) -> Result<Built> {
     Ok(Built { arch, binary, ipks, debs })
 }
 
-/// In the form that `sha256sum --check` reads.
+/// Writes the checksums of the files in `dist`, in the form that `sha256sum --check` reads.
 pub fn write_sums(dist: &Path) -> Result<()> {
     let mut all = Tree::default();
     all.add_folder("", dist)?;

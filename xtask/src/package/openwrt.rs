@@ -10,7 +10,7 @@ use super::{
 };
 
 const DEPENDS: [&str; 4] = ["kmod-sched-bpf", "kmod-sched-core", "kmod-veth", "libc"];
-/// It must fit a router with 8 MB of flash.
+/// An ipk may be this large, so that it fits a router with 8 MB of flash.
 pub const MOST_BYTES: usize = 2_500_000;
 const HOOK: &str = "openwrt/hook.sh";
 
@@ -25,7 +25,7 @@ pub fn files(daemon: &[u8], date: u64) -> Result<Tree> {
     Ok(tree)
 }
 
-/// `data` is the files' archive, which is the same under each name of an architecture.
+/// Returns the ipk. `data` is the archive of `files`, made once for all of an architecture's OpenWrt names.
 pub fn ipk(files: &Tree, data: &[u8], arch: &str) -> Result<Vec<u8>> {
     let fields = format!(
         "Package: ownband\nVersion: {}\nDepends: {}\nLicense: {LICENSE}\nSection: net\nArchitecture: {arch}\n\

@@ -11,7 +11,7 @@ pub fn source(path: &str) -> PathBuf {
     shell::root().join("packaging").join(path)
 }
 
-/// A package's script: a file of functions, and a call.
+/// Makes a package's install script from a file of shell functions and a line that calls one.
 pub fn script(functions: &str, call: &str) -> Result<String> {
     Ok(format!("{}\n{call}\n", String::from_utf8(tree::read(&source(functions))?)?))
 }

@@ -18,7 +18,7 @@ impl Arch {
         self.triple().split_once('-').map_or("", |(processor, _)| processor)
     }
 
-    /// The last three use no floating-point unit, which many routers lack.
+    /// Rust's name for the target. The 32-bit ones use no floating-point unit, which many routers lack.
     pub fn triple(self) -> &'static str {
         match self {
             Self::X86_64 => "x86_64-unknown-linux-musl",
@@ -33,7 +33,8 @@ impl Arch {
         if self == Self::Mips { Endian::Big } else { Endian::Little }
     }
 
-    /// Those of OpenWrt's that can run the binary. Its `mips32` ones are of an older instruction set.
+    /// OpenWrt's architectures that can run the binary. Its `mips32` ones cannot: their instruction set is
+    /// older.
     pub fn openwrt_names(self) -> &'static [&'static str] {
         match self {
             Self::X86_64 => &["x86_64"],

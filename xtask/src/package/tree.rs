@@ -24,9 +24,9 @@ pub struct File {
 
 #[derive(Clone, Default)]
 pub struct Tree {
-    /// By path, with no slash in front.
+    /// The files by their paths, which have no slash in front.
     pub files: BTreeMap<String, File>,
-    /// In Unix seconds.
+    /// The date of every file, in Unix seconds.
     pub date: u64,
 }
 
@@ -72,7 +72,7 @@ impl Tree {
         self.files.values().map(|file| file.bytes.len()).sum()
     }
 
-    /// The settings, which an upgrade must not overwrite, a line each.
+    /// Lists the config files, which an upgrade must not overwrite, one to a line.
     pub fn conffiles(&self) -> String {
         let is_setting = |(path, file): &(&String, &File)| path.starts_with("etc/") && file.mode == PLAIN;
         self.files.iter().filter(is_setting).map(|(path, _)| format!("/{path}\n")).collect()

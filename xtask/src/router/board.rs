@@ -23,7 +23,7 @@ pub struct Recipe {
     pub gcc_target: &'static str,
     /// Zig's names for the target and the processor.
     pub zig_target: [&'static str; 2],
-    /// The program, and its package.
+    /// qemu's program for this board, and its Debian package.
     pub emulator: (&'static str, &'static str),
 }
 

@@ -40,7 +40,7 @@ pub fn kernel(recipe: &Recipe, series: &str) -> Result<PathBuf> {
     })
 }
 
-/// Returns the path of their folder.
+/// Builds a board's programs unless they are cached, and returns the path of their folder.
 pub fn programs(recipe: &Recipe) -> Result<PathBuf> {
     let name = recipe.arch.name();
     let inputs = essence(&["build.sh", "busybox.config", "nfsend.c"].map(|file| format!("userland/{file}")))?;

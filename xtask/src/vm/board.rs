@@ -22,9 +22,9 @@ pub struct Board {
     /// Debian's names for its architecture and its kernel.
     arch: &'static str,
     flavour: &'static str,
-    /// The newest that Debian 12 has for it.
+    /// The newest series of Linux that Debian 12 has for this board.
     pub series: &'static str,
-    /// The program, and its package.
+    /// qemu's program for this board, and its Debian package.
     emulator: (&'static str, &'static str),
     options: &'static str,
     console: &'static str,
@@ -63,7 +63,7 @@ pub const MALTA: Board = Board {
     console: "ttyS0",
 };
 
-/// Those that the OpenWrt package depends on, or that OpenWrt has built in.
+/// The kernel modules that the OpenWrt package depends on, or that OpenWrt has built in.
 const ROUTER_MODULES: [&str; 7] =
     ["bridge", "veth", "sch_ingress", "cls_bpf", "sch_htb", "sch_tbf", "sch_fq_codel"];
 /// qemu translates a program anew at each address that it is loaded to. Without random addresses, the lab's

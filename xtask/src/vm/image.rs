@@ -26,13 +26,13 @@ pub fn quote(word: impl Into<OsString>) -> String {
     format!("'{}'", word.into().to_string_lossy().replace('\'', r"'\''"))
 }
 
-/// What follows the guest's program.
+/// The shell lines that follow the guest's program: they print its exit status and stop the VM.
 pub fn ending() -> String {
     format!("printf '\\n{ENDED}%s\\n' $?\nbusybox reboot -f\n")
 }
 
 impl Image {
-    /// With busybox, and these modules loaded at the start.
+    /// Starts an initramfs with busybox, and with these modules, which it loads at boot.
     pub fn new(kernel: Kernel, modules: &[&str]) -> Result<Self> {
         let tree = shell::target_dir().join("vm").join(std::process::id().to_string());
         let _ = fs::remove_dir_all(&tree);

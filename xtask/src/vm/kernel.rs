@@ -15,7 +15,7 @@ pub struct Kernel {
     pub release: String,
 }
 
-/// With package lists of its own, so that the machine's need not know the architecture.
+/// An apt command with package lists of its own in `state`, so that the machine's need not know `arch`.
 fn apt(program: &str, arch: &str, state: &Path) -> Command {
     let (mut apt, state_path) = (Command::new(program), state.display());
     for option in [

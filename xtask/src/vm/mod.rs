@@ -104,7 +104,8 @@ impl Machine {
         self.boot(line, BOOT_SYSTEMD)
     }
 
-    /// `start` leads from the mounted files to `/job` among them.
+    /// Boots the guest and runs `line` in it. `start` is the script that enters the mounted root and starts
+    /// `/job`.
     fn boot(&self, line: &[OsString], start: &str) -> Result<()> {
         ensure!(
             cfg!(target_arch = "x86_64"),

@@ -26,7 +26,7 @@ struct Act {
     title: &'static str,
     /// What `ownband credits` is told in the first home.
     wish: &'static str,
-    /// By home.
+    /// Whether each home downloads during the act.
     is_busy: [bool; 4],
     is_flooded: bool,
 }
@@ -87,7 +87,7 @@ pub fn run(ownband: &Path, seconds: u64) -> Result<()> {
     Ok(())
 }
 
-/// A table each second, redrawn in place on a terminal.
+/// Prints a table of the homes each second. On a terminal it is redrawn in place.
 fn show(daemons: &[Ownband<'_>], loads: &[Load], seconds: u64) -> Result<()> {
     let count = || (loads.iter().map(Load::received).collect::<Vec<_>>(), Instant::now());
     let (start, mut before, mut drawn) = (Instant::now(), count(), 0);

@@ -10,7 +10,7 @@ use std::{
 use anyhow::Result;
 use lab::{Host, Ownband, Window};
 
-/// The lab's traffic ends by itself soon after.
+/// How long the page stays after the demo. The lab's traffic ends by itself soon after that.
 const LINGER: Duration = Duration::from_secs(120);
 
 pub fn show_page(gateway: &Host, daemon: &Ownband<'_>) -> Result<Window> {

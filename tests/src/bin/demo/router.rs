@@ -11,7 +11,7 @@ use super::{
     video::{ACTS, Show, Stage, Video},
 };
 
-/// The emulator carries a line for this with time to spare.
+/// This video needs a line that is slow enough for the emulator to carry with time to spare.
 const VIDEO: Video = Video { quality: "480p", bit_rate: 1_000_000 };
 
 pub fn run(seconds: u64) -> Result<()> {

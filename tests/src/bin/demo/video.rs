@@ -8,7 +8,7 @@ use lab::{Downloads, Family, Host, Line, Player, Web, Window};
 use super::page::linger;
 
 const CONNECTIONS: usize = 16;
-/// The download is under way when the video starts.
+/// The download starts this long before the video, so that it is at full speed by then.
 const HEAD_START: Duration = Duration::from_secs(3);
 
 const SETTINGS: &str = "apps:
@@ -59,7 +59,7 @@ pub struct Show {
 }
 
 impl Show {
-    /// `setting` is a sentence that says where it all runs.
+    /// Prints the introduction. `setting` is a sentence that says where it all runs.
     pub fn open(video: Video, seconds: u64, setting: &str) -> Self {
         println!(
             "A {} Mbit/s line. The TV plays {} video ({} Mbit/s) over HTTPS, while the laptop\n\
