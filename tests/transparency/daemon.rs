@@ -4,7 +4,6 @@ use std::{env, path::PathBuf};
 
 /// The limits are far above what the scenes send, but every packet passes the queues.
 pub const CONFIG: &str = "lan: br-lan\ndownload: 200mbit\nupload: 200mbit\nsocket_memory: 256MB\n";
-const FIRST_PORT: u16 = 10_000;
 
 /// The daemon under test: the one that `OWNBAND_BINARY` names, or else this build's.
 pub fn binary() -> PathBuf {

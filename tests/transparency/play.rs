@@ -19,6 +19,8 @@ use crate::{
     stage::Stage,
 };
 
+const FIRST_PORT: u16 = 10_000;
+
 /// A scene's two ends, by [`Side`].
 struct Players {
     scene: Scene,
