@@ -1,4 +1,5 @@
-//! Counts what comes over the line before anything holds it back, and times some of it.
+//! Counts the packets that come over the line before anything holds them back, and timestamps some for
+//! autorate.
 
 use gateway_common::{
     maps::{Arrival, Counter, FlowKey},

@@ -80,7 +80,8 @@ impl Job {
     }
 }
 
-/// The payload is lost, but the next packet can ask the daemon for DNS evidence.
+/// If a sample could not be sent, makes the flow's next packet send one. The payload is lost, but the daemon
+/// can still apply DNS evidence.
 #[inline(always)]
 fn retry_unless(is_sent: bool, flow: &mut Flow) {
     if !is_sent {

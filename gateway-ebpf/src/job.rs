@@ -8,7 +8,7 @@ use gateway_common::{
 /// One packet that is being classified.
 #[repr(C)]
 pub struct Job {
-    /// What becomes of the packet. Classifying never changes that.
+    /// The tc verdict for the packet. Classifying never changes it.
     pub verdict: i32,
     pub classifier: Classifier<KERNEL_WINDOW>,
     pub record: Record,

@@ -54,7 +54,7 @@ pub fn ownband_lan_out(ctx: TcContext) -> i32 {
     verdict
 }
 
-/// Reached by a tail call from those two, for a flow's first payloads.
+/// Classifies a flow's first payloads. The two LAN programs reach it by a tail call.
 #[classifier]
 pub fn ownband_mark(ctx: TcContext) -> i32 {
     classify::run(&Skb(ctx)).unwrap_or(PASS)
@@ -66,7 +66,7 @@ pub fn ownband_port_in(ctx: TcContext) -> i32 {
     port::ingress(&Skb(ctx)).unwrap_or(PASS)
 }
 
-/// Packets that leave by one.
+/// Packets that leave by a port of a LAN, while flow offloading is on.
 #[classifier]
 pub fn ownband_port_out(ctx: TcContext) -> i32 {
     port::egress(&Skb(ctx)).unwrap_or(PASS)
@@ -79,14 +79,14 @@ pub fn ownband_xdp(ctx: XdpContext) -> u32 {
     XDP_PASS
 }
 
-/// Reached by a tail call from [`ownband_xdp`].
+/// Classifies a flow's first payloads at XDP. [`ownband_xdp`] reaches it by a tail call.
 #[xdp]
 pub fn ownband_xdp_mark(ctx: XdpContext) -> u32 {
     xdp::classify(&xdp::Buffer(ctx));
     XDP_PASS
 }
 
-/// Attached to nothing: the daemon runs it.
+/// Applies the daemon's verdict to a flow. It is attached to nothing: the daemon runs it.
 #[classifier]
 pub fn ownband_amend(ctx: TcContext) -> i32 {
     classify::amend(&Skb(ctx));

@@ -42,7 +42,7 @@ pub static DOMAINS: HashMap<DomainKey, Mark> =
 pub static NETWORKS: LpmTrie<Address, Mark> =
     LpmTrie::with_max_entries(capacity::NETWORKS, BPF_F_NO_PREALLOC);
 
-/// By `port_key`, in network byte order.
+/// The marks of ports, keyed by prefixes of `port_key` in network byte order.
 #[map]
 pub static PORTS: LpmTrie<u32, Mark> = LpmTrie::with_max_entries(capacity::PORTS, BPF_F_NO_PREALLOC);
 
@@ -59,11 +59,11 @@ pub static SAMPLES: RingBuf = RingBuf::with_byte_size(capacity::SAMPLE_RING_BYTE
 #[map]
 pub static DEVICES: LruHashMap<DeviceKey, u8> = LruHashMap::with_max_entries(capacity::DEVICES, 0);
 
-/// The daemon sizes this from its connection limit.
+/// The flows that the proxy has taken. The daemon sizes this map from its connection limit.
 #[map]
 pub static STEERING: HashMap<FlowKey, Steering> = HashMap::with_max_entries(1, BPF_F_NO_PREALLOC);
 
-/// From addresses and fragment id (in place of the ports) to the real ports.
+/// The ports of each fragmented packet, keyed by its addresses and, in place of the ports, its fragment id.
 #[map]
 pub static FRAGMENTS: LruHashMap<FlowKey, [u16; 2]> = LruHashMap::with_max_entries(capacity::FRAGMENTS, 0);
 
@@ -83,11 +83,12 @@ pub static CLASSES: LruHashMap<ClassKey, ClassRecord> = LruHashMap::with_max_ent
 #[map]
 pub static LEAF_REQUESTS: RingBuf = RingBuf::with_byte_size(capacity::REQUEST_RING_BYTES, 0);
 
-/// Not a ring buffer: on a 32-bit router, these would wear one out in a day.
+/// Timed packets for autorate. This is not a ring buffer, because on a 32-bit router they would wear one out
+/// in a day.
 #[map]
 pub static ARRIVALS: Queue<Arrival> = Queue::with_max_entries(capacity::ARRIVALS, 0);
 
-/// When each turn may next give an arrival.
+/// For each hash bucket of connections, the time at which it may next give an arrival.
 #[map]
 pub static ARRIVAL_TURNS: Array<u64> = Array::with_max_entries(Arrival::TURNS, 0);
 

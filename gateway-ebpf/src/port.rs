@@ -26,7 +26,8 @@ pub fn egress(skb: &Skb) -> Option<i32> {
     lan_that_proxies(skb, Direction::Down).map(|lan| transmit_on(lan.ifindex))
 }
 
-/// If there is one, the packet has lost any VLAN tag.
+/// Returns the LAN on which the packet's flow is proxied. If there is one, it also strips any VLAN tag from
+/// the packet.
 #[inline(always)]
 fn lan_that_proxies(skb: &Skb, direction: Direction) -> Option<&'static Lan> {
     let mut packet = Packet::zeroed();
@@ -34,7 +35,7 @@ fn lan_that_proxies(skb: &Skb, direction: Direction) -> Option<&'static Lan> {
         return None;
     }
     packet.parse(skb, ETHERNET_LEN)?;
-    // None of these is ever offloaded.
+    // The kernel never offloads such packets, so they reach the LAN's hooks anyway.
     if packet.is_syn() || packet.has(traits::ICMP_ERROR | traits::LATER_FRAGMENT) {
         return None;
     }

@@ -36,9 +36,9 @@ pub fn of_flow(
     enqueue(skb, queues, lan, packet, direction, leaf)
 }
 
-/// With `br_netfilter`, packets from the LAN reach us after DNAT, and the veth
-/// would strip the connection that undoes it. The answers of such a flow come
-/// under another address, so it looks unanswered.
+/// Whether the flow may have been through DNAT, and so must not be queued. With `br_netfilter`, packets from
+/// the LAN reach us after DNAT, and the veth would strip the conntrack entry that undoes it. The answers of
+/// such a flow come under another address, so it looks unanswered.
 #[inline(always)]
 fn may_be_redirected(key: &FlowKey, flow: &mut Flow) -> bool {
     if flow.bytes[Direction::Down as usize] != 0 {
@@ -54,7 +54,7 @@ fn may_be_redirected(key: &FlowKey, flow: &mut Flow) -> bool {
     flow.bytes[Direction::Up as usize] < UNANSWERED_BYTES
 }
 
-/// For ICMP, IPsec and all else that has no flow record: it is of no app.
+/// Queues ICMP, IPsec and all else that has no flow record, as traffic of no app.
 #[inline(always)]
 pub fn of_no_flow(skb: &Skb, lan: &Lan, packet: &mut Packet, direction: Direction) -> Option<i32> {
     let queues = QUEUES.get(0).filter(|queues| now() <= queues.lease_end)?;
@@ -72,7 +72,7 @@ pub fn of_no_flow(skb: &Skb, lan: &Lan, packet: &mut Packet, direction: Directio
     enqueue(skb, queues, lan, packet, direction, leaf)
 }
 
-/// For what the proxy sends to a server. It has its Ethernet header already.
+/// Queues a packet that the proxy sends to a server. It has its Ethernet header already.
 #[inline(always)]
 pub fn of_proxy(skb: &Skb, lan: &Lan, packet: &Packet) -> Option<i32> {
     const UP: usize = Direction::Up as usize;
@@ -94,7 +94,8 @@ fn choose(queues: &Queues, packet: &Packet, direction: Direction, flow: &Flow) -
     leaf_of(queues, &class, packet, direction, flow.path != Path::Proxied as u8)
 }
 
-/// The proxy counts its own bytes, so those are not `counted` here.
+/// Picks the leaf for a class's packet, and asks the daemon for one if the class is busy. `counted` is false
+/// for proxied flows, whose bytes the proxy counts itself.
 #[inline(always)]
 fn leaf_of(
     queues: &Queues,
@@ -156,7 +157,7 @@ pub fn has_waited(ingress_ifindex: u32) -> bool {
     QUEUES.get(0).is_some_and(|queues| queues.down_exit != 0 && queues.down_exit == ingress_ifindex)
 }
 
-/// Runs at the far end of either queue.
+/// Returns a packet that has left either queue to the LAN hook that it was taken from.
 #[inline(always)]
 pub fn leave(skb: &Skb) -> Option<i32> {
     let lan = LAN_BY_SLOT.get(skb.take_lan_slot()?)?;

@@ -47,7 +47,7 @@ pub fn now() -> u64 {
     unsafe { bpf_ktime_get_coarse_ns() }
 }
 
-/// The same to the nanosecond, which costs more.
+/// `CLOCK_MONOTONIC` to the nanosecond, which costs more than [`now`].
 #[inline(always)]
 pub fn exact_now() -> u64 {
     // SAFETY: the helper takes no arguments.
@@ -166,8 +166,8 @@ impl Skb {
     /// Copies `len` bytes from `offset` to the start of `into`.
     #[inline(always)]
     pub fn read_prefix<const N: usize>(&self, offset: u32, len: u32, into: &mut [u8; N]) -> Option<()> {
-        // The compiler must not drop or narrow the check that the verifier needs,
-        // and before Linux 6.8 that learns nothing from `len != 0`.
+        // The compiler must not drop or narrow the check that the verifier needs. Before Linux 6.8, the
+        // verifier learns nothing from `len != 0`.
         let last = core::hint::black_box(u64::from(len).wrapping_sub(1));
         if last >= N as u64 {
             return None;

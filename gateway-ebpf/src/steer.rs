@@ -139,7 +139,8 @@ pub fn hold_ack(skb: &Skb, packet: &Packet, steering: &mut Steering, direction: 
         return None;
     }
     let mut slot = HELD_SYNS.reserve::<HeldAck>(0)?;
-    // Only now, so that the notice of the peer's next packet comes behind this record.
+    // The flag is set after the record is reserved, so that the notice of the peer's next packet comes behind
+    // it.
     peer.is_awaited = 1;
     // SAFETY: as in `hold`.
     let held = unsafe { MaybeUninit::assume_init_mut(&mut slot) };

@@ -17,11 +17,12 @@ use crate::{
     skb::{ETHERTYPE_IPV4, ETHERTYPE_IPV6},
 };
 
-/// No header lies further in. The verifier needs a bound on every offset.
+/// The largest offset that is read. The verifier needs a bound on every offset, and no header lies further
+/// in.
 const MAX_OFFSET: usize = 0x1fff;
 
-/// Reads by bytes, straight from the packet: the helper for that came with
-/// Linux 5.18, and the headers may be unaligned.
+/// An XDP packet. It is read directly and byte by byte, because the helper for that came only with Linux
+/// 5.18, and the headers may be unaligned.
 pub struct Buffer(pub XdpContext);
 
 impl Buffer {
@@ -82,7 +83,7 @@ pub fn ingress(buffer: &Buffer) -> Option<()> {
             return None;
         }
     }
-    // Kept in a map, which takes bytes one by one where the stack may not.
+    // The parsed headers are kept in a map, which accepts byte-wise writes where the stack may not.
     let job = entry(JOB.get_ptr_mut(0))?;
     job.classifier.is_down = false;
     let packet: &mut Packet = &mut job.classifier.packet;

@@ -15,7 +15,7 @@ const MAX_PERIODS: usize = 8;
 
 #[derive(Clone, Debug)]
 pub struct Calendar {
-    /// From and to, in minutes after midnight. The last may end on the next day.
+    /// The start and end of each peak period, in minutes after midnight. The last may end on the next day.
     periods: Vec<(u32, u32)>,
     zone: TimeZone,
     slot_seconds: i64,

@@ -40,7 +40,7 @@ impl Code {
         Refusal { code: self, message: message.to_string() }
     }
 
-    /// Refuses unless all is well.
+    /// Returns a refusal with this code unless `is_well` is true.
     pub fn unless(self, is_well: bool, message: impl FnOnce() -> String) -> Result<(), Refusal> {
         if is_well { Ok(()) } else { Err(self.because(message())) }
     }
@@ -54,7 +54,7 @@ impl fmt::Display for Refusal {
 
 impl std::error::Error for Refusal {}
 
-/// Someone's text for a message: short, and safe in a terminal.
+/// Quotes untrusted text for a message, shortened and escaped so that it is safe in a terminal.
 pub fn quoted(text: &str) -> String {
     let start: String = text.chars().take(80).collect();
     format!("`{}{}`", start.escape_debug(), if start.len() < text.len() { "…" } else { "" })

@@ -15,15 +15,17 @@ use crate::{
 const MAX_NAME: usize = 64;
 const MAX_BETA: f64 = 100.0;
 
-/// The journal stores this, so neither a field nor a formula below may change its meaning.
+/// A segment's settings. The journal stores them, so neither a field nor a formula below may change its
+/// meaning.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     pub capacity_mbit: Credits,
-    /// All that share the link, with a gateway or without.
+    /// How many homes share the link, with a gateway or without.
     pub homes: u32,
+    /// The ratio of the credits in circulation to what one slot can grant.
     pub beta: f64,
-    /// Without one, it is 3.2 shares, as in the paper.
+    /// The most credits that one gateway can hold. The default is 3.2 shares, as in the paper.
     pub cap: Option<Credits>,
     pub slot_seconds: u32,
     pub peak_hours: String,
@@ -77,7 +79,8 @@ impl Settings {
         Calendar::new(&self.peak_hours, &self.time_zone, self.slot_seconds)
     }
 
-    /// Homes without a gateway keep their part of the capacity: it is not for sale.
+    /// The terms of a settlement among this many gateways. Homes without a gateway keep their part of the
+    /// capacity: it is not for sale.
     pub fn terms(&self, gateways: usize) -> Terms {
         let per_home = |times: u128, over: u128| {
             Credits::from_units(
@@ -91,7 +94,8 @@ impl Settings {
     }
 }
 
-/// With a letter or digit first, a name is no formula in a spreadsheet and no dot in a URL.
+/// Checks the name of a segment or a gateway. It must start with a letter or digit, so that it is neither a
+/// formula in a spreadsheet nor a dot segment in a URL.
 pub fn check_name(name: &str) -> Result<(), Refusal> {
     let is_plain =
         |c: char| c == ' ' || is_combining_mark(c) || c.escape_debug().len() == 1 || "'\"".contains(c);

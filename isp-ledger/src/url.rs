@@ -1,6 +1,6 @@
 //! Percent-encoding of names, for the enforcer's requests and the links of the operators' page.
 
-/// A name as one step of a URL's path.
+/// Percent-encodes a name as one segment of a URL's path.
 pub fn encoded(name: &str) -> String {
     name.bytes()
         .map(

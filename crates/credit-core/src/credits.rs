@@ -20,7 +20,7 @@ pub enum AmountError {
 
 impl Credits {
     pub const ZERO: Self = Self(0);
-    /// Fifteen digits, so that every amount survives a JSON number.
+    /// The largest amount. It is limited to fifteen digits so that every amount survives as a JSON number.
     pub const MAX: Self = Self(1_000_000_000_000_000);
 
     pub const fn from_units(units: u64) -> Self {
@@ -31,7 +31,7 @@ impl Credits {
         self.0
     }
 
-    /// The nearest amount that there is.
+    /// Rounds to the nearest millionth of a credit, between zero and [`Self::MAX`].
     pub fn nearest(credits: f64) -> Self {
         Self((credits * UNITS_PER_CREDIT).round() as u64).min(Self::MAX)
     }

@@ -7,31 +7,35 @@
 
 use crate::utility::Utility;
 
-/// Prices are sought between e to the minus this, and e to this.
+/// The bisection looks for a price whose natural logarithm is within this of zero.
 const LOG_PRICES: f64 = 60.0;
+/// Bisections of the price. They narrow its logarithm to about 10^-5, and blending does the rest.
 const PRICE_STEPS: u32 = 24;
+/// Bisections of the blend between the last two prices: nearly the 53 bits that an `f64` holds.
 const BLEND_STEPS: u32 = 50;
 
+/// One slot of a [`Window`].
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
     pub utility: Utility,
-    /// It arrives after the slot's spend. More than the cap counts as the cap.
+    /// The credits that arrive after the slot's spend. More than the cap counts as the cap.
     pub inflow: f64,
     /// The cost of each credit that the slot leaves unspent.
     pub holding_price: f64,
 }
 
+/// The planning problem: a budget, and the slots to spend it on.
 #[derive(Clone, Debug)]
 pub struct Window {
     pub budget: f64,
-    /// Finite.
+    /// The most credits that the gateway may hold. It must be finite.
     pub cap: f64,
     pub steps: Vec<Step>,
     /// The worth of each credit left at the end.
     pub terminal_price: f64,
 }
 
-/// The spends at one price, and the first slot where they go wrong.
+/// The spends at one price, and the first slot where they overdraw the budget or let it pass the cap.
 struct Trial {
     price: f64,
     spends: Vec<f64>,
@@ -40,7 +44,7 @@ struct Trial {
 }
 
 impl Window {
-    /// One spend for each step.
+    /// Returns the best spend for each step.
     pub fn solve(&self) -> Vec<f64> {
         let (mut spends, mut budget) = (Vec::with_capacity(self.steps.len()), self.budget);
         while spends.len() < self.steps.len() {
@@ -54,7 +58,7 @@ impl Window {
         spends
     }
 
-    /// What [`Self::solve`] maximises.
+    /// The net utility of these spends, which [`Self::solve`] maximises.
     pub fn objective(&self, spends: &[f64]) -> f64 {
         let (mut budget, mut worth) = (self.budget, 0.0);
         for (spend, step) in spends.iter().zip(&self.steps) {
@@ -68,7 +72,7 @@ impl Window {
         budget - spend + step.inflow.min(self.cap)
     }
 
-    /// The spends up to the next slot that touches a bound: at least one.
+    /// Returns the spends up to the next slot that touches a bound. There is at least one.
     fn stretch(&self, budget: f64, steps: &[Step]) -> Vec<f64> {
         let too_much = 2.0 * self.cap.max(budget) + 1.0;
         let (mut low, mut high) = (-LOG_PRICES, LOG_PRICES);
@@ -105,7 +109,8 @@ impl Window {
         under.spends
     }
 
-    /// `spend` is given each slot and its price. A credit that is kept costs more in each later slot.
+    /// Plays the slots from `first_price` until a bound is broken. `spend` is given each slot and its price,
+    /// which rises by the holding price from one slot to the next.
     fn attempt(
         &self,
         mut budget: f64,

@@ -4,10 +4,10 @@
 //! on it. The ruler moves with every round, so over time each gets its exact share.
 //! Largest remainders would round the same share down for ever.
 
-/// 2^64 over the golden ratio, whose multiples spread most evenly.
+/// How far the ruler moves in each round: 2^64 over the golden ratio, whose multiples spread most evenly.
 const STRIDE: u64 = 0x9e37_79b9_7f4a_7c15;
 
-/// The shares are `numerators` over `denominator`, which is under 2^64.
+/// Rounds each of `numerators` over `denominator` to whole units. The denominator must be under 2^64.
 pub fn round_shares(numerators: impl Iterator<Item = u128>, denominator: u128, round: u64) -> Vec<u64> {
     let mut carried = (u128::from(round.wrapping_mul(STRIDE)) * denominator) >> 64;
     let whole = |numerator: u128| {

@@ -10,9 +10,10 @@ use crate::{
     rounding::{round_shares, scale_down},
 };
 
-/// With [`Credits::MAX`] in all, this keeps every product within 128 bits.
+/// The most gateways in a segment. With at most [`Credits::MAX`] among them, every product fits in 128 bits.
 pub const MAX_GATEWAYS: u32 = 1_000_000;
-/// Under [`Rule::Guarded`], savings last this many slots of buying nothing.
+/// Under [`Rule::Guarded`], a gateway loses its savings once it has bought nothing for this many slots. That
+/// is two evenings at the default settings.
 pub const MAX_IDLE_SLOTS: u32 = 24;
 /// Another name for [`MAX_IDLE_SLOTS`].
 pub const PATIENCE: u32 = MAX_IDLE_SLOTS;
@@ -24,7 +25,7 @@ pub enum Rule {
     /// One that has bought nothing for [`MAX_IDLE_SLOTS`] slots keeps no more than its share.
     #[default]
     Guarded,
-    /// The paper's: only the cap limits a budget.
+    /// The paper's rule: only the cap limits a budget.
     Plain,
 }
 
@@ -42,26 +43,26 @@ pub struct Terms {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Account {
     pub budget: Credits,
-    /// For how many slots in a row it has bought nothing.
+    /// The number of consecutive slots in which the gateway has bought nothing.
     pub idle_slots: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Outcome {
-    /// What it gets, and is charged.
+    /// The credits that the gateway is granted, and charged for.
     pub granted: Credits,
-    /// Its part of the others' charges, before any cap, rounded down.
+    /// The gateway's part of the others' charges, before any cap, rounded down.
     pub inflow: Credits,
     pub account: Account,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settlement {
-    /// In the order of the accounts.
+    /// One outcome for each account, in the order of the accounts.
     pub outcomes: Vec<Outcome>,
     pub granted: Credits,
-    /// These two bring the total back to one share for each gateway, after one has
-    /// left with more or less than that, or the share has changed.
+    /// `minted` and `retired` bring the total back to one share for each gateway, after a gateway has left
+    /// with more or less than that, or the share has changed.
     pub minted: Credits,
     pub retired: Credits,
 }
@@ -77,8 +78,8 @@ impl Terms {
     }
 }
 
-/// Each account comes with the spend that it posted, if any; one above its budget counts
-/// as the budget. `round` counts the settlements before this one.
+/// Settles one slot. Each account comes with the spend that it posted, if any; a spend above the budget
+/// counts as the budget. `round` counts the settlements before this one.
 ///
 /// A gateway's budget becomes `min(cap, budget − granted + inflow + L)`, for the level
 /// `L` that keeps the total. A lone gateway gets its own spend back.
@@ -128,7 +129,8 @@ pub fn settle(terms: &Terms, accounts: &[(Account, Option<Credits>)], round: u64
     }
 }
 
-/// What must be added to every budget, as a fraction, so that they make `total` once capped.
+/// Finds by water-filling what must be added to every budget so that, once capped, they sum to `total`.
+/// Returns it as a numerator and a denominator.
 fn level(budgets: &[u128], caps: &[u128], total: u128) -> (u128, u128) {
     let mut rooms: Vec<i128> =
         budgets.iter().zip(caps).map(|(budget, cap)| *cap as i128 - *budget as i128).collect();

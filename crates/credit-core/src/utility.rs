@@ -1,11 +1,11 @@
 //! What a rate is worth to a home: the paper's four utilities, and mixes of them.
 
-/// Streaming, social, download and web, in that order.
+/// The number of kinds of app. Arrays hold them in the order streaming, social, download, web.
 pub const APPS: usize = 4;
 /// The utilities are functions of this many times the credits.
 pub const SCALE: f64 = 25.0;
 
-/// `weight × ((SCALE x + shift)^power − shift)`
+/// One kind of app's utility for `x` credits: `weight × ((SCALE x + shift)^power − shift)`.
 #[derive(Clone, Copy, Debug)]
 pub struct Curve {
     pub weight: f64,
@@ -21,7 +21,7 @@ pub const CURVES: [Curve; APPS] = [
 ];
 
 impl Curve {
-    /// Where the slope is `price`, or zero.
+    /// The credits at which the curve's slope equals `price`, or zero if it is nowhere that steep.
     fn demand(self, price: f64) -> f64 {
         let base = (price / (self.weight * self.power * SCALE)).powf(1.0 / (self.power - 1.0));
         ((base - self.shift) / SCALE).max(0.0)
@@ -64,7 +64,8 @@ impl Utility {
             .sum()
     }
 
-    /// `credits` must be above zero, where two of the slopes are infinite.
+    /// Evaluates the utility and its derivatives. `credits` must be above zero, since two of the curves are
+    /// infinitely steep there.
     pub fn at(&self, credits: f64) -> Point {
         let mut point = Point::default();
         for Curve { weight, shift, power } in self.curves() {
@@ -78,7 +79,7 @@ impl Utility {
         point
     }
 
-    /// The credits, up to `most`, that it would buy at this price.
+    /// The credits, up to `most`, that a home with this utility would buy at this price.
     pub fn demand(&self, price: f64, most: f64) -> f64 {
         if price <= 0.0 {
             return most;

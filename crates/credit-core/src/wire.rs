@@ -1,5 +1,5 @@
-//! What a gateway and the ledger say to each other, as JSON. Times are Unix seconds.
-//! A gateway says only [`Spend`]. Answers may gain fields.
+//! The JSON messages between a gateway and the ledger. Times are Unix seconds. A gateway sends only
+//! [`Spend`]. The ledger's answers may gain fields.
 
 use serde::{Deserialize, Serialize};
 
@@ -24,16 +24,16 @@ pub struct Account {
     pub now: i64,
     pub segment: String,
     pub gateway: String,
-    /// How many the segment has.
+    /// The number of gateways in the segment.
     pub gateways: u32,
-    /// What it can spend on the open slot.
+    /// The credits that the gateway can spend on the open slot.
     pub budget: Credits,
     pub share: Credits,
     pub cap: Credits,
     pub beta: f64,
     /// The one slot that takes spends. It closes when it starts.
     pub open_slot: Slot,
-    /// What it has posted for that slot.
+    /// The spend that the gateway has posted for the open slot, if any.
     pub spend: Option<Credits>,
     /// The slot that is running, if one is and it was settled.
     pub current: Option<Record>,
@@ -45,7 +45,7 @@ pub struct Schedule {
     pub time_zone: String,
     pub peak_hours: String,
     pub slot_seconds: u32,
-    /// From the open slot on.
+    /// The coming slots, starting with the open one.
     pub slots: Vec<Slot>,
 }
 
@@ -56,12 +56,12 @@ pub struct Record {
     pub spend: Option<Credits>,
     pub granted: Credits,
     pub inflow: Credits,
-    /// Afterwards.
+    /// The gateway's budget after the settlement.
     pub budget: Credits,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct History {
-    /// The latest first.
+    /// The settled slots, the latest first.
     pub slots: Vec<Record>,
 }

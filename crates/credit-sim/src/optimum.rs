@@ -10,20 +10,23 @@ use credit_core::utility::{CURVES, Curve, SCALE};
 
 use crate::workload::Workload;
 
-/// Gateways times slots. Beyond it the solver takes minutes and gigabytes.
+/// The largest problem that is solved, in gateways times slots. Beyond it the solver takes minutes and
+/// gigabytes.
 pub const MAX_CELLS: usize = 50_000;
 
 /// Near a spend of zero the utilities are so steep that the usual tolerance is worth whole
 /// points. The solver gets as close to this as it can.
 const TOLERANCE: f64 = 1e-12;
-/// The solver's regularisation and the largest cost: the most exact first, then sturdier ones.
+/// The solver settings to try in turn, the most exact first. Each is a regularisation constant, and the size
+/// to which the largest cost is scaled.
 const ATTEMPTS: [(f64, f64); 3] = [(1e-11, 1e2), (1e-8, 1e4), (1e-8, 1e2)];
 
-/// Each row says that a constant plus some variables' multiples lies in its cone.
+/// A conic program for the solver. Each row says that a constant plus some variables' multiples lies in its
+/// cone.
 #[derive(Default)]
 struct Program {
     costs: Vec<f64>,
-    /// Rows, columns and values.
+    /// The sparse constraint matrix, as the rows, columns and values of its entries.
     matrix: (Vec<usize>, Vec<usize>, Vec<f64>),
     constants: Vec<f64>,
     cones: Vec<SupportedConeT<f64>>,
@@ -139,7 +142,7 @@ impl Program {
     }
 }
 
-/// By slot, then gateway.
+/// Returns the optimal spends, indexed by slot and then by gateway.
 pub fn spends(workload: &Workload, beta: f64) -> Result<Vec<Vec<f64>>> {
     use SupportedConeT::{NonnegativeConeT, ZeroConeT};
     let (n, unit) = (workload.n, workload.share() / beta);

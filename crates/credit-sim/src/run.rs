@@ -23,24 +23,24 @@ pub enum Strategy {
 pub struct Setup {
     pub strategy: Strategy,
     pub rule: Rule,
-    /// The credits in circulation over what one slot can grant.
+    /// The ratio of the credits in circulation to what one slot can grant.
     pub beta: f64,
-    /// The last so many gateways post nothing.
+    /// How many gateways, counted from the last, post nothing.
     pub silent: usize,
-    /// This one plans for itself alone, whatever the others do.
+    /// A gateway that plans for itself alone, whatever the others do.
     pub defector: Option<usize>,
 }
 
-/// Each table is by slot, then gateway.
+/// The results of a simulation. Each table is indexed by slot and then by gateway.
 #[derive(Clone, Debug, Default)]
 pub struct Run {
     pub grants: Vec<Vec<f64>>,
     pub utilities: Vec<Vec<f64>>,
-    /// Before the slot.
+    /// The budgets before each slot's settlement.
     pub budgets: Vec<Vec<f64>>,
 }
 
-/// Spends what the solver found.
+/// A policy that plays back the spends that the solver found.
 struct Script(std::vec::IntoIter<f64>);
 
 impl Policy for Script {
@@ -52,7 +52,7 @@ impl Policy for Script {
 }
 
 impl Setup {
-    /// The paper's model.
+    /// A setup as in the paper: the plain rule, a beta of 1, and every gateway taking part.
     pub fn new(strategy: Strategy) -> Self {
         Self { strategy, rule: Rule::Plain, beta: 1.0, silent: 0, defector: None }
     }
@@ -89,7 +89,7 @@ impl Setup {
         Ok((0..active).map(policy).collect())
     }
 
-    /// `progress` is told how many slots are done.
+    /// Simulates the whole workload. `progress` is told how many slots are done.
     pub fn run(&self, workload: &Workload, progress: &dyn Fn(usize)) -> Result<Run> {
         workload.check()?;
         let (mut policies, mut run) = (self.policies(workload)?, Run::default());

@@ -1,5 +1,5 @@
-//! Workloads in the paper's setting: twelve slots an evening, ten credits a gateway and a
-//! cap of 32. It gives the homes' devices; their demand is our assumption.
+//! Workloads in the paper's setting: twelve slots an evening, ten credits a gateway and a cap of 32. The
+//! paper gives the homes' devices; their demand is our assumption.
 
 use std::f64::consts::{SQRT_2, TAU};
 
@@ -9,11 +9,12 @@ use fastrand::Rng;
 
 use crate::workload::{Workload, check_size};
 
+/// The assumed mean demand in each slot of an evening.
 const EVENING: [f64; 12] = [0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.4, 1.5, 1.4, 1.1, 0.8, 0.6];
 /// The app mixes of an iPhone, an Android phone, a Windows laptop and a Mac.
 const DEVICES: [[f64; APPS]; 4] =
     [[0.25, 0.35, 0.05, 0.35], [0.20, 0.35, 0.10, 0.35], [0.30, 0.10, 0.25, 0.35], [0.35, 0.15, 0.15, 0.35]];
-/// How many of those each kind of home has.
+/// How many of each of the [`DEVICES`] each kind of home has.
 const HOMES: [[f64; 4]; 4] =
     [[1.0, 1.0, 1.0, 1.0], [2.0, 0.0, 2.0, 1.0], [1.0, 1.0, 1.0, 2.0], [2.0, 0.0, 1.0, 1.0]];
 
@@ -21,7 +22,8 @@ const HOMES: [[f64; 4]; 4] =
 pub struct Recipe {
     pub gateways: usize,
     pub days: usize,
-    /// The standard deviation of the demand's logarithm. Half its variance is habit.
+    /// The standard deviation of the demand's logarithm. Half of the variance is a home's habit, which
+    /// repeats every day.
     pub sigma: f64,
     pub seed: u64,
 }

@@ -7,7 +7,7 @@ use credit_core::{
 };
 use serde::{Deserialize, Serialize};
 
-/// Gateways times slots.
+/// The largest workload that is simulated, in gateways times slots.
 pub const MAX_CELLS: usize = 10_000_000;
 const MAX_WEIGHT: f64 = 1e9;
 
@@ -20,8 +20,9 @@ pub struct Workload {
     #[serde(rename = "B")]
     pub credits: f64,
     pub cap: Option<f64>,
-    /// By gateway, then slot.
+    /// The paper's `γ`, the strength of demand, indexed by gateway and then by slot.
     pub gamma: Vec<Vec<f64>>,
+    /// The paper's `p`, the mix of the kinds of app, indexed like `gamma`.
     pub p: Vec<Vec<[f64; APPS]>>,
 }
 

@@ -15,7 +15,7 @@ pub struct Address(pub [u32; 4]);
 impl Address {
     const V4_TAG: u32 = 0xffff_u32.to_be();
 
-    /// From an IPv4 address as it lies in a packet.
+    /// Converts an IPv4 address in network byte order, as it lies in a packet.
     #[inline(always)]
     pub const fn v4(wire: u32) -> Self {
         Self([0, 0, Self::V4_TAG, wire])
@@ -72,7 +72,7 @@ impl DeviceKey {
         key
     }
 
-    /// All zeros if it has a MAC.
+    /// The address that identifies the device. It is all zeros if the device has a MAC.
     pub fn address(&self) -> Address {
         self.address
     }

@@ -1,6 +1,6 @@
 //! A compiler barrier that keeps the parsers' loops cheap for the BPF verifier.
 
-/// Makes the compiler store `state` now and load it again when next used.
+/// Makes the compiler store `state` now and load it again when it is next used.
 ///
 /// The verifier follows the values of registers but not of map memory. A
 /// parser whose state is in a map between steps therefore looks the same on

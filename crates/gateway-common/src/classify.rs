@@ -1,4 +1,4 @@
-//! From a flow's first payloads to its mark, as far as one packet can tell.
+//! Derives a flow's mark from its first payloads, as far as one packet can tell.
 
 use bytemuck::Zeroable;
 
@@ -18,7 +18,8 @@ use crate::{
     rules::{Rules, mark_by_endpoints},
 };
 
-/// How much of a payload the kernel program reads.
+/// How many bytes of a payload the kernel program reads. It is the first power of two, as the cursor needs,
+/// that holds a full Ethernet packet.
 pub const KERNEL_WINDOW: usize = 2048;
 
 /// What a payload starts with.
@@ -26,7 +27,7 @@ pub mod opening {
     pub const OTHER: u8 = 0;
     pub const HELLO: u8 = 1;
     pub const REQUEST: u8 = 2;
-    /// A QUIC Initial, perhaps, or too little of a request to be sure.
+    /// The payload may be a QUIC Initial, or is too short to tell whether it is an HTTP request.
     pub const MAYBE: u8 = 3;
 }
 
@@ -38,13 +39,13 @@ pub struct Classifier<const N: usize> {
     /// The packet's headers, with the LAN's end as client. The caller sets these.
     pub packet: Packet,
     pub is_down: bool,
-    /// An [`opening`].
+    /// What the payload starts with, as one of the [`opening`] codes.
     pub opening: u8,
     pub headers: Headers,
     agent: UserAgent,
     search: SuffixSearch,
     pub name: Name,
-    /// The caller loads it; reading uses it up.
+    /// The packet's payload. The caller loads it, and reading moves the cursor.
     pub payload: Cursor<N>,
 }
 
@@ -75,8 +76,8 @@ impl<const N: usize> Classifier<N> {
         }
     }
 
-    /// Does all that needs a loop. It comes before the flow is looked at, so that
-    /// the verifier has one way into the loops.
+    /// Parses the payload and looks its host name up: all the work that needs a loop. It comes before the
+    /// flow is looked at, so that the verifier has one way into the loops.
     #[inline(always)]
     pub fn read(&mut self, rules: &impl Rules) {
         // A compiler that knew the payload's length would drop the cursor's masks.
@@ -135,23 +136,24 @@ impl<const N: usize> Classifier<N> {
         }
     }
 
-    /// The packet's place in the flow's pairs.
+    /// The packet's [`Direction`] as an index into the arrays of a [`Flow`].
     #[inline(always)]
     fn side(&self) -> usize {
         // The verifier cannot know that a `bool` in a map is 0 or 1.
         core::hint::black_box(usize::from(self.is_down)) & 1
     }
 
-    /// Whether [`Self::mark`] left nothing to learn from the flow's payload. A
-    /// name of no app is not the last word: it may be the cover of an encrypted
-    /// hello. Nor is a request, whose user agent the daemon wants.
+    /// Whether [`Self::mark`] left nothing to learn from the flow's payload. A name that matches no app is
+    /// not conclusive, since it may be the outer name of an encrypted ClientHello. Nor is an HTTP request,
+    /// whose user agent the daemon wants.
     #[inline(always)]
     pub fn is_conclusive(&self, flow: &Flow) -> bool {
         flow.protocol != Protocol::Unknown as u8
             || (self.opening == opening::HELLO && self.search.found.app != AppId::UNKNOWN)
     }
 
-    /// Spends the look that [`Self::mark`] took, and says what the daemon must get.
+    /// Charges the packet to the flow's budget of reads, [`Flow::looks`]. Returns the kind of sample that the
+    /// daemon must get, if any.
     #[inline(always)]
     pub fn conclude(&self, flow: &mut Flow) -> Option<SampleKind> {
         let notice = (!flow.has(flow_flags::SEEN)).then_some(SampleKind::Notice);

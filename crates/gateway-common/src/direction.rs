@@ -48,7 +48,7 @@ impl PerDirection<u64> {
     }
 }
 
-/// The sums stop at the largest number.
+/// The sums saturate, and never overflow.
 impl AddAssign for PerDirection<u64> {
     fn add_assign(&mut self, other: Self) {
         *self = Self { down: self.down.saturating_add(other.down), up: self.up.saturating_add(other.up) };

@@ -39,7 +39,7 @@ impl FlowKey {
         core::mem::swap(&mut self.client_port, &mut self.server_port);
     }
 
-    /// The same without the server.
+    /// This key with the server's address and port zeroed.
     #[inline(always)]
     pub fn client_end(&self) -> Self {
         Self { server: Address([0; 4]), server_port: 0, ..*self }

@@ -21,7 +21,7 @@ coded_enum! {
     Os {
         Unknown => "unknown",
         Linux => "linux",
-        /// One of Apple's, when nothing says which.
+        /// One of Apple's systems, when nothing says which.
         Apple => "apple",
         MacOs => "macos",
         Windows => "windows",
@@ -61,7 +61,7 @@ coded_enum! {
         ConfigNetwork => "config_network",
         ConfigDns => "config_dns",
         ConfigName => "config_name",
-        /// It has carried too much for what it seemed to be.
+        /// The flow has carried too much for what it seemed to be.
         Volume => "volume",
     }
 }
@@ -122,8 +122,8 @@ impl Mark {
         }
     }
 
-    /// A call's payload says more than a social network's address, but less than
-    /// the address of a service for calls, which also says whose call it is.
+    /// Orders marks by the strength of their evidence. A call's payload outranks a social network's address,
+    /// but not the address of a service for calls, which also says whose call it is.
     #[inline(always)]
     fn rank(self) -> u32 {
         let (rank, call) = (4 * u32::from(self.evidence), 4 * Evidence::Call as u32);

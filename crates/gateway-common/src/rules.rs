@@ -11,12 +11,13 @@ use crate::{
 
 /// The kernel's maps, or the daemon's tables that fill them.
 pub trait Rules {
+    /// The mark of exactly this domain.
     fn domain(&self, key: &DomainKey) -> Option<Mark>;
-    /// By the longest prefix.
+    /// The mark of the longest prefix that holds the address.
     fn network(&self, address: &Address) -> Option<Mark>;
-    /// By [`port_key`].
+    /// The mark of a port, given as its [`port_key`].
     fn port(&self, key: u32) -> Option<Mark>;
-    /// By the code of a [`Protocol`](crate::parse::fingerprint::Protocol).
+    /// The mark of a [`Protocol`](crate::parse::fingerprint::Protocol), given as its code.
     fn protocol(&self, code: u8) -> Option<Mark>;
 }
 
@@ -40,7 +41,8 @@ pub fn mark_by_endpoints(flow: &mut Flow, key: &FlowKey, rules: &impl Rules) {
 }
 
 impl Name {
-    /// As [`Self::match_suffix`], for the daemon.
+    /// Returns the mark that [`Self::match_suffix`] finds. The daemon uses this form, since it has stack to
+    /// spare.
     pub fn mark(&self, rules: &impl Rules) -> Mark {
         let mut search = SuffixSearch::zeroed();
         self.match_suffix(&mut search, rules);

@@ -9,20 +9,21 @@ use crate::{
     },
 };
 
-/// About 30 KB, which is enough for the longest hello that the daemon takes.
+/// A new flow's budget for reading the client's payload, in the units of [`Flow::looks`]. It is about 30 KB,
+/// which is enough for the longest ClientHello that the daemon takes.
 const CLIENT_READ_BUDGET: u8 = 255;
-/// Of the server, a stream's greeting is read, or enough datagrams to see two
-/// in a row.
+/// The budgets for the server's payload, over TCP and over UDP. They cover a stream's greeting, or enough
+/// datagrams to see two in a row.
 const SERVER_READ_BUDGET: (u8, u8) = (1, 128);
 
 /// A flow is bulk once it is this far ahead of its allowance, in one direction.
 const BULK_BYTES: u32 = 4_000_000;
-/// Allowances in bytes a millisecond. The first, 256 kbit/s, carries a game or
-/// a shell. A bulk flow must keep under it to work its demotion off.
+/// The allowance of a flow that is not a call, in bytes a millisecond. At 256 kbit/s it carries a game or a
+/// shell. A bulk flow must keep under it to work its demotion off.
 const BASE_ALLOWANCE: u32 = 32;
-/// 3 Mbit/s: a video call that has fallen back to TCP.
+/// The allowance of a realtime TCP flow. At 3 Mbit/s it carries a video call that has fallen back to TCP.
 const REALTIME_TCP: u32 = 375;
-/// 10 Mbit/s: a large group call.
+/// The allowance of a realtime UDP flow. At 10 Mbit/s it carries a large group call.
 const REALTIME_UDP: u32 = 1_250;
 
 impl Flow {
@@ -53,7 +54,7 @@ impl Flow {
     /// Counts a packet, at `now` in nanoseconds.
     #[inline(always)]
     pub fn count(&mut self, packet: &Packet, direction: Direction, now: u64) {
-        // Close enough to milliseconds, with no division.
+        // The shift converts to roughly milliseconds, with no division.
         let elapsed = (now >> 20).saturating_sub(self.last_seen >> 20).min(BULK_BYTES as u64 / 4) as u32;
         self.last_seen = now;
         self.bytes[direction as usize] += u64::from(packet.ip_len);

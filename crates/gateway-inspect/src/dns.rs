@@ -15,15 +15,19 @@ use gateway_common::{
 use hashlink::LruCache;
 use simple_dns::{Packet, PacketFlag, RCODE, rdata::RData};
 
-/// Pairs of a device and an address. The least recently used goes first.
+/// How many pairs of a device and a server address are remembered. Beyond it, the least recently used is
+/// forgotten.
 const MAX_ENTRIES: usize = 4_096;
-/// The newest names of one address, which a CDN may give to many.
+/// How many of the newest names are kept for one address. A CDN may serve many names from it.
 const MAX_NAMES: usize = 4;
+/// The most names that are followed through CNAMEs, counting the question.
 const MAX_CHAIN: usize = 8;
-/// A longer chain loses its last names.
+/// The most bytes that are stored for a chain of names. A longer chain loses its last names.
 const MAX_CHAIN_BYTES: usize = 320;
+/// The most addresses that are taken from one answer, so that it cannot flush the table.
 const MAX_ADDRESSES: usize = 32;
-/// Browsers keep an answer for a minute, whatever it says.
+/// An answer's time to live is clamped to this range of seconds. Browsers keep an answer for a minute,
+/// whatever it says.
 const TTL_BOUNDS: (u32, u32) = (60, 86_400);
 
 /// The name that was asked for, and then each CNAME that it led to.
@@ -39,7 +43,7 @@ impl Chain {
         self.names().next().unwrap_or_default()
     }
 
-    /// By the first name that belongs to an app.
+    /// The mark of the first name in the chain that belongs to an app.
     pub fn mark(&self, rules: &impl Rules) -> Mark {
         let mut marks = self.names().filter_map(Name::new).map(|name| name.mark(rules));
         marks
@@ -55,12 +59,12 @@ impl Chain {
 #[derive(Debug, PartialEq, Eq)]
 pub struct Answer {
     pub chain: Chain,
-    /// Each with its time to live, in seconds.
+    /// The addresses in the answer, each with its time to live in seconds.
     pub addresses: Vec<(IpAddr, u32)>,
 }
 
 impl Answer {
-    /// Takes only the addresses that the question leads to.
+    /// Parses a DNS response, and takes only the addresses that its question leads to.
     pub fn parse(message: &[u8]) -> Option<Self> {
         let packet = Packet::parse(message).ok()?;
         let [question] = &packet.questions[..] else { return None };

@@ -20,11 +20,11 @@ use crate::{
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Facts {
     isn: u32,
-    /// Nothing that it sends can add to these.
+    /// Whether nothing more that the flow sends can add to these facts.
     is_final: bool,
-    /// What the flow itself showed.
+    /// The host name that the flow itself showed, and where.
     pub host: Option<(String, Source)>,
-    /// What its client had looked the server up as, where that counts.
+    /// The names under which the client had looked the server up, if DNS evidence applies to the flow.
     pub lookup: Option<Chain>,
 }
 
@@ -53,18 +53,18 @@ fn device_of(sample: &Sample) -> DeviceKey {
     DeviceKey::new(sample.mac, sample.key.client)
 }
 
-/// Whether a hello's name in the clear hides another, `age` after the newest
-/// look-up of its server. Browsers also send a decoy where they cannot encrypt;
+/// Whether a ClientHello's visible name is the outer name of ECH, and so hides another. `age` is the time
+/// since the newest look-up of its server. Browsers also send a decoy (GREASE) where they cannot encrypt;
 /// then the name is the true one, but its look-up may have been missed.
 fn is_cover(host: &str, lookups: &[Lookup], age: Duration) -> bool {
     const JUST_NOW: Duration = Duration::from_secs(30);
-    // Such as cloudflare-ech.com, which is nearly all of today's use.
+    // An outer name may say so itself, as does cloudflare-ech.com, which is nearly all of today's use.
     let says_so = host.split(['.', '-']).any(|word| word == "ech");
     !lookups.iter().any(|lookup| lookup.chain.question() == host) && (says_so || age <= JUST_NOW)
 }
 
 impl Inspector {
-    /// It keeps the names of the `max_flows` newest flows that have one.
+    /// Makes an inspector that keeps the names of the `max_flows` newest flows that have one.
     pub fn new(max_flows: usize) -> Self {
         Self {
             devices: Devices::default(),
@@ -124,7 +124,8 @@ impl Inspector {
         // A repeater may send it under its own MAC. Without MACs, the address counts.
         let mac = request.mac.filter(|_| device_of(sample).mac().is_some()).unwrap_or(sample.mac);
         let device = DeviceKey::new(mac, address);
-        // What it asks for may be its address on another network.
+        // The address that the device asks for may be from another network, so only the packet's source is
+        // noted.
         self.devices.saw(device, sample.key.client.into(), now);
         self.devices.learn_from_dhcp(device, request);
     }
@@ -167,7 +168,7 @@ impl Inspector {
         let is_news = flow.mark != sample.mark && (flow.mark != Mark::default() || flow.mark != earlier);
         if is_news || (facts.is_final && sample.kind != SampleKind::ServerName as u8) {
             if earlier != Mark::default() {
-                // It may have hidden a weaker mark of the kernel's.
+                // The earlier mark may have hidden a weaker one that the kernel gave by address or port.
                 mark_by_endpoints(&mut flow, &sample.key, rules);
             }
             let (key, isn, is_final) = (sample.key, sample.isn, facts.is_final.into());

@@ -10,13 +10,13 @@ use gateway_common::{
 };
 use ipnet::IpNet;
 
-/// Where networks or ports overlap, the mark with the stronger evidence wins,
-/// and then the narrower rule.
+/// The rules of the config and the catalogue. Where networks or ports overlap, the mark with the stronger
+/// evidence wins, and then the narrower rule.
 #[derive(Debug, Default)]
 pub struct RuleBook {
     domains: HashMap<DomainKey, Mark>,
     networks: Vec<(IpNet, Mark)>,
-    /// By [`port_key`].
+    /// Ranges of [`port_key`]s, each with its mark.
     ports: Vec<(RangeInclusive<u32>, Mark)>,
     protocols: [Mark; Protocol::COUNT],
 }

@@ -11,7 +11,7 @@ pub struct Backoff {
 }
 
 impl Backoff {
-    /// From half to all of a time that doubles with each call, up to `longest`.
+    /// Returns the next wait: from half to all of a time that doubles with each call, up to `longest`.
     pub fn next(&mut self, longest: Duration, random: &mut fastrand::Rng) -> Duration {
         let full = (FIRST * (1 << self.failures)).min(longest.max(FIRST));
         self.failures = (self.failures + 1).min(20);

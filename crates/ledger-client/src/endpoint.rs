@@ -1,4 +1,4 @@
-//! Where a ledger is, and the files that let us in.
+//! A ledger's URL, and the files that hold the token and the certificates for it.
 
 use std::{fmt, path::PathBuf, str::FromStr};
 
@@ -10,7 +10,7 @@ pub struct Url {
     pub(crate) authority: String,
     pub(crate) host: String,
     pub(crate) port: u16,
-    /// What comes before `/v1`.
+    /// The part of the URL's path that comes before `/v1`.
     pub(crate) prefix: String,
 }
 

@@ -21,9 +21,9 @@ use tokio::{
 
 use crate::{credentials, endpoint::Endpoint, quote::quoted, tls};
 
-/// For one request, with the connection that it may need.
+/// The time allowed for one request, including any connection that it has to open.
 pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
-/// A page of grants with the longest names fits.
+/// The largest answer that is read. A page of grants with the longest names fits.
 const MAX_ANSWER_BYTES: usize = 512 * 1024;
 const MAX_HEAD_BYTES: usize = 16 * 1024;
 
@@ -38,7 +38,7 @@ pub struct Session<'a> {
     endpoint: &'a Endpoint,
     authorization: String,
     sender: Option<SendRequest<Full<Bytes>>>,
-    /// Dropping it closes the connection.
+    /// The task that drives the connection. Dropping it closes the connection.
     connection: JoinSet<hyper::Result<()>>,
 }
 

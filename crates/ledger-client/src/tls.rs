@@ -14,7 +14,8 @@ use tokio_rustls::{TlsConnector, client::TlsStream};
 
 use crate::{endpoint::Endpoint, quote::quoted};
 
-/// P-384, which the provider would offer first, takes several times as long.
+/// The TLS provider, with X25519 first. P-384, which it would otherwise offer first, takes several times as
+/// long.
 #[expect(deprecated, reason = "ring is the only provider that builds for MIPS")]
 fn provider() -> CryptoProvider {
     use ring::kx_group::{SECP256R1, SECP384R1, X25519};
@@ -50,7 +51,8 @@ pub async fn secure(stream: TcpStream, endpoint: &Endpoint) -> Result<TlsStream<
     TlsConnector::from(Arc::new(config)).connect(name, stream).await.map_err(|error| explain(&error))
 }
 
-/// Without the time of day, so that the message stays the same from one attempt to the next.
+/// Formats the date without the time of day, so that an error message stays the same from one attempt to the
+/// next.
 fn day(time: &UnixTime) -> String {
     let time = i64::try_from(time.as_secs()).ok().and_then(|seconds| Timestamp::from_second(seconds).ok());
     time.unwrap_or(Timestamp::MAX).to_string().split('T').take(1).collect()

@@ -29,14 +29,15 @@ pub struct Bucket {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct HtbClass {
+    /// The rate that the class is guaranteed: tc's `rate`.
     pub own: Bucket,
-    /// With what it borrows.
+    /// The most that the class may send, with what it borrows: tc's `ceil`.
     pub ceiling: Bucket,
-    /// Its bytes in each round among its equals.
+    /// The bytes that the class sends in each round among classes of the same rank.
     pub quantum: u32,
-    /// The lowest goes first.
+    /// The class's priority: tc's `prio`. The lowest is served first.
     pub rank: u32,
-    /// Added to each packet's length.
+    /// Bytes of link-layer overhead that are added to each packet's length.
     pub overhead: u16,
 }
 
@@ -84,7 +85,7 @@ pub fn kind_of(message: &TcMessage) -> &str {
 }
 
 impl Bucket {
-    /// How long its burst takes, as the kernel counts.
+    /// How long the bucket's burst takes at its rate, in the kernel's ticks of 64 ns.
     fn ticks(self) -> u32 {
         const TICKS_PER_SECOND: u64 = 1_000_000_000 / 64;
         u32::try_from(u64::from(self.burst) * TICKS_PER_SECOND / self.rate.max(1)).unwrap_or(u32::MAX)
@@ -107,7 +108,7 @@ impl Interface {
         message
     }
 
-    /// With no flags, it changes the one that is there.
+    /// Adds or replaces a qdisc, as `flags` say. With no flags, it changes the one that is there.
     pub async fn set_qdisc(
         &self,
         (parent, handle): (TcHandle, TcHandle),
@@ -119,13 +120,13 @@ impl Interface {
         send(&self.netlink, RouteNetlinkMessage::NewQueueDiscipline(message), flags).await
     }
 
-    /// The kernel refuses if the root is of another kind or handle.
+    /// Deletes the root qdisc. The kernel refuses if that is of another kind or handle.
     pub async fn delete_root(&self, handle: TcHandle, kind: &str) -> Result<()> {
         let message = self.message(TcHandle::ROOT, handle, kind, Vec::new());
         send(&self.netlink, RouteNetlinkMessage::DelQueueDiscipline(message), 0).await
     }
 
-    /// Packets of no class go to `default`, or pass unshaped if that is zero.
+    /// Adds an HTB qdisc. Packets of no class go to `default`, or pass unshaped if that is zero.
     pub async fn add_htb(&self, parent: TcHandle, handle: TcHandle, default: u16) -> Result<()> {
         const INIT: u16 = 2;
         const VERSION: u32 = 3;
@@ -165,7 +166,7 @@ impl Interface {
         Ok(qdiscs)
     }
 
-    /// Those of the qdisc with this major number.
+    /// Lists the classes of the qdisc with this major number.
     pub async fn classes(&self, major: u16) -> Result<Vec<TcMessage>> {
         let mut classes: Vec<TcMessage> =
             self.netlink.traffic_class(self.index as i32).get().execute().try_collect().await?;
@@ -173,7 +174,7 @@ impl Interface {
         Ok(classes)
     }
 
-    /// Those of the root qdisc.
+    /// Lists the filters of the root qdisc.
     pub async fn filters(&self) -> Result<Vec<TcMessage>> {
         Ok(self.netlink.traffic_filter(self.index as i32).get().execute().try_collect().await?)
     }

@@ -12,7 +12,9 @@ use crate::{
     store::Tx,
 };
 
+/// How many coming slots the schedule lists: four evenings at the default settings.
 const SCHEDULED_SLOTS: usize = 48;
+/// The most slots in one answer about history: four weeks at the default settings.
 pub const MAX_HISTORY: usize = 336;
 
 pub struct Standing {
@@ -21,7 +23,8 @@ pub struct Standing {
     pub spend: Option<Credits>,
 }
 
-/// With its spend for this slot. The refusal is for a gateway that has just left.
+/// Reads a gateway's name, its budget and its spend for this slot. The refusal is for a gateway that has just
+/// left.
 pub fn standing(
     tx: &mut Tx<'_>,
     segment: &Segment,
@@ -47,7 +50,7 @@ pub fn standing(
     )
 }
 
-/// `None` if the gateway joined later.
+/// Reads the caller's part in a settled slot. `None` if the gateway joined later.
 fn record(tx: &mut Tx<'_>, caller: Caller, (slot, seq): (Slot, i64)) -> Result<Option<Record>> {
     let sql = "SELECT granted, inflow, budget, (SELECT amount FROM spends WHERE segment = $1 AND slot = $4 AND gateway = $2)
                FROM balances WHERE segment = $1 AND seq = $3 AND gateway = $2";
@@ -96,8 +99,8 @@ pub fn schedule(tx: &mut Tx<'_>, caller: Caller) -> Result<Schedule> {
     })
 }
 
-/// Of the last `limit` settled slots that start before `before`, or else have started: a clock
-/// that was wrong may have left some in the future.
+/// Returns the caller's records of the last `limit` settled slots that start before `before`. That defaults
+/// to now, since a clock that was wrong may have left settled slots in the future.
 pub fn history(tx: &mut Tx<'_>, caller: Caller, before: Option<i64>, limit: usize) -> Result<History> {
     let (mut slots, before) = (Vec::new(), before.map_or_else(|| tx.now().map(|now| now + 1), Ok)?);
     for settled in closing::last_settled(tx, caller.segment, before, limit)? {

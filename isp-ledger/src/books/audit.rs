@@ -24,11 +24,12 @@ pub struct Report {
     pub slots: u64,
     pub spends: u64,
     pub balances: u64,
-    /// The first of each segment that has any.
+    /// The first fault of each segment that has any.
     pub faults: Vec<String>,
 }
 
-/// It can run beside the service. `progress` is told how many segments are done, of how many.
+/// Audits every segment, and can run while the service does. `progress` is told how many segments are done,
+/// of how many.
 pub fn audit(store: &Store, progress: impl Fn(usize, usize)) -> Result<Report> {
     let ids: Vec<(i64, String)> =
         store.read(segments::all)?.into_iter().map(|segment| (segment.id, segment.name)).collect();
@@ -54,7 +55,7 @@ pub fn audit(store: &Store, progress: impl Fn(usize, usize)) -> Result<Report> {
 struct Replay {
     settings: Settings,
     accounts: BTreeMap<i64, Account>,
-    /// Of all that ever joined: the name, and whether it has a token.
+    /// For each gateway that ever joined: its name, and whether it has a token.
     members: HashMap<i64, (String, bool)>,
     /// All that was minted, less all that was retired.
     issued: i128,
@@ -175,7 +176,7 @@ impl Replay {
         );
         compare("the balance", &closing::outcomes(tx, segment, self.entries)?, &outcomes)?;
 
-        // These do not rest on the settlement's own code.
+        // The checks below are independent of the settlement's code, so they would catch a fault in it.
         self.issued += i128::from(recorded.minted.units()) - i128::from(recorded.retired.units());
         let held: Credits = outcomes.iter().map(|(_, outcome)| outcome.account.budget).sum();
         ensure!(

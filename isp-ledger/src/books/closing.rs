@@ -21,8 +21,8 @@ use crate::{
     store::{Tx, Value},
 };
 
-/// If the clock goes back by less, the open slot waits for it. If by more, the clock was
-/// wrong, and waiting could take years.
+/// If the clock goes back by at most this many seconds, the open slot waits for it. After a larger jump the
+/// clock was wrong, and waiting could take years.
 const CLOCK_SLACK: i64 = 2 * 3_600;
 
 /// The segments that [`advance`] would change.
@@ -45,7 +45,7 @@ pub fn advance(tx: &mut Tx<'_>, segment: &mut Segment) -> Result<i64> {
     segment.save(tx).map(|()| now)
 }
 
-/// After a change of settings. A slot that has taken a spend stays as it is.
+/// Chooses the open slot anew after a change of settings. A slot that has taken a spend stays as it is.
 pub fn reschedule(tx: &mut Tx<'_>, segment: &mut Segment) -> Result<()> {
     let sql = "SELECT gateway FROM spends WHERE segment = $1 AND slot = $2 LIMIT 1";
     if tx.query(sql, &[segment.id.into(), segment.open.start.into()])?.is_empty() {
@@ -84,7 +84,7 @@ fn next_free(tx: &mut Tx<'_>, segment: &Segment, now: i64) -> Result<Slot> {
     }
 }
 
-/// By gateway.
+/// Reads the spends that were posted for a slot, by gateway id.
 pub fn spends(tx: &mut Tx<'_>, segment: i64, slot: i64) -> Result<HashMap<i64, Credits>> {
     let rows = tx.query(
         "SELECT gateway, amount FROM spends WHERE segment = $1 AND slot = $2",
@@ -93,7 +93,7 @@ pub fn spends(tx: &mut Tx<'_>, segment: i64, slot: i64) -> Result<HashMap<i64, C
     rows.iter().map(|row| Ok((row.int(0)?, row.credits(1)?))).collect()
 }
 
-/// Of the settlement at this entry, by rising gateway id.
+/// Reads the outcomes of the settlement at journal entry `seq`, by rising gateway id.
 pub fn outcomes(tx: &mut Tx<'_>, segment: i64, seq: i64) -> Result<Vec<(i64, Outcome)>> {
     let sql = "SELECT gateway, granted, inflow, budget, idle_slots FROM balances WHERE segment = $1 AND seq = $2 ORDER BY gateway";
     let mut outcomes = Vec::new();
@@ -104,7 +104,7 @@ pub fn outcomes(tx: &mut Tx<'_>, segment: i64, seq: i64) -> Result<Vec<(i64, Out
     Ok(outcomes)
 }
 
-/// Every gateway's, by rising id.
+/// Reads every gateway's present account, by rising id.
 pub fn accounts(tx: &mut Tx<'_>, segment: &Segment) -> Result<Vec<(i64, Account)>> {
     let settled: HashMap<i64, Outcome> = outcomes(tx, segment.id, segment.settled)?.into_iter().collect();
     let mut accounts = Vec::new();
@@ -117,7 +117,8 @@ pub fn accounts(tx: &mut Tx<'_>, segment: &Segment) -> Result<Vec<(i64, Account)
     Ok(accounts)
 }
 
-/// A slot's entry and outcomes. The spend of a gateway that has left buys nothing.
+/// Computes a slot's journal entry and outcomes, and stores nothing. The spend of a gateway that has left
+/// buys nothing.
 pub fn compute_settlement(
     settings: &Settings,
     slot: Slot,

@@ -19,7 +19,7 @@ use crate::{
     token,
 };
 
-/// The only time that a token is shown.
+/// A gateway's new token. Only its hash is stored, so this is the one time that it is shown.
 #[derive(Clone, Debug, Serialize)]
 pub struct Issued {
     pub segment: String,
@@ -44,25 +44,26 @@ pub fn is_admin(store: &Store, token_hash: &str) -> Result<bool> {
     Ok(!store.query("SELECT version FROM ledger WHERE admin_hash = $1", &[token_hash.into()])?.is_empty())
 }
 
-/// The one before it stops working.
+/// Makes a new admin token. The previous one stops working.
 pub fn issue_admin_token(tx: &mut Tx<'_>) -> Result<String> {
     let token = token::generate(token::ADMIN)?;
     tx.query("UPDATE ledger SET admin_hash = $1", &[Value::Text(token::hash(&token))]).map(|_| token)
 }
 
-/// An admin may read too.
+/// Whether this is the hash of the read token, or of the admin token, which may read too.
 pub fn is_reader(store: &Store, token_hash: &str) -> Result<bool> {
     let sql = "SELECT version FROM ledger WHERE reader_hash = $1 OR admin_hash = $1";
     Ok(!store.query(sql, &[token_hash.into()])?.is_empty())
 }
 
-/// The one before it stops working.
+/// Makes a new read token. The previous one stops working.
 pub fn issue_reader_token(tx: &mut Tx<'_>) -> Result<String> {
     let token = token::generate(token::READER)?;
     tx.query("UPDATE ledger SET reader_hash = $1", &[Value::Text(token::hash(&token))]).map(|_| token)
 }
 
-/// Settles a slot that has started first, so that the change is no part of it.
+/// Locks a segment for a change. A slot that has started is settled first, so that the change is no part of
+/// it.
 fn lock(tx: &mut Tx<'_>, name: &str) -> Result<Segment> {
     let id = segments::id_of(tx, name)?;
     let mut segment = Segment::lock(tx, id)?;
@@ -93,7 +94,7 @@ pub fn add(tx: &mut Tx<'_>, segment: &str, name: &str) -> Result<Issued> {
     Ok(join(tx, &mut locked, &[name])?.remove(0))
 }
 
-/// Leaves those that are there already as they are.
+/// Adds the gateways that the segment lacks, and leaves the others as they are.
 pub fn add_missing(tx: &mut Tx<'_>, segment: &str, names: &[&str]) -> Result<Vec<Issued>> {
     let mut segment = lock(tx, segment)?;
     let rows = tx.query("SELECT name FROM gateways WHERE segment = $1", &[segment.id.into()])?;
@@ -101,7 +102,7 @@ pub fn add_missing(tx: &mut Tx<'_>, segment: &str, names: &[&str]) -> Result<Vec
     join(tx, &mut segment, &names.iter().copied().filter(|name| !there.contains(name)).collect::<Vec<_>>())
 }
 
-/// Mints a share for each.
+/// Adds these gateways to a locked segment, and mints a share for each.
 fn join(tx: &mut Tx<'_>, segment: &mut Segment, names: &[&str]) -> Result<Vec<Issued>> {
     names.iter().try_for_each(|name| check_name(name))?;
     segment.gateways += names.len() as i64;
@@ -131,7 +132,7 @@ fn join(tx: &mut Tx<'_>, segment: &mut Segment, names: &[&str]) -> Result<Vec<Is
     tx.insert("gateways", &rows).map(|()| issued)
 }
 
-/// Retires its budget, and returns how much that was.
+/// Removes a gateway, retires its budget, and returns how much that was.
 pub fn remove(tx: &mut Tx<'_>, segment: &str, name: &str) -> Result<Credits> {
     let (mut segment, gateway) = lock_with(tx, segment, name)?;
     let retired = account::standing(tx, &segment, gateway, segment.open.start)??.budget;
@@ -140,14 +141,15 @@ pub fn remove(tx: &mut Tx<'_>, segment: &str, name: &str) -> Result<Credits> {
     journal::append(tx, &mut segment, &[Entry::Left { gateway, retired }]).map(|_| retired)
 }
 
-/// The one before it stops working.
+/// Makes a new token for a gateway. The previous one stops working.
 pub fn issue_token(tx: &mut Tx<'_>, segment: &str, name: &str) -> Result<Issued> {
     let token = token::generate(token::GATEWAY)?;
     set_token(tx, segment, name, Some(&token))?;
     Ok(Issued { segment: segment.to_owned(), name: name.to_owned(), token })
 }
 
-/// Without one, the gateway stays in its segment, and is silent.
+/// Replaces a gateway's token, or with `None` revokes it. The gateway then stays in its segment, but cannot
+/// spend.
 pub fn set_token(tx: &mut Tx<'_>, segment: &str, name: &str, token: Option<&str>) -> Result<()> {
     let (mut segment, gateway) = lock_with(tx, segment, name)?;
     let (hash, entry) = match token {
@@ -161,7 +163,7 @@ pub fn set_token(tx: &mut Tx<'_>, segment: &str, name: &str, token: Option<&str>
     journal::append(tx, &mut segment, &[entry]).map(drop)
 }
 
-/// A page of those with a higher id than `after`.
+/// Lists one page of the segment's gateways, starting with the first whose id is above `after`.
 pub fn list(tx: &mut Tx<'_>, segment: &str, after: i64) -> Result<Vec<Member>> {
     let id = segments::id_of(tx, segment)?;
     let settled = Segment::get(tx, id)?.settled;

@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::segment_row::Segment;
 use crate::{settings::Settings, store::Tx};
 
-/// Of an entry's body.
+/// The format of an entry's JSON body. It is stored with each entry.
 const VERSION: i64 = 1;
+/// How many entries are read at once, so that a long journal need not fit in memory.
 const PAGE: i64 = 10_000;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,7 +20,7 @@ pub enum Entry {
         name: String,
         settings: Settings,
     },
-    /// The entry's number becomes the gateway's id.
+    /// A gateway joined. The entry's number becomes its id.
     Joined {
         name: String,
         minted: Credits,
@@ -64,7 +65,7 @@ pub fn append(tx: &mut Tx<'_>, segment: &mut Segment, entries: &[Entry]) -> Resu
     segment.save(tx).map(|()| first)
 }
 
-/// The next entries after number `after`, with their numbers. None at the end.
+/// Reads the next entries after number `after`, with their numbers. The list is empty at the journal's end.
 pub fn read(tx: &mut Tx<'_>, segment: i64, after: i64) -> Result<Vec<(i64, Entry)>> {
     let sql = "SELECT seq, version, body FROM entries WHERE segment = $1 AND seq > $2 ORDER BY seq LIMIT $3";
     let mut entries = Vec::new();

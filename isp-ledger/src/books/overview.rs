@@ -8,19 +8,20 @@ use credit_core::{Credits, wire::Slot};
 use super::{closing, segment_row::Segment};
 use crate::store::{Tx, Value};
 
-/// The most that are looked at. A large segment gets fewer, so that at most about `MAX_BALANCES` are read.
+/// The most slots that an overview covers.
 const SLOTS: i64 = 48;
+/// About the most balances that one overview reads. A large segment's overview covers fewer slots.
 const MAX_BALANCES: i64 = 2_000_000;
 
 pub struct Sale {
     pub slot: Slot,
     pub sold: Credits,
-    /// To the gateways that there were then, at today's capacity.
+    /// What was for sale to the gateways that there were then, at today's capacity.
     pub for_sale: Credits,
 }
 
 pub struct Overview {
-    /// The oldest first.
+    /// What was sold in each slot, the oldest first.
     pub sales: Vec<Sale>,
     /// Each gateway's mean grant in those slots that it had part in, in Mbit/s.
     pub mean_grants: HashMap<i64, f64>,

@@ -9,7 +9,7 @@ use crate::{
 };
 
 const SELECT: &str = "SELECT id, name, settings, entries, gateways, rounds, settled, open_start, open_end, opened_at FROM segments";
-/// The most that one listing gives.
+/// The most segments or gateways in one page of a listing.
 pub const PAGE: i64 = 1_000;
 
 #[derive(Clone, Debug)]
@@ -19,9 +19,9 @@ pub struct Segment {
     pub settings: Settings,
     pub entries: i64,
     pub gateways: i64,
-    /// Settlements so far.
+    /// How many slots have been settled.
     pub rounds: i64,
-    /// The last one's entry, or 0.
+    /// The number of the last settlement's journal entry, or 0 if there is none.
     pub settled: i64,
     pub open: Slot,
     pub opened_at: i64,
@@ -73,7 +73,7 @@ impl Segment {
     }
 }
 
-/// A page of those with a higher id than `after`.
+/// Lists one page of segments, starting with the first whose id is above `after`.
 pub fn list(tx: &mut Tx<'_>, after: i64) -> Result<Vec<Segment>> {
     let rows =
         tx.query(&format!("{SELECT} WHERE id > $1 ORDER BY id LIMIT $2"), &[after.into(), PAGE.into()])?;

@@ -1,4 +1,4 @@
-//! A segment: the homes on one shared link.
+//! Finds, adds and changes segments. A segment is the homes on one shared link.
 
 use anyhow::Result;
 use credit_core::{Credits, wire::Slot};
@@ -15,7 +15,7 @@ use crate::{
     store::Tx,
 };
 
-/// What an operator sees.
+/// A segment as the admin API shows it.
 #[derive(Debug, Serialize)]
 pub struct Summary {
     pub id: i64,

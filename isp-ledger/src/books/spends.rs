@@ -18,7 +18,7 @@ pub enum Taken {
     Repeated,
 }
 
-/// One verdict for each spend, in their order.
+/// Records the spends that are valid. Returns one verdict for each, in their order.
 pub fn post(tx: &mut Tx<'_>, spends: &[(Caller, Spend)]) -> Result<Vec<Result<Taken, Refusal>>> {
     let mut ids: Vec<i64> = spends.iter().map(|(caller, _)| caller.segment).collect();
     ids.sort_unstable();

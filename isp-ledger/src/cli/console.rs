@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 
 use crate::import;
 
-/// Unlike `println!`, it does not panic when the reader has gone.
+/// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
 pub fn say(text: impl std::fmt::Display) -> Result<()> {
     writeln!(io::stdout(), "{text}").context("cannot write the output")
 }
@@ -25,13 +25,14 @@ pub fn print_csv<const N: usize>(
     Ok(writer.flush()?)
 }
 
-/// With a fourth decimal where three could be read as thousands.
+/// Formats a number so that an import can read it back: with a fourth decimal where three could be taken for
+/// thousands.
 pub fn unambiguous(number: f64) -> String {
     let text = number.to_string();
     if text.split_once('.').is_some_and(|(_, decimals)| decimals.len() == 3) { text + "0" } else { text }
 }
 
-/// `-` is standard input.
+/// Reads and decodes a file of at most `most` bytes. The path `-` is standard input.
 pub fn read_text(path: &Path, most: usize, encoding: Option<&str>) -> Result<String> {
     let mut bytes = Vec::new();
     let source: io::Result<Box<dyn Read>> = if path == Path::new("-") {

@@ -46,7 +46,7 @@ fn own_certificate(database: &str, names: &[String]) -> Result<Tls> {
     let beside = Path::new(if database.contains("://") { "." } else { database });
     let [chain, key] = ["ledger-cert.pem", "ledger-key.pem"].map(|name| beside.with_file_name(name));
     if !chain.metadata().is_ok_and(|file| file.len() > 0) {
-        // From a first start that was cut short.
+        // A first start that was cut short may have left a key without its certificate.
         let _ = std::fs::remove_file(&key);
         tls::self_sign(&chain, &key, names)?;
     } else if !names.is_empty() {

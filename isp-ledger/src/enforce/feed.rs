@@ -15,23 +15,25 @@ use crate::{
 
 /// Between slots, the ledger is asked this often, for gateways and settings that have changed.
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
-/// The ledger gives whole seconds. In the last one before a change, it is asked this often.
+/// The ledger's clock has whole seconds. In the last second before a slot starts or ends, it is polled this
+/// often.
 const SHORTEST_WAIT: Duration = Duration::from_millis(150);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(10);
-/// For all the pages of one segment.
+/// The time allowed for fetching all the pages of one segment.
 const LONGEST_FETCH: Duration = Duration::from_secs(60);
 /// A ledger may take this many seconds to settle a slot that has started.
 const SETTLING: i64 = 5;
 
 pub struct Feed {
-    /// `None` until the ledger has answered.
+    /// The segment's last good shares. `None` until the ledger has answered.
     pub shares: Option<Shares>,
     pub due: Instant,
     backoff: Backoff,
     longest_backoff: Duration,
 }
 
-/// `None` if a slot is just starting.
+/// Fetches all pages of a segment's grants. `None` if a slot is just starting, so that they must be fetched
+/// again.
 async fn fetch(session: &mut Session<'_>, segment: &str) -> Result<Option<Grants>> {
     let path = format!("/v1/segments/{}/grants", encoded(segment));
     let mut all: Grants = session.get(&path).await?;
@@ -68,7 +70,7 @@ impl Feed {
         }
     }
 
-    /// Returns whether the shares have changed.
+    /// Fetches the grants and schedules the next fetch. Returns whether the shares have changed.
     pub async fn update(&mut self, session: &mut Session<'_>, segment: &str) -> Result<bool> {
         let Some(grants) =
             timeout(LONGEST_FETCH, fetch(session, segment)).await.context("the ledger is too slow")??

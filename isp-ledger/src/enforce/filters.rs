@@ -23,6 +23,7 @@ use super::layout::ClassId;
 
 const IPV4: u16 = 0x0800;
 const IPV6: u16 = 0x86dd;
+/// The size of each hash table, which is the largest that u32 allows.
 const BUCKETS: u32 = 256;
 /// A filter's handle is its table, its bucket and its place there.
 const TABLE_SHIFT: u32 = 20;
@@ -40,7 +41,7 @@ impl Table {
         Self { is_v4: prefix.addr().is_ipv4(), length: prefix.prefix_len() }
     }
 
-    /// Its priority, and the number of its table.
+    /// The number that serves both as the filters' priority and as the id of their hash table.
     fn number(self) -> u32 {
         (if self.is_v4 { 33 } else { 162 }) - u32::from(self.length)
     }
@@ -123,7 +124,7 @@ pub struct Filters<'a> {
     /// The handles of the tables that exist, and of those that packets are led to.
     tables: HashSet<u32>,
     linked: HashSet<u32>,
-    /// Each with its handle.
+    /// Each prefix that has a filter, with its class and the filter's handle.
     routes: Vec<(IpNet, ClassId, u32)>,
 }
 
@@ -191,7 +192,8 @@ impl<'a> Filters<'a> {
         self.create(table, 0, &parts).await
     }
 
-    /// Adds before it removes, so that no packet is without a class meanwhile.
+    /// Makes the filters match `wanted`. It adds before it removes, so that no packet is without a class
+    /// meanwhile.
     pub async fn change_to(mut self, wanted: &HashMap<IpNet, ClassId>) -> Result<()> {
         let present: HashSet<(IpNet, ClassId)> =
             self.routes.iter().map(|(prefix, class, _)| (*prefix, *class)).collect();

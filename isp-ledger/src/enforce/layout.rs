@@ -14,10 +14,10 @@ use crate::import::homes::Home;
 /// A class's minor number.
 pub type ClassId = u16;
 
-/// What the kernel has.
+/// The classes and filters that the kernel has now.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Present {
-    /// Of every class. A segment has none.
+    /// The parent of every class. A segment's class has none.
     pub parents: HashMap<ClassId, Option<ClassId>>,
     pub prefixes: HashMap<IpNet, ClassId>,
 }
@@ -27,14 +27,14 @@ pub struct Class {
     pub parent: Option<ClassId>,
     pub guarantee: u64,
     pub ceiling: u64,
-    /// Its weight among those that borrow.
+    /// How many homes the class stands for, which is its weight among the classes that borrow.
     pub homes: u32,
     pub has_gateway: bool,
 }
 
 #[derive(Debug, Default)]
 pub struct Layout {
-    /// Each parent comes before its children.
+    /// The classes to set. Each parent comes before its children.
     pub classes: Vec<(ClassId, Class)>,
     pub prefixes: HashMap<IpNet, ClassId>,
     /// The classes that stay: those above, and those of segments whose grants are not known.
@@ -42,7 +42,7 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// The first of `earlier` that is not taken, or else one that the kernel lacks.
+    /// Picks a class id: the first of `earlier` that is not taken, or else one that the kernel does not use.
     fn claim(
         &mut self,
         mut earlier: impl Iterator<Item = ClassId>,

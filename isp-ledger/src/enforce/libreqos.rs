@@ -14,12 +14,13 @@ use anyhow::{Context, Result, ensure};
 use csv_core::{ReadFieldResult, Reader};
 
 const MAX_BYTES: u64 = 256 << 20;
-/// In Mbit/s. LibreQoS refuses the whole file for a minimum below this, or above its maximum.
+/// The least minimum rate that is written, in Mbit/s. LibreQoS refuses the whole file for a minimum below
+/// this, or above its maximum.
 const LEAST_MINIMUM: f64 = 0.1;
 
 struct Cell {
     text: String,
-    /// In the file, with any quotes.
+    /// The cell's bytes in the file, with any quotes.
     place: Range<usize>,
 }
 
@@ -53,8 +54,8 @@ fn rows(bytes: &[u8]) -> impl Iterator<Item = Vec<Cell>> {
     })
 }
 
-/// `guarantee` gives a circuit's rate in bit/s, or `None` to leave it. Also returns the
-/// circuits that had one.
+/// Returns the file with new minimums, and the circuits that had a guarantee. `guarantee` gives a circuit's
+/// rate in bit/s, or `None` to leave it.
 fn amend_ascii(bytes: &[u8], guarantee: impl Fn(&str) -> Option<u64>) -> Result<(Vec<u8>, HashSet<String>)> {
     let mut rows = rows(bytes);
     let headings = rows.next().context("it is empty")?;
@@ -93,7 +94,7 @@ fn amend_ascii(bytes: &[u8], guarantee: impl Fn(&str) -> Option<u64>) -> Result<
     Ok((amended, found))
 }
 
-/// The same, for UTF-16 too.
+/// Does what [`amend_ascii`] does, for a file that may be UTF-16.
 fn amend(bytes: &[u8], guarantee: impl Fn(&str) -> Option<u64>) -> Result<(Vec<u8>, HashSet<String>)> {
     let is_big_endian = match bytes {
         [0xff, 0xfe, ..] => false,
@@ -119,7 +120,8 @@ fn read(path: &Path) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Returns whether the file has changed, and the circuits that had a guarantee.
+/// Writes the guarantees into the file, which it replaces atomically. Returns whether the file has changed,
+/// and the circuits that had a guarantee.
 pub fn update(path: &Path, guarantee: impl Fn(&str) -> Option<u64>) -> Result<(bool, HashSet<String>)> {
     let path = fs::canonicalize(path)?;
     let (before, metadata, folder) = (read(&path)?, fs::metadata(&path)?, path.parent().unwrap_or(&path));

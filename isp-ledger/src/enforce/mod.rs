@@ -29,7 +29,9 @@ use crate::{import::homes::Home, refusal::quoted};
 
 /// The target is checked this often, in case something else has changed it.
 const RECHECK: Duration = Duration::from_secs(30);
+/// The wait before the grants are applied again after a failure.
 const RETRY: Duration = Duration::from_secs(2);
+/// LibreQoS's reload command is killed if it runs for longer than this.
 const RELOAD_TIME: Duration = Duration::from_secs(600);
 
 pub enum Target {
@@ -40,7 +42,7 @@ pub enum Target {
 pub struct Enforcer {
     endpoint: Endpoint,
     target: Target,
-    /// By segment.
+    /// The feed of grants for each segment, by its name.
     feeds: BTreeMap<String, Feed>,
     apply_at: Instant,
     /// What is wrong now, by its subject. Each is logged once.
@@ -93,10 +95,11 @@ impl Enforcer {
         Ok(self.feeds.values().all(|feed| feed.shares.is_some()))
     }
 
-    /// Does what is due.
+    /// Fetches the grants that are due, applies them if needed, and logs the faults that are new or over.
     pub async fn step(&mut self) {
         let (now, mut session, mut outcomes) = (Instant::now(), Session::new(&self.endpoint), Vec::new());
-        // The longest overdue first, and only as many as keep the others from waiting on a slow ledger.
+        // The most overdue segment is fetched first. The round has a time limit, so that a slow ledger does
+        // not hold back the grants that have come.
         let mut due: Vec<_> = self.feeds.iter_mut().filter(|(_, feed)| feed.due <= now).collect();
         due.sort_by_key(|(_, feed)| feed.due);
         for (segment, feed) in due.into_iter().take_while(|_| now.elapsed() < ledger_client::REQUEST_TIMEOUT)

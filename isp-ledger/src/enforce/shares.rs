@@ -16,7 +16,7 @@ const LEAST_SHARE: u64 = 1_000;
 pub struct Shares {
     pub capacity: u64,
     pub homes: u32,
-    /// Every gateway's, if it has one.
+    /// Each gateway's grant, by name. It is `None` for a gateway that has no part in a running slot.
     pub grants: HashMap<String, Option<u64>>,
 }
 
@@ -41,7 +41,8 @@ impl Shares {
         Ok(Self { capacity, homes: grants.homes, grants: by_name.collect() })
     }
 
-    /// With no grant, as off peak or without a gateway, `count` homes keep their equal shares.
+    /// The rate that a row of `count` homes is guaranteed. With no grant, as off peak or without a gateway,
+    /// they keep their equal shares.
     pub fn guarantee(&self, name: &str, count: u32) -> u64 {
         let equal = self.capacity / u64::from(self.homes);
         match self.grants.get(name).copied().flatten() {

@@ -32,13 +32,17 @@ const ROOT: TcHandle = TcHandle { major: 0xb4d, minor: 0 };
 /// Each rate is raised by one part in this many. HTB counts Ethernet headers, which gateways do
 /// not, and a gateway's queue drains only if the line is a little faster than its limit.
 const MARGIN: u64 = 40;
+/// The bytes of a full Ethernet frame, as HTB counts them.
 const FRAME: u64 = 1_514;
+/// A class may send this long at its rate in one burst.
 const BURST: Duration = Duration::from_millis(4);
-/// In bytes a second.
+/// The least rate that a class is given, in bytes a second. HTB refuses a rate of zero.
 const LEAST_RATE: u64 = 1_000;
+/// The largest quantum, in bytes. It is the bound that HTB puts on the quanta that it computes itself.
 const MAX_QUANTUM: u64 = 200_000;
 /// At its plan's rate, a home's queue holds this much.
 const FIFO_TIME: Duration = Duration::from_millis(40);
+/// The least and the most that a home's queue holds, whatever its plan.
 const FIFO_BYTES: (u64, u64) = (40 * FRAME, 8 << 20);
 
 pub struct Tree {
@@ -46,7 +50,7 @@ pub struct Tree {
     name: String,
     /// What the kernel was last told, so that a class is set only when it changes.
     applied: HashMap<ClassId, Class>,
-    /// Cleared when the kernel turns out to lack it.
+    /// Whether to try fq_codel. It is cleared when the kernel turns out to lack that.
     has_fq_codel: bool,
 }
 
@@ -74,14 +78,14 @@ impl Tree {
         Ok(Self { netlink, name: name.to_owned(), applied: HashMap::new(), has_fq_codel: true })
     }
 
-    /// Looked up each time, as it may have been made anew.
+    /// Looks the interface up by name each time, since it may have been recreated with another index.
     fn interface(&self) -> Result<Interface> {
         let index = if_nametoindex(self.name.as_str()).ok();
         let index = index.with_context(|| format!("there is no interface {}", self.name.escape_debug()))?;
         Ok(Interface { netlink: self.netlink.clone(), index })
     }
 
-    /// Returns whether there was one.
+    /// Deletes our HTB, and returns whether there was one.
     pub async fn delete(&self) -> Result<bool> {
         let interface = self.interface()?;
         let is_there = interface.qdiscs().await?.iter().any(is_ours);
@@ -163,8 +167,8 @@ impl Tree {
         Ok(())
     }
 
-    /// A gateway finds what is spare by the delay that it sees, so its queue must show one. A
-    /// home without one is better served by fq_codel.
+    /// Gives a home's class its qdisc. A gateway's autorate finds spare capacity by watching for bufferbloat,
+    /// so its home gets a FIFO, which shows the delay. A home without a gateway is better served by fq_codel.
     async fn set_queue(
         &mut self,
         interface: &Interface,

@@ -15,9 +15,11 @@ use crate::{
     settings::check_name,
 };
 
-/// Each needs a qdisc, and may need a class for its segment and one to move to.
+/// The most rows on one interface. Handles have 16 bits, and each row needs a qdisc and a class, and may need
+/// a class for its segment and one to move to.
 const MAX_HOMES: usize = 10_000;
 const MAX_PREFIXES: usize = 40_000;
+/// The slowest plan: 8 kbit/s, which is the least rate that the enforcer gives a class.
 const LEAST_PLAN: Credits = Credits::from_units(8_000);
 
 const COLUMNS: [Column; 7] = [
@@ -33,10 +35,10 @@ const COLUMNS: [Column; 7] = [
 #[derive(Clone, Debug, PartialEq)]
 pub struct Home {
     pub segment: String,
-    /// Its gateway's, if it has one.
+    /// The name of the home's gateway in the ledger, or any other name if it has none.
     pub name: String,
     pub prefixes: Vec<IpNet>,
-    /// The most that it gets, in Mbit/s.
+    /// The most that the home gets, in Mbit/s.
     pub plan: Credits,
     /// How many homes the row stands for.
     pub count: u32,
@@ -76,7 +78,8 @@ fn home(row: &SheetRow, segment: &str, name: &str) -> Result<Home, String> {
     }
 }
 
-/// `segment` is for the rows that name none. Also returns the headings that were ignored.
+/// Reads the homes file. `segment` is for the rows that name none. Also returns the headings that were
+/// ignored.
 pub fn read(text: &str, segment: Option<&str>) -> Result<(Vec<Home>, Vec<String>), Refusal> {
     let sheet = sheet::read(text, &COLUMNS)?;
     let (mut homes, mut names, mut lines) = (Vec::new(), HashMap::new(), HashMap::new());

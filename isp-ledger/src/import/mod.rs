@@ -62,7 +62,7 @@ fn blame<T>(line: u64, result: Result<T>) -> Result<T> {
     })
 }
 
-/// `segment` is for the rows that name none.
+/// Adds the gateways of a CSV file that the ledger lacks. `segment` is for the rows that name none.
 pub fn gateways(store: &Store, text: &str, segment: Option<&str>) -> Result<Gateways> {
     let sheet = sheet::read(text, &GATEWAY_COLUMNS)?;
     let (mut seen, mut by_segment) = (HashMap::new(), BTreeMap::<&str, (u64, Vec<&str>)>::new());
@@ -83,10 +83,10 @@ pub fn gateways(store: &Store, text: &str, segment: Option<&str>) -> Result<Gate
     Ok(Gateways { already_there: sheet.rows.len() - added.len(), added, ignored_columns: sheet.ignored })
 }
 
-/// A segment that is there already takes the cells that are not empty.
+/// Adds the segments of a CSV file. One that is there already is updated from the cells that are not empty.
 pub fn segments(store: &Store, text: &str) -> Result<Segments> {
     let sheet = sheet::read(text, &SEGMENT_COLUMNS)?;
-    // Any other might be a setting, misspelt.
+    // A column that is not for notes might be a misspelt setting, so it is refused.
     if let Some(unknown) = sheet
         .ignored
         .iter()

@@ -9,7 +9,7 @@ const DELIMITERS: [u8; 4] = *b",;\t|";
 /// The headings are sought in this many rows.
 const PREAMBLE: usize = 20;
 const MAX_ROWS: usize = 200_000;
-/// As in a spreadsheet. Further ones are not read.
+/// The most columns that are read, which is as many as a spreadsheet can have.
 const MAX_COLUMNS: usize = 16_384;
 
 /// A column's name, then other headings that mean the same.
@@ -23,7 +23,7 @@ pub struct Sheet {
 
 pub struct SheetRow {
     pub line: u64,
-    /// Those that are not empty.
+    /// The row's cells that are not empty, by column name.
     pub cells: HashMap<&'static str, String>,
 }
 
@@ -34,11 +34,11 @@ pub fn at_line(line: u64, message: impl std::fmt::Display) -> Refusal {
 struct Record {
     line: u64,
     cells: Vec<String>,
-    /// A cell runs over several lines, and not to a closing quote. It has swallowed rows.
+    /// Whether a cell runs over several lines without a closing quote, and so has swallowed rows.
     has_stray_quote: bool,
 }
 
-/// Those that are not empty.
+/// Splits the text into records, and skips the empty ones.
 fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
     let reader = csv::ReaderBuilder::new()
         .has_headers(false)
@@ -60,7 +60,8 @@ fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
     records.filter(|record| record.cells.iter().any(|cell| !cell.is_empty()))
 }
 
-/// `="007"` is how a spreadsheet is told to keep zeros, and the CSV reader leaves quotes that follow a space.
+/// Strips a cell's padding and leftover quotes. `="007"` is how a spreadsheet is told to keep zeros, and the
+/// CSV reader leaves quotes that follow a space.
 fn plain(cell: &str) -> String {
     let cell = cell.trim();
     let inner =
@@ -78,7 +79,8 @@ fn column_for(heading: &str, columns: &[Column]) -> Option<&'static str> {
         .map(|column| column[0])
 }
 
-/// The first of the `columns` must be there.
+/// Finds the delimiter and the headings, and reads the rows below them. The first of the `columns` is
+/// required.
 pub fn read(text: &str, columns: &[Column]) -> Result<Sheet, Refusal> {
     let known = |cells: &[String]| cells.iter().map(|cell| column_for(cell, columns)).collect::<Vec<_>>();
     let rank = |record: &Record| {

@@ -1,4 +1,5 @@
-//! Who is asking. The database is asked each time, so a revocation holds at once on every replica.
+//! Authenticates requests, and applies their rate limits. Each token is checked against the database, so a
+//! revocation holds at once on every replica.
 
 use std::{
     net::{IpAddr, Ipv4Addr},
@@ -24,16 +25,19 @@ use crate::{
     token,
 };
 
+/// The rate limit for the admin token, and separately for the read token.
 const ADMIN_PER_MINUTE: u32 = 6_000;
+/// The rate limit for requests without a valid token, for each address.
 const FAILURES_PER_MINUTE: u32 = 60;
 
 /// Proof that the request carries the admin's token.
 pub struct Admin;
 
-/// Proof that it carries the read-only token, or the admin's.
+/// Proof that the request carries the read-only token, or the admin's.
 pub struct Reader;
 
-/// The same in a browser. That sends a password by itself, so the API takes none.
+/// Proof that a browser gave one of those tokens as its Basic password. Browsers resend a password unasked,
+/// so only the page accepts one, and the API does not.
 pub struct BrowserReader;
 
 fn credential<'a>(parts: &'a Parts, scheme: &str) -> &'a str {
@@ -53,7 +57,8 @@ impl Service {
         Code::RateLimited.unless(is_within, || format!("over {per_minute} such requests a minute; slow down"))
     }
 
-    /// `advice` says how to send the right token.
+    /// Checks an admin or read token, and its rate limit. `advice` tells a client that fails how to send the
+    /// right token.
     async fn admit_operator(&self, parts: &Parts, hash: String, client: Client, advice: &str) -> Answer<()> {
         let holds = if client == Client::Admin { gateways::is_admin } else { gateways::is_reader };
         if !self.blocking(move |store| holds(store, &hash)).await? {
@@ -62,7 +67,8 @@ impl Service {
         Ok(self.admit(client, ADMIN_PER_MINUTE)?)
     }
 
-    /// Only failures count against an address: many homes may share it.
+    /// Refuses a request that has no valid token. Only such failures count against an address, since many
+    /// homes may share it.
     fn reject(&self, parts: &Parts, message: &str) -> Failed {
         let address = parts.extensions.get::<IpAddr>().copied().unwrap_or(Ipv4Addr::UNSPECIFIED.into());
         self.admit(Client::Unauthenticated(address), FAILURES_PER_MINUTE)

@@ -22,7 +22,8 @@ use crate::{
 };
 
 pub const MAX_JSON: usize = 1_024;
-/// So much beyond a limit is read and dropped, or the client would get a reset and not the answer.
+/// Up to this many bytes beyond a body's limit are read and dropped. Otherwise the client would get a reset
+/// and not the answer.
 const DRAIN: usize = 4 * 1024 * 1024;
 /// A body must come within this, and a second more for each 100 kB that it may have.
 const BODY_TIME: Duration = Duration::from_secs(10);
@@ -47,7 +48,7 @@ impl From<anyhow::Error> for Failed {
     }
 }
 
-/// A failing database fails everything, so most of its errors are left out.
+/// Logs an error, but at most one in each [`LOG_INTERVAL`]: a failing database fails every request.
 pub fn log_failure(error: &anyhow::Error) {
     static LAST: Mutex<Option<Instant>> = Mutex::new(None);
     let mut last = lock(&LAST);

@@ -1,4 +1,6 @@
-//! Rate limits, in one replica's memory. A minute's requests may come at once.
+//! Rate limits by the generic cell rate algorithm (GCRA), in one replica's memory. A minute's requests may
+//! come at once. The `governor` crate is not used because its keyed limiter has one quota for all keys, and
+//! no hard bound on how many it remembers.
 
 use std::{
     net::IpAddr,
@@ -9,7 +11,8 @@ use hashlink::LruCache;
 
 use crate::books::gateways::Caller;
 
-/// The one that was quiet longest is forgotten.
+/// The most clients that are remembered, so that many addresses cannot fill the memory. Beyond it, the one
+/// that was quiet longest is forgotten.
 const MAX_CLIENTS: usize = 200_000;
 const MINUTE: Duration = Duration::from_secs(60);
 
@@ -18,11 +21,11 @@ pub enum Client {
     Gateway(Caller),
     Admin,
     Reader,
-    /// It has no valid token.
+    /// A client without a valid token, known by its address.
     Unauthenticated(IpAddr),
 }
 
-/// For each client, when its allowance will be whole again.
+/// Holds, for each client, the time at which its allowance will be full again.
 pub struct Limiter(LruCache<Client, Instant>);
 
 impl Default for Limiter {

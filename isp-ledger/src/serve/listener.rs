@@ -22,8 +22,9 @@ use tokio::{
 
 use super::{answer::log_failure, tls::Tls};
 
+/// The most open connections. Further ones wait in the kernel's backlog.
 const MAX_CONNECTIONS: usize = 10_000;
-/// For the handshake, for a request's head, and between requests.
+/// The time that a client gets for the TLS handshake, for a request's head, and between requests.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_HEAD: usize = 16 * 1024;
 /// A connection takes no request after this long, and is cut after twice that.

@@ -61,7 +61,7 @@ impl Metrics {
     }
 }
 
-/// In the order of [`GAUGES`].
+/// Reads the ledger-wide figures from the database, in the order of [`GAUGES`].
 pub fn figures(tx: &mut Tx<'_>) -> Result<[i64; 4]> {
     let now = tx.now()?;
     let sql = "SELECT count(*), CAST(coalesce(sum(gateways), 0) AS BIGINT), CAST(coalesce(sum(rounds), 0) AS BIGINT),

@@ -50,7 +50,7 @@ async fn guard(mut response: Response) -> Response {
     response
 }
 
-/// `root` leads from the page to the list of segments.
+/// Wraps a body in the page's head and title. `root` is the relative URL of the list of segments.
 fn frame(root: &str, segment: Option<&str>, next: Option<i64>, body: &Markup) -> Html<String> {
     let page = html! {
         (DOCTYPE)

@@ -53,7 +53,7 @@ async fn scrape(State(service): Shared) -> Answer<impl IntoResponse> {
     Ok(([(CONTENT_TYPE, TEXT_FORMAT)], render(&service.metrics, figures)?))
 }
 
-/// Also keeps caches from storing an answer.
+/// Counts each response by its status, and forbids caches to store it.
 async fn count(State(service): Shared, request: Request, next: Next) -> Response {
     let mut response = next.run(request).await;
     service.metrics.responses.with_label_values(&[response.status().as_str()]).inc();

@@ -24,25 +24,26 @@ use super::{
 };
 use crate::store::Store;
 
-/// For the requests in progress, when the service stops.
+/// How long the requests in progress get to finish when the service stops.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(5);
 
 pub struct Options {
     pub listen: SocketAddr,
-    /// Without it, plain HTTP.
+    /// The certificate to serve with. Without one, the service speaks plain HTTP.
     pub tls: Option<Arc<Tls>>,
     /// Requests a minute, for each gateway.
     pub rate_limit: u32,
 }
 
-/// It stops when it is dropped.
+/// The running service. It stops when it is dropped.
 pub struct Server {
     pub address: SocketAddr,
     stop: watch::Sender<()>,
     runtime: Option<Runtime>,
     stop_closing: mpsc::Sender<()>,
     threads: Vec<JoinHandle<()>>,
-    /// Its connections cannot be closed from within the runtime.
+    /// Keeps the store alive until the runtime has stopped, since its connections cannot be closed from
+    /// within that.
     _store: Arc<Store>,
 }
 

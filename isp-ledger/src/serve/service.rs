@@ -15,9 +15,10 @@ use crate::{
     store::{Store, Tx},
 };
 
-/// Requests that use the database at once. Each takes a connection, as do the two threads.
+/// How many requests may use the database at once. Each takes a connection, as do the spend batcher and the
+/// slot closer.
 pub const WORKERS: usize = 8;
-/// How long a request waits for its turn among those.
+/// How long a request waits for a free worker before it gets a 503.
 const WORKER_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Service {

@@ -13,6 +13,7 @@ use crate::{
     store::Store,
 };
 
+/// How often the database is asked for slots that are due. A slot may be as short as a second.
 const INTERVAL: Duration = Duration::from_millis(100);
 
 pub fn run(store: &Store, metrics: &Metrics, stop: &Receiver<()>) {
@@ -26,7 +27,8 @@ pub fn run(store: &Store, metrics: &Metrics, stop: &Receiver<()>) {
             .context("cannot look for slots to close")
             .map_err(report)
             .unwrap_or_default();
-        // So that replicas share the work, and do not wait for each other.
+        // A random order lets replicas share the work, where the same order would make them wait for each
+        // other's locks.
         fastrand::shuffle(&mut due);
         for id in due {
             if stop.try_recv() != Err(TryRecvError::Empty) {

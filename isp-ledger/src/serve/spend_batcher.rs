@@ -1,4 +1,4 @@
-//! Commits spends in groups: all that came during one commit share the next.
+//! Group commit for spends: all that arrive during one commit share the next, and so one sync of the disk.
 
 use std::{
     sync::{
@@ -22,12 +22,14 @@ use crate::{
     store::Store,
 };
 
+/// The most spends that wait for a commit. Further ones get a 503.
 const MAX_WAITING: usize = 8_192;
+/// The most spends in one transaction, which is as many rows as the store inserts with one statement.
 const MAX_GROUP: usize = 256;
 
 type Waiting = ((Caller, Spend), oneshot::Sender<Result<Taken, Refusal>>);
 
-/// Its thread ends when it is dropped.
+/// The handle of the thread that commits spends. The thread ends when the handle is dropped.
 pub struct SpendBatcher(SyncSender<Waiting>);
 
 impl SpendBatcher {
@@ -41,7 +43,7 @@ impl SpendBatcher {
         ))
     }
 
-    /// Returns once the spend is on disk.
+    /// Submits a spend, and returns once it is on disk or refused.
     pub async fn post(&self, caller: Caller, spend: Spend) -> Result<Taken, Refusal> {
         let busy = || Code::Unavailable.because("the ledger is busy; send the same spend again");
         let (sender, verdict) = oneshot::channel();

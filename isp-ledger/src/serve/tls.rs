@@ -42,7 +42,7 @@ impl Tls {
         Ok(Self { config: Mutex::new(load(&chain, &key)?), chain, key })
     }
 
-    /// If it fails, the old certificate stays.
+    /// Reads the certificate and its key again. If that fails, the old ones stay.
     pub fn reload(&self) -> Result<()> {
         load(&self.chain, &self.key).map(|config| *lock(&self.config) = config)
     }

@@ -15,12 +15,12 @@ pub struct Summary {
     pub defector: Option<usize>,
     pub slots: usize,
     pub utility: f64,
-    /// `None` with silent gateways, or for a workload too large to solve.
+    /// The optimum's total utility. `None` with silent gateways, or for a workload too large to solve.
     pub optimum: Option<f64>,
     pub percent_of_optimum: Option<f64>,
     pub equal: f64,
     pub percent_of_equal: Option<f64>,
-    /// Of what the gateways that are not silent were granted in all.
+    /// Jain's index of the total grants of the gateways that are not silent.
     pub jain: f64,
     pub utility_by_gateway: Vec<f64>,
 }
@@ -32,7 +32,7 @@ pub struct Comparison {
 }
 
 impl Comparison {
-    /// `play` runs each setup that is needed.
+    /// Simulates `setup` and its baselines. `play` runs each simulation that is needed.
     pub fn new(workload: &Workload, setup: Setup, play: impl Fn(Setup) -> Result<Run>) -> Result<Self> {
         let (run, active) = (play(setup)?, workload.n - setup.silent);
         let baseline = |strategy: Strategy| Setup { beta: setup.beta, ..Setup::new(strategy) };

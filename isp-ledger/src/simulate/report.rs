@@ -5,7 +5,7 @@ use credit_sim::jain;
 
 use super::{chart::Chart, comparison::Comparison};
 
-/// As in the paper, the first four stand for the rest.
+/// How many gateways are plotted. As in the paper, the first four stand for the rest.
 const SHOWN: usize = 4;
 const CDF_POINTS: usize = 200;
 const STYLE: &str = "body { font: 16px/1.5 sans-serif; max-width: 780px; margin: 2em auto; padding: 0 1em; color: #222; background: #fff }

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::value::{Row, Value};
 
 pub trait Connection: Send {
-    /// Values are `$1`, `$2` and so on.
+    /// Runs one statement, which refers to its values as `$1`, `$2` and so on.
     fn query(&mut self, sql: &str, values: &[Value]) -> Result<Vec<Row>>;
     fn script(&mut self, sql: &str) -> Result<()>;
     fn is_reusable(&self) -> bool;

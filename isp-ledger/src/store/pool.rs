@@ -28,17 +28,18 @@ pub enum IfMissing {
     Fail,
 }
 
-/// It keeps as many connections as there have been threads in it at once.
+/// The database. It pools as many connections as threads have used at once.
 pub struct Store {
     place: Place,
     idle: Mutex<Vec<Box<dyn Connection>>>,
-    /// SQLite has one writer, and would make the others poll.
+    /// Makes this process's writers take turns. SQLite allows one at a time, and would make the others poll.
     writing: Mutex<()>,
     clock: Option<Arc<AtomicI64>>,
 }
 
 impl Store {
-    /// `place` is a file's path or a PostgreSQL URL.
+    /// Opens the database, and migrates it if it is of an earlier format. `place` is a file's path or a
+    /// PostgreSQL URL.
     pub fn open(place: &str, if_missing: IfMissing) -> Result<Self> {
         let (place, name) = match place.split_once("://") {
             Some(("postgres" | "postgresql", _)) => (Place::Postgres(place.to_owned()), "on PostgreSQL"),
@@ -60,7 +61,7 @@ impl Store {
         Ok(store)
     }
 
-    /// Takes the time from this, in Unix seconds.
+    /// Replaces the ledger's clock with this one, in Unix seconds.
     pub fn with_clock(self, clock: Arc<AtomicI64>) -> Self {
         Self { clock: Some(clock), ..self }
     }
@@ -69,7 +70,7 @@ impl Store {
         matches!(self.place, Place::Postgres(_))
     }
 
-    /// Sees one moment's state.
+    /// Runs `work` in a transaction that only reads, and sees one consistent snapshot.
     pub fn read<T>(&self, work: impl FnOnce(&mut Tx<'_>) -> Result<T>) -> Result<T> {
         self.transact(
             if self.is_postgres() { "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" } else { "BEGIN" },
@@ -77,7 +78,8 @@ impl Store {
         )
     }
 
-    /// Returns `Ok` only once all is on disk. If `work` fails, nothing has changed.
+    /// Runs `work` in a transaction that writes. Returns `Ok` only once all is on disk. If `work` fails,
+    /// nothing has changed.
     pub fn write<T>(&self, work: impl FnOnce(&mut Tx<'_>) -> Result<T>) -> Result<T> {
         if self.is_postgres() {
             return self.transact("BEGIN ISOLATION LEVEL READ COMMITTED", work);
@@ -86,14 +88,15 @@ impl Store {
         self.transact("BEGIN IMMEDIATE", work)
     }
 
-    /// One statement that changes nothing.
+    /// Runs one statement that changes nothing, outside a transaction.
     pub fn query(&self, sql: &str, values: &[Value]) -> Result<Vec<Row>> {
         let (connection, rows) = self.first(|connection| connection.query(sql, values))?;
         lock(&self.idle).push(connection);
         Ok(rows)
     }
 
-    /// An idle connection may have died, so what fails on one is tried on a new one.
+    /// Takes a connection and runs the first step on it. An idle connection may have died, so a step that
+    /// fails on one is tried again on a new one.
     fn first<T>(&self, step: impl Fn(&mut dyn Connection) -> Result<T>) -> Result<(Box<dyn Connection>, T)> {
         let idle = lock(&self.idle).pop();
         if let Some(mut connection) = idle
@@ -117,7 +120,7 @@ impl Store {
         });
         let result = result.and_then(|value| connection.script("COMMIT").map(|()| value));
         if result.is_err() {
-            // It fails if the database has rolled back already.
+            // The rollback fails harmlessly if the database has rolled back already.
             let _ = connection.script("ROLLBACK");
         }
         if connection.is_reusable() {

@@ -18,8 +18,8 @@ use super::{
 use crate::crypto;
 
 const NETWORK_TIMEOUT: Duration = Duration::from_secs(10);
-/// A replica that hangs must not keep a segment locked. A plan that was made for an
-/// empty table must not scan it once it is large.
+/// The settings of each connection. The timeouts keep a replica that hangs from holding a segment's lock.
+/// Sequential scans are off so that a plan made for an empty table does not scan it once it is large.
 const SESSION: &str = "
     SET lock_timeout = '30s'; SET idle_in_transaction_session_timeout = '20s';
     SET enable_seqscan = off; SET jit = off;
@@ -27,7 +27,7 @@ const SESSION: &str = "
 
 struct Postgres {
     client: Client,
-    /// The code has a fixed set of statements.
+    /// The prepared statements, by their SQL. The code has a fixed set of them, so this needs no bound.
     prepared: HashMap<String, Statement>,
 }
 

@@ -8,7 +8,7 @@ use super::transaction::Tx;
 const STEPS: [fn(&mut Tx<'_>) -> Result<()>; 2] = [create, add_reader];
 pub const VERSION: i64 = STEPS.len() as i64;
 
-/// Zero for an empty database.
+/// Reads the database's format, which is zero for an empty one. It fails on a format of a later release.
 pub fn version(tx: &mut Tx<'_>) -> Result<i64> {
     let find = match tx.is_postgres() {
         true => {

@@ -13,7 +13,7 @@ use super::{
     value::{Row, Value},
 };
 
-/// For a lock that another process holds.
+/// How long a statement waits for a lock that another process holds.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub fn connect(path: &Path) -> Result<Box<dyn Connection>> {

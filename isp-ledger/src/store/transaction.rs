@@ -9,7 +9,7 @@ use super::{
     value::{Row, Value},
 };
 
-/// Rows that one statement inserts. There are few sizes, so that each is prepared once.
+/// The numbers of rows that one statement may insert. There are few sizes, so that each is prepared once.
 const INSERT_SIZES: [usize; 4] = [256, 32, 4, 1];
 
 /// An open transaction.
@@ -46,7 +46,7 @@ impl Tx<'_> {
         }
     }
 
-    /// Each row has a value for every column of the table.
+    /// Inserts the rows, each of which must have a value for every column of the table.
     pub fn insert<const N: usize>(&mut self, table: &str, mut rows: &[[Value; N]]) -> Result<()> {
         for size in INSERT_SIZES {
             let chunks = rows.chunks_exact(size);

@@ -9,16 +9,19 @@ use serde::{Deserialize, Serialize};
 
 use super::interface::{Policy, Situation};
 
-/// The holding price, in mean worths of a credit.
+/// The price of holding a credit for one slot, as a multiple of a credit's mean marginal utility.
 const HOLDING_PRICE: f64 = 1.2;
-/// The day is learnt in this many parts, and a part speaks for those about this near.
+/// A credit's worth is learnt separately for this many parts of the day's slots.
 const PARTS: usize = 12;
+/// The width, in parts of the day, of the Gaussian kernel that smooths those worths.
 const KERNEL_WIDTH: f64 = 3.0;
-/// Each new value leaves the older ones this much of their weight.
+/// Each new observation multiplies the weight of the older ones by this, so a mean spans about the last
+/// fifty.
 const DECAY: f64 = 0.98;
 /// Before any inflow is seen, an equal share counts as this many observations.
 const PRIOR: f64 = 2.0;
 
+/// An exponentially weighted mean.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Mean {
     sum: f64,
@@ -31,7 +34,8 @@ impl Mean {
     }
 }
 
-/// Gateways store this, so its fields are part of their state file's format.
+/// What the default policy has learnt. Gateways store it, so its fields are part of their state file's
+/// format.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Cooperative {
     /// The marginal utility of an equal share, by part of the day.

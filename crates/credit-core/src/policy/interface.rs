@@ -5,7 +5,7 @@ use crate::{
     utility::Utility,
 };
 
-/// The slots that a gateway plans for.
+/// How many slots ahead a gateway plans: one evening, at the default peak hours and slot length.
 pub const WINDOW: usize = 12;
 
 /// A segment's public terms.
@@ -14,31 +14,32 @@ pub struct Market {
     pub gateways: u32,
     pub share: f64,
     pub cap: f64,
-    /// Credits in circulation over what one slot can grant.
+    /// The ratio of the credits in circulation to what one slot can grant.
     pub beta: f64,
     pub slots_per_day: usize,
 }
 
+/// All that a gateway knows when it plans.
 #[derive(Clone, Copy, Debug)]
 pub struct Situation<'a> {
     pub market: Market,
     pub budget: f64,
     /// The coming slot's place in the day, under [`Market::slots_per_day`].
     pub slot_of_day: usize,
-    /// From the coming slot on: at least one, and at most [`WINDOW`].
+    /// The home's utility in each slot from the coming one on. There are from one to [`WINDOW`].
     pub needs: &'a [Utility],
 }
 
 pub trait Policy {
-    /// A spend for each of the needs. Call it once a slot, and post the first.
+    /// Returns a spend for each slot of [`Situation::needs`]. Call it once a slot, and post the first spend.
     fn plan(&mut self, situation: &Situation<'_>) -> Vec<f64>;
 
-    /// What came in from the slot that was planned last.
+    /// Tells the policy how many credits came in from the slot that was planned last.
     fn observe(&mut self, _inflow: f64) {}
 }
 
 impl Situation<'_> {
-    /// The paper's problem: credits have no worth but their use within the window.
+    /// Sets up the paper's planning problem, in which credits have no worth but their use within the window.
     pub(super) fn window(&self, inflow: impl Fn(usize) -> f64) -> Window {
         let step = |(slot, utility): (usize, &Utility)| Step {
             utility: *utility,

@@ -7,12 +7,13 @@ use super::{
 };
 use crate::utility::APPS;
 
-/// Errors this small tell the scenarios apart no better than rounding does.
+/// Beliefs change only if the squared prediction errors add up to more than this. Smaller ones are rounding
+/// noise.
 const LEAST_EVIDENCE: f64 = 1e-9;
 
 #[derive(Debug, Default)]
 pub struct Paper {
-    /// For each slot of the day.
+    /// The probability of each scenario, for each slot of the day.
     beliefs: Vec<[f64; APPS]>,
     /// The slot of the day that was planned last, and each scenario's inflow for it.
     predicted: Option<(usize, [f64; APPS])>,

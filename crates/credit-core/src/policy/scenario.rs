@@ -8,20 +8,22 @@
 use super::interface::Situation;
 use crate::utility::{Point, Utility};
 
-/// The barrier's weight falls by this factor, this many times.
+/// The factor by which the barrier's weight falls in each round, and the number of times that it falls.
 const SHRINK: (f64, u32) = (0.1, 9);
+/// The most Newton steps for one barrier weight. The search ends sooner once it stops gaining.
 const NEWTON_STEPS: u32 = 40;
+/// The most times that the line search halves a step before it gives up.
 const HALVINGS: u32 = 40;
 
 struct Problem {
     budget: f64,
     total: f64,
     others: f64,
-    /// Ours and theirs, for each slot.
+    /// This home's utility and that of the others together, for each slot.
     utilities: Vec<[Utility; 2]>,
 }
 
-/// `x` and `y`, for each slot.
+/// This home's spend `x` and each other home's spend `y`, for each slot.
 type Spends = Vec<[f64; 2]>;
 
 /// The inflow in each slot of the window, if the others have our `γ` and use only this app.
@@ -60,7 +62,7 @@ impl Problem {
         spends.iter().map(slacks).collect()
     }
 
-    /// What is minimised; `None` beyond the bounds.
+    /// The cost to minimise: the barrier's penalty less the joint utility. `None` if a bound is broken.
     fn cost(&self, spends: &Spends, barrier: f64) -> Option<f64> {
         let slots = self.walk(spends);
         let cost = |(slacks, [ours, theirs]): (&[f64; 4], &[Utility; 2])| {
@@ -96,7 +98,7 @@ impl Problem {
         }
     }
 
-    /// The step, and how fast the cost falls along it.
+    /// Returns the Newton step, and how fast the cost falls along it.
     fn newton(&self, spends: &Spends, barrier: f64) -> (Spends, f64) {
         // The later slots' cost, to second order in the budget that they start with.
         let (mut bend, mut slope, mut gain, m) = (0.0, 0.0, 0.0, self.others);

@@ -1,5 +1,5 @@
-//! When packets left their servers, and when they came. The floating limit reads the line's
-//! queue from that.
+//! When packets left their servers, and when they arrived. Autorate measures bufferbloat on the line from the
+//! difference.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -22,8 +22,8 @@ pub struct Arrival {
 }
 
 impl Arrival {
-    /// Connections are spread over this many turns, and each turn gives one arrival in
-    /// [`Self::INTERVAL_NANOS`].
+    /// Connections are hashed into this many buckets, called turns. Each gives at most one arrival in
+    /// [`Self::INTERVAL_NANOS`], so one busy connection cannot crowd out the samples of the others.
     pub const TURNS: u32 = 32;
     pub const INTERVAL_NANOS: u64 = 20_000_000;
 

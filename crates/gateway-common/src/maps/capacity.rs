@@ -1,16 +1,16 @@
 //! How many entries each map holds at most.
 
-/// Flows of all kinds. The least recently used goes first.
+/// Tracked flows of all kinds. When the map is full, the least recently used is evicted.
 pub const FLOWS: u32 = 16_384;
 /// Bytes of samples that wait for the daemon.
 pub const SAMPLE_RING_BYTES: u32 = 512 * 1024;
 /// Domain suffixes, from the catalogue and the config together.
 pub const DOMAINS: u32 = 8_192;
-/// Address prefixes of apps, likewise.
+/// Address prefixes of apps, from the catalogue and the config together.
 pub const NETWORKS: u32 = 4_096;
-/// Prefixes that make up the apps' port ranges, likewise.
+/// Prefixes that make up the apps' port ranges, from the catalogue and the config together.
 pub const PORTS: u32 = 32_768;
-/// Devices whose OS is known. The least recently used goes first.
+/// Devices whose OS is known. When the map is full, the least recently used is evicted.
 pub const DEVICES: u32 = 1_024;
 /// Prefixes that count as local.
 pub const LOCAL: u32 = 4_096;
@@ -18,7 +18,7 @@ pub const LOCAL: u32 = 4_096;
 pub const LANS: u32 = 32;
 /// Interfaces beneath the LANs, which are guarded while flow offloading is on.
 pub const GUARDED_PORTS: u32 = 256;
-/// Classes on the kernel path. The least recently used goes first.
+/// Classes on the kernel path. When the map is full, the least recently used is evicted.
 pub const CLASSES: u32 = 1_024;
 /// Bytes of requests for a leaf that wait for the daemon: about 400 of them.
 pub const REQUEST_RING_BYTES: u32 = 16 * 1024;
@@ -26,7 +26,7 @@ pub const REQUEST_RING_BYTES: u32 = 16 * 1024;
 pub const ARRIVALS: u32 = 800;
 /// Fragmented packets that are on their way.
 pub const FRAGMENTS: u32 = 512;
-/// UDP ports at home that lately heard from a stranger.
+/// UDP ports on the LAN that lately received a flow from an address that they had not sent to.
 pub const HEARD: u32 = 256;
 /// Bytes of held SYNs and acknowledgements that wait for the daemon: about 1,100 of them.
 pub const SYN_RING_BYTES: u32 = 256 * 1024;

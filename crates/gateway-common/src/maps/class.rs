@@ -23,7 +23,8 @@ impl ClassKey {
         Self { device, app: mark.app, demoted: (mark.evidence == Evidence::Volume as u8).into() }
     }
 
-    /// Bulk flows are a class of their own, so that the app's others pass them.
+    /// Whether this class holds an app's bulk flows. They have a class of their own, so that the app's other
+    /// flows can overtake them.
     pub fn is_demoted(self) -> bool {
         self.demoted != 0
     }
@@ -36,28 +37,30 @@ pub struct Leaf(pub u16);
 
 impl Leaf {
     pub const NONE: Self = Self(0);
-    /// For bare TCP acknowledgements, and classes that send next to nothing.
+    /// The shared leaf for bare TCP acknowledgements, and for light classes: those that send next to nothing.
     pub const LIGHT: Self = Self(1);
-    /// For busy classes until the daemon gives them their own.
+    /// The shared leaf for busy classes, until the daemon gives each its own.
     pub const COMMON: Self = Self(2);
+    /// The first number that the daemon can give to a class as its own leaf.
     pub const FIRST_OWN: Self = Self(3);
     /// The major number of the HTB.
     pub const PARENT: u16 = 2;
 
-    /// As a packet's priority, this makes the HTB put it here.
+    /// The leaf's tc class id. The HTB puts a packet that has this priority into the leaf.
     #[inline(always)]
     pub const fn class_id(self) -> u32 {
         (Self::PARENT as u32) << 16 | self.0 as u32
     }
 }
 
-/// The daemon's orders for the kernel path, rewritten at every heartbeat.
+/// The daemon's settings for the kernel path, rewritten at every heartbeat.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Queues {
     /// Nothing is queued after this `CLOCK_MONOTONIC` time, in nanoseconds.
     pub lease_end: u64,
-    /// By [`Direction`], the device that queues it, or zero if it has no limit.
+    /// The index of the device that queues each direction, or zero if that has no limit. The array is indexed
+    /// by [`Direction`], as part of the released map layout.
     pub entries: [u32; 2],
     /// The device on which packets for the LAN come out of their queue.
     pub down_exit: u32,
@@ -68,7 +71,8 @@ pub struct Queues {
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct ClassRecord {
-    /// By [`Direction`].
+    /// The class's state in each direction. The array is indexed by [`Direction`], as part of the released
+    /// map layout.
     pub lanes: [Lane; 2],
     /// An address of the device.
     pub address: Address,
@@ -83,15 +87,16 @@ pub struct Lane {
     /// When the recent bytes would have been sent, at the rate of a light class.
     paid_at: u64,
     next_request: u64,
-    /// Written by the daemon.
+    /// The class's own leaf, which the daemon writes. It is [`Leaf::NONE`] until then.
     pub leaf: Leaf,
     _pad: [u16; 3],
 }
 
 /// A byte lasts 2^18 ns at the rate of a light class, which is about 30 kbit/s.
 const LIGHT_SHIFT: u32 = 18;
-/// A light class may be this far ahead of that rate.
+/// A light class may burst 8 KiB ahead of that rate. The value is the time that those bytes last.
 const LIGHT_BURST: u64 = (8 * 1024) << LIGHT_SHIFT;
+/// A busy class repeats its request for a leaf this often, in nanoseconds, in case the request was lost.
 const REQUEST_INTERVAL: u64 = 200_000_000;
 
 impl Lane {

@@ -27,7 +27,7 @@ coded_enum! {
         ClientSilent => "client_silent",
         /// Opened from outside, through a port forward or over IPv6.
         Inbound => "inbound",
-        /// Its SYN was not seen.
+        /// The flow's SYN was not seen.
         Midstream => "midstream",
         Udp => "udp",
         /// The proxy is switched off, or cannot run.
@@ -48,21 +48,22 @@ impl Flow {
 
 /// Bits of [`Flow::flags`].
 pub mod flow_flags {
-    /// The classifier has looked at it.
+    /// The classifier has read a packet of the flow.
     pub const SEEN: u8 = 1;
     /// [`Flow::stream_start`](super::Flow::stream_start) is known.
     pub const ANCHORED: u8 = 2;
     /// A FIN or a reset was seen.
     pub const ENDED: u8 = 4;
-    /// Its SYN or its first datagram came from outside.
+    /// The flow's SYN or first datagram came from outside.
     pub const FROM_OUTSIDE: u8 = 8;
-    /// It is demoted for its volume.
+    /// The flow is demoted for its volume.
     pub const BULK: u8 = 16;
-    /// It has had no answer, but its port has heard from another address.
+    /// The flow has had no answer, but its port has heard from another address, which suggests DNAT.
     pub const REDIRECTED: u8 = 32;
 }
 
-/// The value of the flow map. Its pairs are by [`Direction`].
+/// The value of the flow map. Its two-element arrays are indexed by [`Direction`], as part of the released
+/// map layout; [`Self::traffic`] names the directions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Flow {
@@ -72,9 +73,10 @@ pub struct Flow {
     pub last_seen: u64,
     /// Recent bytes beyond what the flow's mark allows for.
     pub excess: [u32; 2],
-    /// See [`of_datagram`](crate::parse::fingerprint::of_datagram).
+    /// A digest of what the next datagram would look like if the flow is of the suspected protocol. See
+    /// [`of_datagram`](crate::parse::fingerprint::of_datagram).
     pub hunch: [u32; 2],
-    /// By the strongest evidence. [`Self::class`] allows for the volume too.
+    /// The mark with the strongest evidence so far. [`Self::class`] allows for the volume too.
     pub mark: Mark,
     /// The sequence number of the client's SYN. It tells a repeated SYN from
     /// a new connection on the same ports.
@@ -85,8 +87,7 @@ pub struct Flow {
     /// A [`Path`] code.
     pub path: u8,
     pub flags: u8,
-    /// How much more the classifier reads: one for each packet, and one for
-    /// each 128 bytes.
+    /// The classifier's remaining budget of reads. A packet costs one, and one more for each 128 bytes.
     pub looks: [u8; 2],
     /// An [`Os`](crate::mark::Os) code, from this flow's user agent or its device.
     pub os: u8,
@@ -104,7 +105,8 @@ impl Counter {
     pub const BYPASSED_DOWN: u32 = Self::BYPASSED_UP + 1;
     /// Samples for which the ring had no room.
     pub const LOST_SAMPLES: u32 = Self::BYPASSED_DOWN + 1;
-    /// IP bytes and packets that came over the line, on both paths, while the limit can float.
+    /// This counter and the next hold the IP bytes and packets that came over the line, on both paths, while
+    /// autorate is on.
     pub const ARRIVED_BYTES: u32 = Self::LOST_SAMPLES + 1;
     pub const ARRIVED_PACKETS: u32 = Self::ARRIVED_BYTES + 1;
     /// Bytes of every packet that a LAN's ingress hook has seen. What returns from a queue or the proxy
@@ -116,7 +118,7 @@ impl Counter {
     pub const ONE_WAY_PACKETS: u32 = Self::HOOKED_DOWN + 1;
     pub const COUNT: u32 = Self::ONE_WAY_PACKETS + 1;
 
-    /// Flows that passed unproxied with this [`Path`] code.
+    /// The counter of flows that passed unproxied with this [`Path`] code.
     #[inline(always)]
     pub const fn bypasses(path: u8) -> u32 {
         path as u32

@@ -12,7 +12,7 @@ use crate::parse::packet::{Packet, tcp_flags};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Peer {
-    /// When its last packet came, in units of about a millisecond. Zero if none has.
+    /// When the peer's last packet came, in units of about a millisecond. Zero if none has.
     heard_at: u32,
     /// The sequence number after the last that the proxy has sent in its name.
     sent_end: u32,
@@ -22,20 +22,22 @@ pub struct Peer {
     pub is_awaited: u16,
 }
 
-/// A peer that is receiving is heard at least once a round trip, and those of a satellite link are shorter.
+/// A peer counts as alive for this many milliseconds after a packet. One that is receiving is heard at least
+/// once a round trip, and even a satellite link's is shorter.
 const FRESH_FOR: u32 = 1_000;
 
-/// Close enough to milliseconds, with no division. It is never zero.
+/// Converts nanoseconds to roughly milliseconds, with no division. The result is never zero.
 #[inline(always)]
 fn stamp(nanos: u64) -> u32 {
     (nanos >> 20) as u32 | 1
 }
 
 impl Peer {
-    /// A client's SYN does not count, so the server sees a handshake end only once the client has ended it.
+    /// A peer's first state. A client's SYN does not count as hearing it, so the server sees the handshake
+    /// complete only once the client has completed it.
     pub const UNHEARD: Self = Self { heard_at: 0, sent_end: 0, mss: 0, is_awaited: 0 };
 
-    /// Notes a packet from it, at `now` in nanoseconds. Returns whether the daemon waits for that.
+    /// Notes a packet from the peer, at `now` in nanoseconds. Returns whether the daemon was waiting for one.
     #[inline(always)]
     pub fn hear(&mut self, now: u64) -> bool {
         self.heard_at = stamp(now);

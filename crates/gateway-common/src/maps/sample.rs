@@ -14,7 +14,7 @@ use crate::{
 coded_enum! {
     /// What follows a [`Sample`].
     SampleKind {
-        /// Nothing: the flow has begun, and shows no name so far.
+        /// No bytes follow: the flow has begun, and shows no name so far.
         Notice => "notice",
         /// The TLS server name by which the kernel has marked the flow.
         ServerName => "server_name",
@@ -28,8 +28,8 @@ coded_enum! {
 }
 
 impl SampleKind {
-    /// For a packet that the daemon reads whatever its flow, local or not.
-    /// `packet.key` must have the LAN's end as client.
+    /// Recognises a DNS answer or a DHCP request, which the daemon snoops on whether its flow is local or
+    /// not. `packet.key` must have the LAN's end as client.
     #[inline(always)]
     pub fn overheard<F: Frame + ?Sized>(frame: &F, packet: &Packet, direction: Direction) -> Option<Self> {
         let is_udp = packet.key.protocol == FlowKey::UDP;
@@ -53,7 +53,8 @@ impl SampleKind {
 #[repr(C)]
 pub struct Sample {
     pub key: FlowKey,
-    /// These three are the flow's, with this packet allowed for.
+    /// `isn`, `stream_start` and `mark` are copies of the flow's fields, taken after this packet was
+    /// classified.
     pub isn: u32,
     pub stream_start: u32,
     pub mark: Mark,
@@ -67,7 +68,7 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// The most bytes that follow one.
+    /// The most bytes that follow a sample's head. It is the largest payload of a TLS record.
     pub const MAX_LEN: usize = 16 * 1024;
 }
 
@@ -77,7 +78,7 @@ impl Sample {
 #[repr(C)]
 pub struct Amendment {
     pub key: FlowKey,
-    /// A later connection on the same ports is left alone.
+    /// The flow's initial sequence number, so that a later connection on the same ports is left alone.
     pub isn: u32,
     pub mark: Mark,
     /// A mark that no longer holds, as after a reload. If the flow has another,

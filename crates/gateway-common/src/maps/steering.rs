@@ -13,7 +13,7 @@ use crate::{
 /// The loopback port of the proxy's listeners, in its private namespace.
 pub const LISTENER_PORT: u16 = 1;
 
-/// The daemon's standing orders, rewritten at every heartbeat.
+/// The daemon's settings for steering, rewritten at every heartbeat.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Control {
@@ -26,7 +26,7 @@ pub struct Control {
 }
 
 impl Control {
-    /// The orders while there is no proxy.
+    /// The settings while there is no proxy.
     pub const NO_PROXY: Self = Self { lease_end: 0, veth: u32::MAX, new_flows: Path::NoProxy as u32 };
 
     /// The server that the daemon's self-test connects to, inside the proxy's namespace. It is
@@ -45,10 +45,10 @@ pub struct Lan {
     /// Non-zero once a reload has dropped the interface: the flows that it
     /// has in the proxy run to their end, and new ones are ignored.
     pub retired: u32,
-    /// Non-zero while the limit can float, which needs [`Arrival`](super::Arrival)s.
+    /// Non-zero while autorate is on, which needs [`Arrival`](super::Arrival)s.
     pub times_arrivals: u32,
     pub mac: Mac,
-    /// 14 on Ethernet, 0 on tun or WireGuard.
+    /// The length of the link-layer header: 14 on Ethernet, 0 on tun or WireGuard.
     pub header_len: u16,
 }
 
@@ -88,7 +88,8 @@ pub struct Steering {
     /// gave the flow back, and the entry only serves to send its SYN on.
     pub path: u8,
     pub _pad: u8,
-    /// The client and the server, by the [`Direction`] in which each sends.
+    /// The client and the server. The array is indexed by the [`Direction`] in which each sends, as part of
+    /// the released map layout.
     pub peers: [Peer; 2],
 }
 
@@ -101,12 +102,12 @@ pub struct HeldSyn {
     pub steering: Steering,
     pub lan_mtu: u32,
     pub len: u32,
-    /// From the IP header on.
+    /// The SYN's bytes, from the IP header on.
     pub packet: [u8; HeldSyn::MAX_LEN],
 }
 
 impl HeldSyn {
-    /// An IPv6 header and the longest TCP header.
+    /// The longest packet that can be held: an IPv6 header and the longest TCP header.
     pub const MAX_LEN: usize = 40 + 60;
 }
 
@@ -123,7 +124,7 @@ pub struct Notice {
 impl Notice {
     /// The client has been heard, so an acknowledgement that was held may go to the server.
     pub const CLIENT_HEARD: u32 = 0;
-    /// The same the other way round.
+    /// The server has been heard, so an acknowledgement that was held may go to the client.
     pub const SERVER_HEARD: u32 = 1;
     /// The router sent the proxy's SYN back to the LAN unchanged, so the answer would not pass it.
     pub const ONE_WAY: u32 = 2;
@@ -136,6 +137,6 @@ pub struct HeldAck {
     /// The notice that will release it.
     pub awaits: Notice,
     pub len: u32,
-    /// From the IP header on.
+    /// The acknowledgement's bytes, from the IP header on.
     pub packet: [u8; HeldSyn::MAX_LEN],
 }

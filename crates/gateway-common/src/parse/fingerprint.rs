@@ -18,12 +18,13 @@ coded_enum! {
     }
 }
 
-/// RFC 8489 5.
+/// The magic cookie in every STUN header (RFC 8489, section 5).
 const STUN_COOKIE: u32 = 0x2112_a442;
-/// BEP 15.
+/// The two words that start a connect request to a BitTorrent UDP tracker (BEP 15).
 const TRACKER_MAGIC: (u32, u32) = (0x417, 0x2710_1980);
 
-/// `len` is that of the whole payload, of which the cursor may hold less.
+/// Recognises a protocol from a TCP segment. `len` is the length of the whole payload, of which the cursor
+/// may hold less.
 #[inline(always)]
 pub fn of_segment<const N: usize>(cursor: &Cursor<N>, len: u32) -> Protocol {
     let start = cursor.peek_word(0);
@@ -43,8 +44,8 @@ pub fn of_segment<const N: usize>(cursor: &Cursor<N>, len: u32) -> Protocol {
     }
 }
 
-/// Some protocols have too little fixed header for one packet to prove them.
-/// `hunch` then keeps what the next packet in this direction would look like.
+/// Recognises a protocol from a UDP datagram. Some have too little fixed header for one packet to prove them.
+/// `hunch` then keeps a digest of what the next packet in this direction would look like.
 #[inline(always)]
 pub fn of_datagram<const N: usize>(cursor: &Cursor<N>, len: u32, hunch: &mut u32) -> Protocol {
     if !cursor.has(16) {
@@ -55,7 +56,7 @@ pub fn of_datagram<const N: usize>(cursor: &Cursor<N>, len: u32, hunch: &mut u32
     if cursor.has(20) && is_stun(cursor, 0, len) {
         return Protocol::Stun;
     }
-    // Bencoded dictionaries, whose keys come in order.
+    // DHT messages are bencoded dictionaries, whose keys come in order.
     if starts!(start, b"d1:ad2:")
         || starts!(start, b"d1:rd2:")
         || starts!(start, b"d2:ip6:")
@@ -66,7 +67,7 @@ pub fn of_datagram<const N: usize>(cursor: &Cursor<N>, len: u32, hunch: &mut u32
     if (first, second) == TRACKER_MAGIC {
         return Protocol::BitTorrent;
     }
-    // A handshake's two messages.
+    // These are the types and lengths of WireGuard's two handshake messages.
     if matches!((first, len), (0x0100_0000, 148) | (0x0200_0000, 92)) {
         return Protocol::WireGuard;
     }
@@ -74,14 +75,14 @@ pub fn of_datagram<const N: usize>(cursor: &Cursor<N>, len: u32, hunch: &mut u32
         return Protocol::Unknown;
     }
     let (kind, extension) = (first >> 24, first >> 16 & 0xff);
-    // A SYN, with no delay to report yet, and at most the extension bits.
+    // A uTP SYN has no delay to report yet, and carries at most the extension bits.
     if kind == 0x41 && cursor.peek_u32(8) == 0 && matches!((extension, len), (0, 20) | (2, 30)) {
         return Protocol::Utp;
     }
     let (protocol, stream, number) = if first == 0x0400_0000 && len >= 32 {
         (Protocol::WireGuard, second, cursor.peek_u32(8).swap_bytes())
     } else if kind >> 6 == 2 && !matches!(extension, 192..=223) {
-        // Version 2, and not RTCP.
+        // The header is of RTP version 2, and its type is not one of RTCP's.
         (Protocol::Rtp, cursor.peek_u32(8), first)
     } else if kind == 0x01 && extension <= 1 {
         (Protocol::Utp, first & 0xffff, cursor.peek_u32(16) >> 16)

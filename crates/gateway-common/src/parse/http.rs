@@ -8,9 +8,9 @@ use super::{
 };
 use crate::barrier::barrier;
 
-/// Header lines that are looked at, at least.
+/// The scan covers at least this many header lines. The verifier needs a constant bound on its loop.
 const MAX_LINES: usize = 64;
-/// The length of `RPC_OUT_DATA`.
+/// The length of the longest method that is recognised, `RPC_OUT_DATA`.
 const MAX_METHOD: usize = 12;
 const ONES: u64 = 0x0101_0101_0101_0101;
 

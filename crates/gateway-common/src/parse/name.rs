@@ -108,7 +108,7 @@ impl DomainKey {
     }
 }
 
-/// The state of [`Name::match_suffix`].
+/// The working state of [`Name::match_suffix`]. The kernel program keeps it in a map.
 #[derive(Clone, Copy, Zeroable)]
 #[repr(C)]
 pub struct SuffixSearch {

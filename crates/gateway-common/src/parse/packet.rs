@@ -24,7 +24,7 @@ pub mod tcp_flags {
 
 /// Bits of [`Packet::traits`].
 pub mod traits {
-    /// It has IPv4 options or IPv6 extension headers.
+    /// The packet has IPv4 options or IPv6 extension headers.
     pub const IP_OPTIONS: u8 = 1;
     pub const FIRST_FRAGMENT: u8 = 2;
     /// A fragment without a transport header: its key has no ports.
@@ -59,7 +59,7 @@ impl Frame for [u8] {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Packet {
-    /// With the sender as the client.
+    /// The packet's 5-tuple, with the sender as the client.
     pub key: FlowKey,
     pub ip_len: u32,
     /// Where the transport's payload starts in the frame.
@@ -235,9 +235,10 @@ impl Packet {
     fn parse_icmp_error<F: Frame + ?Sized>(&mut self, frame: &F, header: &mut Header) -> Option<()> {
         frame.read(self.payload, &mut header[0])?;
         let is_error = match (self.next, header[0].to_ne_bytes()[0]) {
-            // Unreachable (with "fragmentation needed"), time exceeded, parameter problem.
+            // The errors are: unreachable (which includes "fragmentation needed"), time exceeded and
+            // parameter problem.
             (ICMP, kind) => matches!(kind, 3 | 11 | 12),
-            // Unreachable, too big, time exceeded, parameter problem.
+            // ICMPv6's are: unreachable, too big, time exceeded and parameter problem.
             (_, kind) => matches!(kind, 1..=4),
         };
         if !is_error {

@@ -5,11 +5,12 @@ use crate::barrier::barrier;
 
 pub const HANDSHAKE_RECORD: u8 = 22;
 pub const CLIENT_HELLO: u8 = 1;
-/// Types of extension.
+/// The type of the extension that holds the server name (SNI).
 pub const SERVER_NAME: u16 = 0;
+/// The type of the Encrypted Client Hello (ECH) extension.
 pub const ENCRYPTED_HELLO: u16 = 0xfe0d;
 const HOST_NAME: u8 = 0;
-/// Browsers send about twenty.
+/// The most extensions that are searched. The verifier needs a bound, and browsers send about twenty.
 const MAX_EXTENSIONS: usize = 64;
 
 /// Whether the payload starts as a ClientHello's record does, as far as it goes.

@@ -10,8 +10,10 @@ use pcap_parser::{Block, PcapBlockOwned, PcapError, create_reader};
 
 use super::link::{Frame, LinkType};
 
-/// No block may be larger. Capture tools keep at most 256 KiB of a packet.
+/// The reader's buffer, and so the largest block that can be read. Capture tools keep at most 256 KiB of a
+/// packet.
 const BUFFER_BYTES: usize = 2 << 20;
+/// A section that declares more interfaces counts as damaged, which bounds the memory that a file can take.
 const MAX_INTERFACES: usize = 4_096;
 const NANOS: u64 = 1_000_000_000;
 
@@ -20,8 +22,9 @@ pub enum Error {
     Unreadable(io::Error),
     Empty,
     Compressed,
+    /// The file is neither pcap nor pcapng.
     Foreign,
-    /// After this many whole packets.
+    /// The file ends early, after this many whole packets.
     Truncated(u64),
     Damaged(u64),
     /// Packets of this link type were skipped.
@@ -49,7 +52,7 @@ impl std::error::Error for Error {}
 
 #[derive(Default)]
 struct State {
-    /// Each one's link type, and its clock's ticks a second.
+    /// Each interface's link type, and its clock's ticks a second.
     interfaces: Vec<(u16, u64)>,
     packets: u64,
     time: Duration,
@@ -146,7 +149,7 @@ impl State {
     }
 }
 
-/// From pcapng's `if_tsresol`: a power of ten or, with the top bit, of two.
+/// Decodes pcapng's `if_tsresol`: a power of ten or, if the top bit is set, of two.
 fn ticks_per_second(resolution: u8) -> Option<u64> {
     (if resolution < 0x80 { 10_u64 } else { 2 }).checked_pow(u32::from(resolution & 0x7f))
 }

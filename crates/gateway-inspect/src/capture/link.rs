@@ -1,4 +1,4 @@
-//! From a link's frame to the IP packet in it.
+//! Finds the IP packet in a link-layer frame.
 
 use gateway_common::maps::Mac;
 

@@ -24,7 +24,7 @@ use crate::{
     names::{Initials, Progress, Reader},
 };
 
-/// With more, the oldest is taken to have ended.
+/// The most flows that are tracked at once, to bound memory. Beyond it, the oldest is reported as ended.
 const MAX_FLOWS: usize = 131_072;
 
 /// A flow, and all that is known of it.
@@ -48,7 +48,7 @@ struct Record {
 
 pub struct Replay<'a, R> {
     rules: &'a R,
-    /// In the order in which they began.
+    /// The open flows, in the order in which they began.
     flows: LinkedHashMap<FlowKey, Record>,
     inspector: Inspector,
     classifier: Box<Classifier<KERNEL_WINDOW>>,
@@ -66,7 +66,7 @@ impl<'a, R: Rules> Replay<'a, R> {
         }
     }
 
-    /// Returns a flow that this packet has pushed out, or whose ports it reuses.
+    /// Processes one packet. Returns a flow that it has pushed out of the table, or whose ports it reuses.
     pub fn feed(&mut self, now: Duration, frame: Frame<'_>) -> Option<Finished> {
         let mut packet = Packet::default();
         packet.parse(frame.ip, 0).filter(|()| !packet.has(traits::NO_TRANSPORT))?;
@@ -209,7 +209,8 @@ impl<'a, R: Rules> Replay<'a, R> {
     }
 }
 
-/// By its ports if one is a well-known one, and else by which address is private.
+/// Guesses whether a packet's sender is the server: by the ports if one is well known, and else by which
+/// address is private.
 fn seems_to_come_from_server(key: &FlowKey) -> bool {
     let is_private = |address: IpAddr| match address {
         IpAddr::V4(v4) => v4.is_private(),

@@ -105,7 +105,7 @@ impl Clue {
         (os != Os::Unknown).then_some(Self { os, kind, origin })
     }
 
-    /// Whether it names only a family of devices, so that any hint may narrow it.
+    /// Whether the clue names only a family of devices, so that any other clue may narrow it.
     pub fn is_vague(&self) -> bool {
         self.kind.is_none() && matches!(self.os, Os::Apple | Os::Ios | Os::Linux | Os::Android)
     }
@@ -136,7 +136,8 @@ impl Clue {
         Self::new(os, Kind::named_in(name), Origin::HostName)
     }
 
-    /// From a name that the device looked up or connected to.
+    /// The clue in a name that the device looked up or connected to, if that is a system's connectivity
+    /// check.
     pub fn from_visit(host: &str) -> Option<Self> {
         let (_, os, kind) = CHECKS.iter().find(|(hosts, ..)| hosts.contains(&host))?;
         Self::new(*os, *kind, Origin::ConnectivityCheck)

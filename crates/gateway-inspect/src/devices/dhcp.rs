@@ -13,7 +13,7 @@ use super::{
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Request {
     pub mac: Option<Mac>,
-    /// The address that it has or asks for.
+    /// The address that the device has or asks for.
     pub address: Option<Ipv4Addr>,
     pub name: Option<String>,
     pub clue: Option<Clue>,
@@ -64,7 +64,8 @@ impl Request {
     }
 
     pub fn parse_v6(message: &[u8]) -> Option<Self> {
-        // Solicit, request, confirm, renew, rebind and information request.
+        // Only a client's messages are read: solicit, request, confirm, renew, rebind and information
+        // request.
         let [1 | 3..=6 | 11, _, _, _, ref options @ ..] = *message else { return None };
         let (mut request, mut options) = (Self::default(), options);
         while let [code_high, code_low, len_high, len_low, ref rest @ ..] = *options
@@ -81,7 +82,7 @@ impl Request {
     }
 }
 
-/// Of a name in DNS's wire format.
+/// The first label of a name in DNS's wire format.
 fn first_label(name: &[u8]) -> Option<String> {
     let (len, rest) = name.split_first()?;
     device_name(rest.get(..usize::from(*len))?)

@@ -6,9 +6,10 @@ use gateway_common::maps::Mac;
 
 use super::name::device_name;
 
+/// The most leases that are kept, so that a huge file cannot fill the memory. Later ones are ignored.
 const MAX_LEASES: usize = 4_096;
 
-/// Skips lines that name no MAC or no host, as DHCPv6 leases and `*` do.
+/// Returns each MAC's host name. It skips lines that name no MAC or no host, as DHCPv6 leases and `*` do.
 pub fn parse(file: &[u8]) -> HashMap<Mac, String> {
     let lease = |line: &str| {
         let mut fields = line.split_ascii_whitespace();

@@ -17,14 +17,15 @@ use super::{
     dhcp,
 };
 
-/// Phones make up a new MAC now and then, and never use the old one again.
+/// A device that is silent this long is forgotten. Phones make up a new MAC now and then, and never use the
+/// old one again.
 const IDLE_EXPIRY: Duration = Duration::from_secs(7 * 86_400);
-/// The newest of a device's addresses: IPv6 ones change daily.
+/// How many of a device's newest addresses are kept. They need a bound because IPv6 addresses change daily.
 const MAX_ADDRESSES: usize = 8;
 
 #[derive(Debug, Default)]
 pub struct Device {
-    /// The oldest first.
+    /// The device's recent addresses, the oldest first.
     pub addresses: Vec<IpAddr>,
     pub last_seen: Duration,
     /// The clue that its OS rests on.
@@ -37,8 +38,8 @@ impl Device {
         self.clue.map_or(Os::Unknown, |clue| clue.os)
     }
 
-    /// A more exact system wins over a vague one. Otherwise the more reliable
-    /// clue wins, then the more exact, and then the newer.
+    /// Merges a new clue with the present one. A more exact system wins over a vague one. Otherwise the more
+    /// reliable clue wins, then the more exact, and then the newer.
     fn weigh(&mut self, new: Clue) {
         let narrows = |exact: Clue, wide: Clue| {
             is_variant_of(exact.os, wide.os) && (wide.is_vague() || exact.origin >= wide.origin)
@@ -54,7 +55,7 @@ impl Device {
     }
 }
 
-/// The least recently seen goes first when the table is full.
+/// All known devices. When the table is full, the least recently seen is forgotten.
 pub struct Devices {
     devices: LruCache<DeviceKey, Device>,
     leases: HashMap<Mac, String>,
@@ -91,7 +92,7 @@ impl Devices {
         }
     }
 
-    /// Does nothing for a device that was not [seen](Self::saw).
+    /// Adds a clue about a device. It does nothing for a device that was not [seen](Self::saw).
     pub fn learn(&mut self, key: DeviceKey, clue: Option<Clue>) {
         if let (Some(device), Some(clue)) = (self.devices.peek_mut(&key), clue) {
             let before = device.os();
@@ -131,8 +132,8 @@ impl Devices {
         self.devices.peek(&key).map_or(Os::Unknown, Device::os)
     }
 
-    /// For a flow that names its `own` system. That comes first, since several
-    /// devices may stand behind one MAC, unless the device's is more exact.
+    /// The OS to report for a flow whose user agent names `own`. That comes first, since several devices may
+    /// stand behind one MAC, unless the device's OS is more exact.
     pub fn os_of_flow(&self, key: DeviceKey, own: Os) -> Os {
         if own == Os::Unknown || is_variant_of(self.os(key), own) { self.os(key) } else { own }
     }
@@ -145,7 +146,7 @@ impl Devices {
             .or(Kind::usual_for(self.os(key)))
     }
 
-    /// The lease file's comes first, since the router's owner may have set it.
+    /// The device's name. The lease file's comes first, since the router's owner may have set it.
     pub fn name(&self, key: DeviceKey) -> Option<&str> {
         self.lease(key).or_else(|| self.devices.peek(&key)?.name.as_deref())
     }

@@ -1,5 +1,5 @@
-//! The host name in a flow's opening, however it was cut up: a TLS or QUIC
-//! ClientHello, or an HTTP request.
+//! Finds the host name in a flow's *opening*, however that was split into packets. An opening is a TLS or
+//! QUIC ClientHello, or the head of an HTTP request.
 
 mod openings;
 mod pieces;

@@ -1,4 +1,4 @@
-//! The openings that are being put together, within limits of memory and time.
+//! Reassembles the openings of many flows, within limits of memory and time.
 
 use std::time::Duration;
 
@@ -12,9 +12,11 @@ use super::{
     stream::Stream,
 };
 
+/// The most openings that are reassembled at once. Beyond this or [`MAX_MEMORY`], the oldest is given up.
 const MAX_OPEN: usize = 1_024;
+/// The most bytes that all unfinished openings may hold together.
 const MAX_MEMORY: usize = 1 << 20;
-/// Allows for three retransmissions on bad Wi-Fi.
+/// An opening is given up after this long. That allows for three retransmissions on bad Wi-Fi.
 const REASSEMBLY_TIMEOUT: Duration = Duration::from_secs(10);
 
 enum Parts {
@@ -40,14 +42,15 @@ impl Opening {
 
 #[derive(Default)]
 pub struct Openings {
-    /// The oldest first.
+    /// The unfinished openings, the oldest first.
     open: LinkedHashMap<FlowKey, Opening>,
     memory: usize,
     reader: Reader,
 }
 
 impl Openings {
-    /// Call [`Self::give_up_one`] afterwards, to keep within the limits.
+    /// Adds a payload to its flow's opening. Call [`Self::give_up_one`] afterwards, to keep within the
+    /// limits.
     pub fn add(&mut self, sample: &Sample, payload: &[u8], now: Duration) -> Reading {
         if self.open.get(&sample.key).is_some_and(|opening| opening.first.isn != sample.isn) {
             self.remove(&sample.key);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-/// Room for the longest opening, and for half of it to be sent twice.
+/// The most bytes that are buffered: the longest opening, with half of it sent twice.
 const MAX_BYTES: usize = 24 * 1024;
 const MAX_PIECES: usize = 2_048;
 
@@ -14,7 +14,7 @@ pub struct Pieces {
 }
 
 impl Pieces {
-    /// Keeps as much as there is room for.
+    /// Stores the bytes that start at `place` in the stream, or as many as there is room for.
     pub fn add(&mut self, place: u32, bytes: &[u8]) {
         let is_repeat = |(at, range): &(u32, Range<u16>)| *at == place && range.len() >= bytes.len();
         if bytes.is_empty() || self.is_full() || self.pieces.iter().any(is_repeat) {

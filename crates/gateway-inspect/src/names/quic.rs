@@ -8,9 +8,10 @@ use super::{
     reading::{Progress, Reading, Source},
 };
 
-/// Packets tried in one datagram, or in one batch of datagrams.
+/// The most packets that are tried in one datagram, or in one batch of datagrams.
 const MAX_PACKETS: usize = 16;
-/// Of those, how many may fail: an unknown version costs several decryptions.
+/// How many of those packets may fail before the rest are skipped. An unknown version costs several
+/// decryptions.
 const MAX_FAILURES: usize = 4;
 
 #[derive(Debug, Default)]
@@ -104,7 +105,7 @@ impl Initials {
     }
 }
 
-/// A variable-length integer.
+/// Reads one of QUIC's variable-length integers.
 fn number(bytes: &mut &[u8]) -> Option<u64> {
     let first = *bytes.split_off_first()?;
     let rest = bytes.split_off(..(1 << (first >> 6)) - 1)?;

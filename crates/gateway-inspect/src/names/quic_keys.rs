@@ -6,7 +6,7 @@ use ring::{
     hkdf::{HKDF_SHA256, KeyType, Prk, Salt},
 };
 
-/// What the versions of QUIC differ in.
+/// How one version of QUIC protects its Initial packets.
 pub struct KeyScheme {
     salt: &'static [u8; 20],
     label: &'static [u8],
@@ -32,7 +32,7 @@ static KEY_SCHEMES: [KeyScheme; 6] = [
     like_v2(b"\xa7\x07\xc2\x03\xa5\x9b\x47\x18\x4a\x1d\x62\xca\x57\x04\x06\xea\x7a\xe3\xe5\xd3"),
 ];
 
-/// Those worth trying. Private versions, such as Meta's, borrow from the drafts,
+/// The schemes that are worth trying for a version. Private versions, such as Meta's, borrow from the drafts,
 /// and a wrong guess only fails to decrypt.
 pub fn key_schemes(version: u32) -> &'static [KeyScheme] {
     match version {
@@ -59,7 +59,7 @@ fn expand<const N: usize>(secret: &Prk, prefix: &[u8], label: &[u8]) -> Option<[
 }
 
 impl KeyScheme {
-    /// The frames of one whole packet, whose number starts at `number_at`.
+    /// Decrypts one whole packet, whose packet number starts at `number_at`, and returns its frames.
     pub fn open(&self, connection_id: &[u8], packet: &[u8], number_at: usize) -> Option<Vec<u8>> {
         let sample = packet.get(number_at + 4..number_at + 20)?;
         let initial = Salt::new(HKDF_SHA256, self.salt).extract(connection_id);

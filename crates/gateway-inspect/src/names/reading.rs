@@ -16,7 +16,7 @@ coded_enum! {
 pub struct Reading {
     pub host: Option<(String, Source)>,
     pub user_agent: Option<String>,
-    /// The hello has the extension for encryption, in earnest or as a decoy.
+    /// Whether the ClientHello has the ECH extension, in earnest or as a decoy.
     pub has_ech: bool,
     pub progress: Progress,
 }
@@ -28,6 +28,6 @@ pub enum Progress {
     Nothing,
     /// More packets may show more.
     Partial,
-    /// It is complete, or has reached a limit.
+    /// The opening is complete, or has reached a limit.
     Done,
 }

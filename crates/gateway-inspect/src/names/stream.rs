@@ -6,6 +6,7 @@ use super::{
     reading::{Progress, Reading},
 };
 
+/// The most segments that are tried as the start of an opening. Each costs a parse for every new segment.
 const MAX_STARTS: usize = 4;
 
 #[derive(Debug, Default)]
@@ -16,8 +17,8 @@ pub struct Stream {
 }
 
 impl Stream {
-    /// `start` is the sequence number at which an opening is due, if the SYN
-    /// was seen. Without that, any segment that looks like a first one is tried.
+    /// Adds a segment, and reads the opening so far. `start` is the sequence number at which an opening is
+    /// due, if the SYN was seen. Any other segment that looks like a first one is tried too.
     pub fn add(&mut self, reader: &mut Reader, start: Option<u32>, seq: u32, segment: &[u8]) -> Reading {
         self.pieces.add(seq, segment);
         if self.starts.len() < MAX_STARTS && !self.starts.contains(&seq) && reader.may_start(segment) {
