@@ -1,4 +1,4 @@
-//! Against values that were computed apart from this code.
+//! Checks the results against values that were computed apart from this code.
 
 use credit_core::{
     Credits,
@@ -35,7 +35,7 @@ fn assert_near(got: &[f64], expected: &Value, tolerance: f64, case: &Value) {
 #[test]
 fn settlement() {
     for case in cases(include_str!("reference/settle.json")) {
-        // Times the number of gateways, so that the total is a whole share for each.
+        // The amounts are multiplied by the number of gateways, so that the total is a whole share for each.
         let n = case["budgets"].as_array().unwrap().len() as f64;
         let credits = |value: f64| Credits::nearest(value * n);
         let account =

@@ -14,7 +14,7 @@ struct Segment {
 }
 
 impl Segment {
-    /// With shares of ten.
+    /// Makes a segment in which each gateway's share is ten credits.
     fn new(n: usize, cap: f64, rule: Rule) -> Self {
         let share = Credits::nearest(10.0);
         Self {

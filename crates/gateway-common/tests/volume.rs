@@ -38,7 +38,7 @@ fn a_call_stays_realtime_and_a_download_posing_as_one_does_not() {
         assert_eq!(run(&mut flow, protocol, call, 1_800), Category::Realtime);
         assert_eq!(run(&mut flow, protocol, download, 12), Category::Download);
         assert_eq!(flow.class().app, AppId(7));
-        // Being slowed down must not win it its place back.
+        // A demoted flow must not regain its class merely because the demotion has slowed it down.
         assert_eq!(run(&mut flow, protocol, 500, 600), Category::Download);
     }
 }

@@ -91,7 +91,7 @@ fn each_fault_is_named() {
 fn reused_ports_make_a_new_flow() {
     let mut second =
         Talk::udp(Family::V4, 1, 50_000, 443).connect().up(&client_hello(b"second.example", &[]));
-    // Moves all its sequence numbers.
+    // Changing this byte of each frame moves all the connection's sequence numbers.
     second.frames.iter_mut().for_each(|frame| frame.bytes[38] ^= 0x55);
     let (flows, _) = replay(&file(PCAP, ETHERNET, &[talks()[0].clone(), second])[..]);
     assert_eq!(hosts(&flows), ["example.net", "second.example"]);
