@@ -13,6 +13,7 @@ mod barrier;
 pub mod classify;
 mod direction;
 mod flow_key;
+mod lookup;
 pub mod maps;
 pub mod mark;
 pub mod parse;

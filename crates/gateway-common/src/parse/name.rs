@@ -1,17 +1,18 @@
-//! Host names, and the keys under which their suffixes are looked up.
+//! Host names, and matching them against domains by suffix.
 
 use bytemuck::{Pod, Zeroable};
 
 use super::cursor::Cursor;
-use crate::{barrier::barrier, mark::Mark};
+pub use crate::lookup::DomainKey;
+use crate::{barrier::barrier, lookup::Rules, mark::Mark};
 
 /// A host name: lower case, of letters, digits, `-`, `_` and `.` only, with
 /// no dot at the end. Empty when none is known.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Name {
-    pub(crate) len: u32,
-    pub(crate) bytes: [u8; 256],
+    len: u32,
+    bytes: [u8; 256],
 }
 
 /// Each byte that may stand in a name, in lower case; zero for the others.
@@ -90,21 +91,40 @@ impl Name {
     pub fn domain_key(&self) -> DomainKey {
         self.as_str().bytes().rev().fold(DomainKey::EMPTY, DomainKey::prepend)
     }
-}
 
-/// The FNV-1a hash of a domain, taken from its last byte to its first so that
-/// one pass over a name yields the key of every suffix. With 64 bits and a
-/// full map, about one suffix in 10^15 matches by accident.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
-#[repr(transparent)]
-pub struct DomainKey(u64);
+    /// Returns the mark that [`Self::match_suffix`] finds. The daemon uses this form, since it has stack to
+    /// spare.
+    pub fn mark(&self, rules: &impl Rules) -> Mark {
+        let mut search = SuffixSearch::zeroed();
+        self.match_suffix(&mut search, rules);
+        search.found
+    }
 
-impl DomainKey {
-    pub(crate) const EMPTY: Self = Self(0xcbf2_9ce4_8422_2325);
-
+    /// Leaves in `search.found` the mark of the longest domain that is this
+    /// name or ends it after a dot; the unknown mark if there is none.
     #[inline(always)]
-    pub(crate) fn prepend(self, byte: u8) -> Self {
-        Self((self.0 ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3))
+    pub fn match_suffix(&self, search: &mut SuffixSearch, rules: &impl Rules) {
+        search.key = DomainKey::EMPTY;
+        search.left = self.len;
+        search.found = Mark::zeroed();
+        for _ in 0..=Self::MAX_LEN {
+            barrier(search);
+            let byte = match search.left {
+                0 => b'.',
+                left => self.bytes[(left - 1) as usize & 255],
+            };
+            if byte == b'.'
+                && let Some(mark) = rules.domain(&search.key)
+            {
+                search.found = mark;
+            }
+            barrier(search);
+            if search.left == 0 {
+                break;
+            }
+            search.key = search.key.prepend(self.bytes[(search.left - 1) as usize & 255]);
+            search.left -= 1;
+        }
     }
 }
 
@@ -112,8 +132,8 @@ impl DomainKey {
 #[derive(Clone, Copy, Zeroable)]
 #[repr(C)]
 pub struct SuffixSearch {
-    pub(crate) key: DomainKey,
+    key: DomainKey,
     /// How many bytes of the name have not been hashed yet.
-    pub(crate) left: u32,
+    left: u32,
     pub found: Mark,
 }
