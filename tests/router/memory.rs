@@ -24,7 +24,16 @@ fn megabytes(bytes: u64) -> f64 {
     bytes as f64 / 1e6
 }
 
-/// Keeps this many downloads full for some periods. It fails if one of them ends or stands still.
+/// The pages that all TCP sockets hold, and the threshold above which the kernel drops their packets.
+fn tcp_pages(lab: &RouterLab) -> (u64, u64) {
+    let figures =
+        lab.router.sh("sed -n 's/^TCP:.* mem//p' /proc/net/sockstat; cat /proc/sys/net/ipv4/tcp_mem");
+    let figures: Vec<u64> = figures.unwrap().split_whitespace().map(|word| word.parse().unwrap()).collect();
+    (figures[0], figures[2])
+}
+
+/// Keeps this many downloads full for some periods. It fails if one of them ends or stands still, or if the
+/// kernel is short of TCP memory once the first windows have drained.
 fn keep_busy(lab: &RouterLab, daemon: &Daemon<'_>, connections: usize, periods: u32) {
     let open = |number: usize| {
         let (client, server) = connect(lab, [&lab.tv, &lab.laptop][number % 2], Family::BOTH[number / 2 % 2]);
@@ -40,7 +49,9 @@ fn keep_busy(lab: &RouterLab, daemon: &Daemon<'_>, connections: usize, periods: 
         Err(error) if error.kind() == ErrorKind::WouldBlock => 0,
         outcome => panic!("a connection ended with {outcome:?}"),
     };
+    let mut pressed = None;
     for period in 1..=periods {
+        let resent_before = lab.server.retransmits().unwrap();
         let (end, mut received) = (Instant::now() + PERIOD, vec![0; connections]);
         while Instant::now() < end {
             for ((client, server), received) in pairs.iter_mut().zip(&mut received) {
@@ -50,13 +61,23 @@ fn keep_busy(lab: &RouterLab, daemon: &Daemon<'_>, connections: usize, periods: 
             thread::sleep(Duration::from_millis(200));
         }
         let (status, least) = (daemon.status().unwrap(), *received.iter().min().unwrap());
+        let ((pages, threshold), resent) =
+            (tcp_pages(lab), lab.server.retransmits().unwrap() - resent_before);
         println!(
-            "minute {period}: {:.2} Mbit/s, at least {least} bytes each, {} proxied, {:.1} MB available",
+            "minute {period}: {:.2} Mbit/s, at least {least} bytes each, {resent} packets sent again, {} proxied, \
+            {pages} of {threshold} pages for TCP, {:.1} MB available",
             received.iter().sum::<usize>() as f64 * 8e-6 / PERIOD.as_secs_f64(),
             status["connections"],
             megabytes(lab.router.memory("MemAvailable").unwrap()),
         );
         assert!(least > 0, "a connection stood still: {status}");
+        if period > 1 {
+            let milliseconds = daemon.tcp_counter("TCPMemoryPressuresChrono").unwrap();
+            assert!(
+                pages < threshold && *pressed.get_or_insert(milliseconds) == milliseconds,
+                "TCP is short of memory"
+            );
+        }
     }
 }
 

@@ -66,10 +66,13 @@ impl<'a> Daemon<'a> {
         Ok(1_024 * line.split_whitespace().nth(1).context("the status has no figure")?.parse::<u64>()?)
     }
 
-    /// Runs a script in the folder that has `/proc/net` of the proxy's namespace.
-    pub fn in_proc_net(&self, script: &str) -> Result<String> {
-        let comm = "$(grep -l '^proxy$' /proc/$(cat /tmp/pid)/task/*/comm)";
-        self.router.sh(&format!("(comm={comm}; cd ${{comm%/comm}}/net; {script})"))
+    /// One of the `TcpExt` counters of `/proc/net/netstat`, in the proxy's namespace.
+    pub fn tcp_counter(&self, name: &str) -> Result<u64> {
+        let thread = "comm=$(grep -l '^proxy$' /proc/$(cat /tmp/pid)/task/*/comm)";
+        let table = self.router.sh(&format!("{thread}; grep ^TcpExt ${{comm%/comm}}/net/netstat"))?;
+        let (names, values) = table.split_once('\n').context("the kernel has no TCP counters")?;
+        let column = names.split_whitespace().zip(values.split_whitespace()).find(|(each, _)| *each == name);
+        Ok(column.with_context(|| format!("the kernel does not count {name}"))?.1.parse()?)
     }
 
     /// The page's password, which the daemon made at its first start.

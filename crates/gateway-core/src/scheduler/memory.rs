@@ -5,8 +5,12 @@ use std::time::Duration;
 
 use slab::Slab;
 
-/// The smallest receive buffer. It holds a few packets, whatever their overhead.
+/// The usual smallest receive buffer. It holds a few packets, whatever their overhead.
 pub const LEAST_BUFFER: u32 = 16 * 1024;
+/// Idle connections are cheap, so more can be open than may have [`LEAST_BUFFER`] each. If they all become busy,
+/// their buffers shrink as far as this, which still offers a window of two packets. Otherwise the kernel would
+/// run short of TCP memory and drop their packets, and some senders would back off for minutes.
+const CROWDED_BUFFER: u32 = 8 * 1024;
 /// The kernel's first receive buffer.
 pub const FIRST_BUFFER: u32 = 128 * 1024;
 /// A stream is busy once this much has come since it was last idle.
@@ -24,8 +28,14 @@ pub fn most_unsent(buffer: u32) -> u32 {
     buffer / 4
 }
 
+/// The most memory that a stream with this receive buffer holds: in it, in a pipe, and in the other socket.
 fn footprint(buffer: u32) -> u64 {
     [buffer, largest_read(buffer), most_unsent(buffer)].map(u64::from).iter().sum()
+}
+
+/// The largest receive buffer whose [`footprint`] is no more than this.
+fn buffer_within(bytes: u64) -> u32 {
+    u32::try_from(bytes / 7 * 4).unwrap_or(u32::MAX)
 }
 
 #[derive(Debug, Default)]
@@ -76,9 +86,10 @@ impl Memory {
         if stream.moved + u64::from(unread) < LIGHT_BYTES {
             return None;
         }
-        let share = self.budget / 4 * 3 / (self.busy + u64::from(stream.held == 0));
-        let most = share.min(self.budget.saturating_sub(self.held - stream.held) / 3);
-        Some(u32::try_from(most / 7 * 4).unwrap_or(u32::MAX).max(LEAST_BUFFER))
+        let busy = self.busy + u64::from(stream.held == 0);
+        let most = (self.budget / 4 * 3 / busy).min(self.budget.saturating_sub(self.held - stream.held) / 3);
+        let least = buffer_within(self.budget / busy).clamp(CROWDED_BUFFER, LEAST_BUFFER);
+        Some(buffer_within(most).max(least))
     }
 
     /// Records a busy stream's receive buffer.
@@ -176,6 +187,19 @@ mod tests {
         memory.close(0);
         memory.expire(2 * IDLE);
         assert!(!memory.is_exhausted());
+    }
+
+    #[test]
+    fn idle_connections_that_all_become_busy_keep_their_receive_buffers_within_the_budget() {
+        // That of a router with 128 MB.
+        let budget = 5_400_000;
+        for count in [150, 300, 500, 650] {
+            let mut memory = Memory::new(budget);
+            let streams: Vec<usize> = (0..count).map(|_| memory.open()).collect();
+            let mut round = || streams.iter().map(|id| u64::from(feed(&mut memory, *id))).sum::<u64>();
+            let [.., settled] = [(); 3].map(|()| round());
+            assert!((budget / 3..=budget).contains(&settled), "{count} hold {settled}");
+        }
     }
 
     proptest! {

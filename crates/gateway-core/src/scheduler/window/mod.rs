@@ -267,7 +267,7 @@ impl Window {
     }
 
     fn within_bounds(&self, buffer: u64) -> u64 {
-        buffer.min(self.most).clamp(LEAST_BUFFER.into(), MAX_BUFFER)
+        buffer.clamp(LEAST_BUFFER.into(), MAX_BUFFER).min(self.most)
     }
 
     /// A new size for the receive buffer, if it needs one before a read of
