@@ -13,7 +13,7 @@ use gateway_core::{
     },
     stored::Stored,
 };
-use ledger_client::{Endpoint, Visit};
+use ledger_client::{Endpoint, Session};
 use tokio::sync::{mpsc, oneshot, watch};
 use tracing::info;
 
@@ -104,15 +104,15 @@ struct Worker {
 }
 
 async fn visit(endpoint: Endpoint, request: LedgerRequest) -> Result<Outcome> {
-    let mut visit = Visit::new(&endpoint)?;
+    let mut session = Session::new(&endpoint)?;
     match request {
-        LedgerRequest::Post(spend) => visit.post("/v1/spends", &spend).await.map(Outcome::Posted),
+        LedgerRequest::Post(spend) => session.post("/v1/spends", &spend).await.map(Outcome::Posted),
         LedgerRequest::Look { with_schedule, with_history } => {
-            let schedule = if with_schedule { Some(visit.get("/v1/schedule").await?) } else { None };
+            let schedule = if with_schedule { Some(session.get("/v1/schedule").await?) } else { None };
             // It is only for show, so buying goes on without it.
-            let history = if with_history { visit.get("/v1/history").await.ok() } else { None };
+            let history = if with_history { session.get("/v1/history").await.ok() } else { None };
             let asked = now();
-            Ok(Outcome::Looked { account: visit.get("/v1/account").await?, schedule, history, asked })
+            Ok(Outcome::Looked { account: session.get("/v1/account").await?, schedule, history, asked })
         }
     }
 }
