@@ -37,7 +37,7 @@ define Build/Prepare
 endef
 
 define Build/Compile
-	$(call Build/Compile/Cargo,gateway-user)
+	$(call Build/Compile/Cargo,gateway-user,--no-default-features)
 endef
 
 define Package/ownband/install

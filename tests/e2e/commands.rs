@@ -3,6 +3,7 @@
 use std::{
     fs,
     io::ErrorKind,
+    path::Path,
     process::{Command, Stdio},
 };
 
@@ -136,4 +137,23 @@ fn healthz_fails_while_no_lan_is_shaped() {
         get(&lab.gateway, "127.0.0.1:8000/healthz").err().filter(|error| error.to_string().contains("503"))
     })
     .unwrap();
+}
+
+#[test]
+fn both_programs_give_a_man_page_for_each_command_and_completions_that_bash_can_use() {
+    for (name, command, flag) in
+        [("ownband", "run", "--download"), ("ownband-ledger", "serve", "--rate-limit")]
+    {
+        let (program, folder) = (Path::new(OWNBAND).with_file_name(name), tempfile::tempdir().unwrap());
+        let script = format!(
+            r#""$0" man --into . && eval "$("$0" completions bash)"
+            COMP_WORDS=({name} {command} --) COMP_CWORD=2
+            $(complete -p {name} | sed 's/.*-F \([^ ]*\).*/\1/') {name} -- {command}; echo "${{COMPREPLY[@]}}""#
+        );
+        let output =
+            Command::new("bash").args(["-c", &script]).arg(program).current_dir(&folder).output().unwrap();
+        assert!(String::from_utf8_lossy(&output.stdout).contains(flag), "{output:?}");
+        let page = fs::read_to_string(folder.path().join(format!("{name}-{command}.1"))).unwrap();
+        assert!(page.replace(r"\-", "-").contains(flag), "{page}");
+    }
 }

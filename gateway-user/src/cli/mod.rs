@@ -88,6 +88,9 @@ enum Command {
     },
     /// Classify the flows in a capture file; needs no root
     Classify(classify::Options),
+    #[cfg(feature = "manual")]
+    #[command(flatten)]
+    Manual(ownband_manual::Manual),
 }
 
 #[derive(Args)]
@@ -175,5 +178,7 @@ fn execute(command: Command) -> Result<String> {
         Command::Passwd(place) => secrets::passwd(&place),
         Command::Token { place, revoke } => secrets::token(&place, revoke),
         Command::Classify(options) => classify::run(&options),
+        #[cfg(feature = "manual")]
+        Command::Manual(manual) => manual.run(<Command as clap::CommandFactory>::command()),
     }
 }

@@ -10,7 +10,8 @@ mod simulate;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+use ownband_manual::Manual;
 
 use self::{console::say, progress::Progress};
 use crate::{
@@ -58,6 +59,8 @@ enum Command {
     },
     /// Simulate a segment's week
     Simulate(simulate::Options),
+    #[command(flatten)]
+    Manual(Manual),
 }
 
 pub fn main() -> ExitCode {
@@ -71,6 +74,7 @@ pub fn main() -> ExitCode {
         Command::Enforce(options) => enforce::run(options),
         Command::Audit { json } => run_audit(&database, json),
         Command::Simulate(options) => simulate::run(options),
+        Command::Manual(manual) => manual.run(Options::command()).and_then(|text| say(text.trim_end())),
     };
     result.map_or_else(
         |error| {

@@ -64,6 +64,7 @@ impl Parts {
                 .env("RUSTC_BOOTSTRAP", "1")
                 .env("RUSTFLAGS", flags(arch))
                 .args(["zigbuild", "--locked", "--package", "gateway-user", "--profile", profile])
+                .arg("--no-default-features")
                 .args(["-Zbuild-std=std,panic_abort", "-Zbuild-std-features=optimize_for_size"])
                 .args(["--target", arch.triple(), "--target-dir"])
                 .arg(&folder),

@@ -41,8 +41,29 @@ pub fn ledger(date: u64, dist: &Path) -> Result<PathBuf> {
     pack("ownband-ledger", &arch, &fields, tree, dist)
 }
 
+/// Adds a program's man pages and completions. A build for this machine makes them, since the packaged one may
+/// be for another, and the gateway's leaves those commands out.
+fn add_manual(name: &str, tree: &mut Tree) -> Result<()> {
+    const COMPLETIONS: [(&str, &str); 3] = [
+        ("bash", "bash-completion/completions/NAME"),
+        ("fish", "fish/vendor_completions.d/NAME.fish"),
+        ("zsh", "zsh/vendor-completions/_NAME"),
+    ];
+    shell::run(cargo().args(["build", "--locked", "--workspace", "--bin", name]))?;
+    let (program, pages) = (shell::target_dir().join("debug").join(name), shell::target_dir().join("man"));
+    shell::sh(r#"rm -rf "$2"; "$1" man --into "$2"; gzip -9n "$2"/*"#, [&program, &pages])?;
+    tree.add_folder("usr/share/man/man1/", &pages)?;
+    for (shell, path) in COMPLETIONS {
+        let script = output(Command::new(&program).args(["completions", shell]));
+        let script = script.with_context(|| format!("{name} gives no completions for {shell}"))?;
+        tree.add(&format!("usr/share/{}", path.replace("NAME", name)), PLAIN, script + "\n");
+    }
+    Ok(())
+}
+
 fn pack(name: &str, arch: &str, fields: &str, mut tree: Tree, dist: &Path) -> Result<PathBuf> {
     tree.add_folder("", &source("debian").join(name))?;
+    add_manual(name, &mut tree)?;
     tree.add(&format!("usr/share/doc/{name}/copyright"), PLAIN, read(&shell::root().join("LICENSE-MIT"))?);
     let control = format!(
         "Package: {name}\nVersion: {VERSION}\nArchitecture: {arch}\nMaintainer: The Ownband project\n\
