@@ -485,3 +485,7 @@ components:
         granted: {type: number}
         inflow: {type: number}
         budget: {type: number, description: Afterwards}
+    # The names under which these schemas were released, for clients that are generated from this file.
+    History: {$ref: "#/components/schemas/Usage"}
+    Row: {$ref: "#/components/schemas/UsageRow"}
+    Setting: {oneOf: [{$ref: "#/components/schemas/WeightSetting"}, {$ref: "#/components/schemas/LimitSetting"}]}

@@ -2,6 +2,7 @@
 //! need root, and fail without it.
 
 mod api;
+mod autorate;
 mod buying;
 mod captures;
 mod classifying;
@@ -15,7 +16,7 @@ mod enforcing;
 mod failures;
 mod firewall;
 mod fitness;
-mod floating;
+mod incidents;
 mod integrity;
 mod interfaces;
 mod kernel;
@@ -27,8 +28,8 @@ mod opening;
 mod packages;
 mod page;
 mod queues;
+mod released;
 mod rig;
 mod shaping;
-mod strain;
 mod tunnels;
 mod xdp;

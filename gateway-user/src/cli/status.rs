@@ -23,9 +23,9 @@ pub fn run(json: bool) -> Result<String> {
         printable(&format!("Ownband {}: {state}, up {hours} h {minutes} min", status.version)).into_owned();
     writeln!(text, "\nDownload:     {} of {}", rate(status.rate_bps), rate(status.limit_bps))?;
     if status.limit_min_bps < status.limit_max_bps {
-        let queue = status.queue_delay_ms.map(|delay| format!("; the line's queue is {delay:.0} ms"));
+        let queue = status.queue_delay_ms.map(|delay| format!("; bufferbloat is {delay:.0} ms"));
         let (min, max) = (rate(status.limit_min_bps), rate(status.limit_max_bps));
-        writeln!(text, "Limit:        floats from {min} to {max}{}", queue.unwrap_or_default())?;
+        writeln!(text, "Autorate:     from {min} to {max}{}", queue.unwrap_or_default())?;
     }
     if let Some(credits) = &status.credits {
         writeln!(text, "This slot:    {}", super::credits::describe_grant(credits))?;
@@ -41,7 +41,7 @@ pub fn run(json: bool) -> Result<String> {
         let drops = status.drops_down + status.drops_up;
         writeln!(text, "Kernel path:  {} queues, {drops} packets dropped", printable(queues))?;
     }
-    for (title, counts) in [("Not proxied:", &status.bypasses), ("Strains:", &status.incidents)] {
+    for (title, counts) in [("Not proxied:", &status.bypasses), ("Incidents:", &status.incidents)] {
         let counts = counts.iter().filter(|(_, count)| **count > 0);
         let counts: Vec<String> = counts.map(|(cause, count)| format!("{count} {cause}")).collect();
         if !counts.is_empty() {

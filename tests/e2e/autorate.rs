@@ -23,7 +23,7 @@ fn the_limit_follows_the_line_on_either_path_and_drops_no_connection() {
             let rate = || mbit_over(Duration::from_millis(500), || [load.received()])[0];
             wait_for("the line to fill", || (rate() > 0.7 * line as f64).then_some(())).unwrap();
         }
-        assert!(daemon.ask(&["status"]).unwrap().contains("floats from 1.0 Mbit/s to 40.0 Mbit/s"));
+        assert!(daemon.ask(&["status"]).unwrap().contains("Autorate:     from 1.0 Mbit/s to 40.0 Mbit/s"));
     }
 }
 
