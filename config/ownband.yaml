@@ -3,7 +3,7 @@
 version: 1
 
 lan: [br-lan]
-download: 50mbit          # 5 to 10% under what a speed test shows; a range {min, max} for autorate
+download: 50mbit          # 5 to 10% under what a speed test shows; or see docs/autorate.md
 upload: 10mbit            # the same; without it, uploads are not limited
 
 # Busy apps share the rate in proportion to their weights.
