@@ -1,5 +1,5 @@
-//! Counts the packets that come over the line before anything holds them back, and timestamps some for
-//! autorate.
+//! Measures downloads for autorate: it counts the packets that come over the line before any shaper delays them,
+//! and samples their TCP timestamps, from which the daemon estimates bufferbloat.
 
 use gateway_common::{
     maps::{Arrival, Counter, FlowKey},

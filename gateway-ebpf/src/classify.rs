@@ -19,8 +19,8 @@ use crate::{
     skb::{ETHERNET_LEN, Skb},
 };
 
-/// If the flow's mark may depend on this packet, ends the program by
-/// classifying it, with `verdict`.
+/// If this packet may change the flow's mark, tail-calls the classifier, which then ends the program with
+/// `verdict`. Otherwise this returns.
 #[inline(always)]
 pub fn if_wanted(skb: &Skb, packet: &Packet, direction: Direction, flow: &Flow, verdict: i32) {
     if flow.wants_look(packet, direction)
@@ -58,7 +58,8 @@ impl Job {
         Some(flow)
     }
 
-    /// Sends the sample that is due, unless it needs the packet's payload.
+    /// Sends the daemon the sample that is due, if any, and returns its kind. A payload sample is left for the
+    /// caller to send, since only the caller can read the packet.
     #[inline(always)]
     pub fn conclude(&mut self, context: &impl EbpfContext, flow: &mut Flow) -> Option<SampleKind> {
         let kind = self.classifier.conclude(flow)?;
@@ -125,7 +126,8 @@ pub fn snoop(skb: &Skb, lan: &Lan, packet: &Packet, direction: Direction) {
     }
 }
 
-/// Applies the daemon's verdict, which it sends as a packet in a test run.
+/// Changes a flow's mark as the daemon has decided. The daemon passes its `Amendment` as the packet of a
+/// `BPF_PROG_TEST_RUN`.
 #[inline(always)]
 pub fn amend(skb: &Skb) -> Option<()> {
     let mut amendment = Amendment::zeroed();

@@ -1,4 +1,5 @@
-//! Keeps the flow map: one record a flow, with its path and its bytes.
+//! Keeps the flow map, which has one record for each flow: its mark, its path (the proxy or the kernel path) and
+//! its byte counts.
 
 use bytemuck::Zeroable;
 use gateway_common::{
@@ -11,7 +12,8 @@ use crate::{
     skb::now,
 };
 
-/// Gives a later fragment the ports of the first. Fails if that was not seen.
+/// Gives a later IP fragment, which has no transport header, the ports of its packet's first fragment. Returns
+/// `None` if the first fragment was not seen.
 #[inline(always)]
 pub fn follow_fragments(packet: &mut Packet) -> Option<()> {
     if !packet.has(traits::FIRST_FRAGMENT | traits::LATER_FRAGMENT) {
@@ -61,7 +63,8 @@ pub fn track(
     Some(flow)
 }
 
-/// Whether a client goes on with a connection of which we saw the SYN, and no answer.
+/// Whether a client continues a TCP connection of which we saw the SYN but no answer. That means asymmetric
+/// routing: the server's packets reach the client without passing this router.
 #[inline(always)]
 fn is_answered_elsewhere(flow: &Flow, packet: &Packet) -> bool {
     flow.bytes[Direction::Down as usize] == 0
@@ -70,7 +73,7 @@ fn is_answered_elsewhere(flow: &Flow, packet: &Packet) -> bool {
         && !packet.is_syn()
 }
 
-/// Records that a flow which was meant for the proxy goes without it.
+/// Records that a flow bypasses the proxy, with the `Path` code that says why.
 #[inline(always)]
 pub fn bypass(flow: &mut Flow, path: u8) {
     flow.path = path;
@@ -97,7 +100,7 @@ pub fn start(
     if lan.retired != 0 || is_local(&packet.key.server) || packet.key.client.is_multicast() {
         return None;
     }
-    // A steered flow is here only if its first record was evicted.
+    // A proxied flow needs a new record in mid-stream only if its first one was evicted from the map.
     let path = if (packet.is_syn() && direction == Direction::Up) || steering.is_some() {
         Path::Proxied
     } else if packet.is_syn() {

@@ -14,7 +14,7 @@ pub struct Job {
     pub record: Record,
 }
 
-/// A sample as it goes into the ring: the head, and as much of the body as is in use.
+/// A sample as it goes into the ring buffer to the daemon: the head, and as much of the body as is in use.
 #[repr(C)]
 pub struct Record {
     pub head: Sample,

@@ -1,4 +1,5 @@
-//! The two programs on a LAN interface.
+//! The tc programs on a LAN interface's ingress and egress. They count each packet to its flow, send it to the
+//! proxy or to a queue, and call the classifier while the flow's mark is undecided.
 
 use bytemuck::Zeroable;
 use gateway_common::{

@@ -36,14 +36,14 @@ use crate::{
     skb::{DROP, PASS, Skb},
 };
 
-/// Packets from the LAN to the router.
+/// Handles packets from the LAN to the router.
 #[classifier]
 pub fn ownband_lan_in(ctx: TcContext) -> i32 {
     count(Counter::HOOKED_UP, ctx.len());
     lan::ingress(&Skb(ctx)).unwrap_or(PASS)
 }
 
-/// Packets from the router to the LAN.
+/// Handles packets from the router to the LAN.
 #[classifier]
 pub fn ownband_lan_out(ctx: TcContext) -> i32 {
     let skb = Skb(ctx);
@@ -60,19 +60,19 @@ pub fn ownband_mark(ctx: TcContext) -> i32 {
     classify::run(&Skb(ctx)).unwrap_or(PASS)
 }
 
-/// Packets that arrive on a port of a LAN, while flow offloading is on.
+/// Handles packets that arrive on a port of a LAN, while flow offloading is on.
 #[classifier]
 pub fn ownband_port_in(ctx: TcContext) -> i32 {
     port::ingress(&Skb(ctx)).unwrap_or(PASS)
 }
 
-/// Packets that leave by a port of a LAN, while flow offloading is on.
+/// Handles packets that leave by a port of a LAN, while flow offloading is on.
 #[classifier]
 pub fn ownband_port_out(ctx: TcContext) -> i32 {
     port::egress(&Skb(ctx)).unwrap_or(PASS)
 }
 
-/// Packets from the LAN, before the kernel's stack has them.
+/// Looks at packets from the LAN at XDP, before the kernel's stack has them, and passes them all on.
 #[xdp]
 pub fn ownband_xdp(ctx: XdpContext) -> u32 {
     xdp::ingress(&xdp::Buffer(ctx));
@@ -93,25 +93,25 @@ pub fn ownband_amend(ctx: TcContext) -> i32 {
     DROP
 }
 
-/// Packets that leave the proxy, on the router's end of the veth pair.
+/// Handles packets that leave the proxy. It runs on the router's end of the veth pair.
 #[classifier]
 pub fn ownband_return(ctx: TcContext) -> i32 {
     veth::from_proxy(&Skb(ctx)).unwrap_or(DROP)
 }
 
-/// Packets that enter the proxy, on its own end of the veth pair.
+/// Handles packets that enter the proxy. It runs on the proxy's end of the veth pair.
 #[classifier]
 pub fn ownband_deliver(ctx: TcContext) -> i32 {
     veth::to_proxy(&Skb(ctx)).unwrap_or(PASS)
 }
 
-/// Packets that come out of a queue of the kernel path.
+/// Returns packets that come out of a queue of the kernel path to their LAN's hook.
 #[classifier]
 pub fn ownband_leave(ctx: TcContext) -> i32 {
     queue::leave(&Skb(ctx)).unwrap_or(DROP)
 }
 
-/// Never linked in: the verifier would refuse a program that can panic.
+/// This handler is never linked in: the verifier would refuse a program that can panic.
 #[panic_handler]
 fn panic(_: &core::panic::PanicInfo<'_>) -> ! {
     loop {}

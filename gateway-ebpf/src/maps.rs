@@ -1,4 +1,5 @@
-//! The maps. Their keys, values and sizes are in `gateway_common::maps`.
+//! Declares the eBPF maps that the programs share with each other and with the daemon. Their keys, values and sizes
+//! are in `gateway_common::maps`.
 
 use aya_ebpf::{
     bindings::BPF_F_NO_PREALLOC,
@@ -26,7 +27,7 @@ pub static LAN_BY_INDEX: HashMap<u32, Lan> = HashMap::with_max_entries(capacity:
 #[map]
 pub static LAN_BY_SLOT: Array<Lan> = Array::with_max_entries(capacity::LANS, 0);
 
-/// For each guarded port, a bit for the slot of each LAN above it.
+/// Maps the index of each port that has the port programs to a bit mask of the LANs above it, by their slots.
 #[map]
 pub static LANS_OF_PORT: HashMap<u32, u32> =
     HashMap::with_max_entries(capacity::GUARDED_PORTS, BPF_F_NO_PREALLOC);
@@ -67,7 +68,8 @@ pub static STEERING: HashMap<FlowKey, Steering> = HashMap::with_max_entries(1, B
 #[map]
 pub static FRAGMENTS: LruHashMap<FlowKey, [u16; 2]> = LruHashMap::with_max_entries(capacity::FRAGMENTS, 0);
 
-/// The client's ends of UDP flows that began outside.
+/// The LAN's address and port of each UDP flow that began outside. An unanswered flow from such a port has probably
+/// been through DNAT.
 #[map]
 pub static HEARD: LruHashMap<FlowKey, u8> = LruHashMap::with_max_entries(capacity::HEARD, 0);
 
@@ -83,12 +85,12 @@ pub static CLASSES: LruHashMap<ClassKey, ClassRecord> = LruHashMap::with_max_ent
 #[map]
 pub static LEAF_REQUESTS: RingBuf = RingBuf::with_byte_size(capacity::REQUEST_RING_BYTES, 0);
 
-/// Timed packets for autorate. This is not a ring buffer, because on a 32-bit router they would wear one out
-/// in a day.
+/// The TCP timestamps that were sampled for autorate. This is a queue and not a ring buffer: on a 32-bit router a
+/// ring buffer stops when its position wraps at 4 GiB, which these samples could reach in a day.
 #[map]
 pub static ARRIVALS: Queue<Arrival> = Queue::with_max_entries(capacity::ARRIVALS, 0);
 
-/// For each hash bucket of connections, the time at which it may next give an arrival.
+/// For each hash bucket of connections, the earliest time at which it may add another sample to `ARRIVALS`.
 #[map]
 pub static ARRIVAL_TURNS: Array<u64> = Array::with_max_entries(Arrival::TURNS, 0);
 
@@ -98,11 +100,11 @@ pub static COUNTERS: PerCpuArray<u64> = PerCpuArray::with_max_entries(Counter::C
 #[map]
 pub static JOB: PerCpuArray<Job> = PerCpuArray::with_max_entries(1, 0);
 
-/// Holds `ownband_mark`.
+/// Holds `ownband_mark`, for the tail call from the LAN programs.
 #[map]
 pub static CLASSIFIER: ProgramArray = ProgramArray::with_max_entries(1, 0);
 
-/// Holds `ownband_xdp_mark`. Programs of two types cannot share such a map.
+/// Holds `ownband_xdp_mark`, for the tail call at XDP. Programs of two types cannot share a program array.
 #[map]
 pub static XDP_CLASSIFIER: ProgramArray = ProgramArray::with_max_entries(1, 0);
 
@@ -122,7 +124,7 @@ pub fn count(counter: u32, amount: u32) {
     }
 }
 
-/// `Key` is packed, which would make the compiler copy it byte by byte.
+/// An aligned key for a prefix map. `Key` alone is packed, which would make the compiler copy it byte by byte.
 #[repr(C, align(4))]
 struct Aligned<K>(Key<K>);
 

@@ -1,6 +1,6 @@
-//! The two programs on the interfaces beneath a LAN, while flow offloading is on. An offloaded
-//! packet would go straight between the WAN and such a port. These put those of proxied flows
-//! back on the LAN's own hooks.
+//! The two programs on the interfaces beneath a LAN, such as a bridge's ports, while flow offloading is on. An
+//! offloaded packet would go straight between the WAN and such a port, and miss the proxy. These programs send the
+//! packets of proxied flows back through the LAN's own hooks.
 
 use bytemuck::Zeroable;
 use gateway_common::{

@@ -1,5 +1,6 @@
-//! The kernel path: a packet goes out of one end of a veth pair, where it waits
-//! in its class's leaf, and from the other end back to where it was.
+//! The kernel path, which shapes what the proxy does not pace. A packet is redirected out of one end of a veth
+//! pair, where it waits in its class's HTB leaf. From the other end it returns to the LAN hook that it was taken
+//! from.
 
 use bytemuck::Zeroable;
 use gateway_common::{
@@ -16,7 +17,9 @@ use crate::{
     skb::{DROP, Skb, now, receive_on, transmit_on},
 };
 
-/// A UDP flow sends this much before it is queued without ever having been answered.
+/// An unanswered UDP flow is queued only once it has sent this much, because it may have been through DNAT. The
+/// value is a judgement: less would break redirected flows whose answer is slow, and more would let each one-way
+/// flow send more unshaped.
 const UNANSWERED_BYTES: u64 = 16 * 1024;
 
 /// Returns the verdict that queues the packet, or `None` to leave it alone.
@@ -54,7 +57,7 @@ fn may_be_redirected(key: &FlowKey, flow: &mut Flow) -> bool {
     flow.bytes[Direction::Up as usize] < UNANSWERED_BYTES
 }
 
-/// Queues ICMP, IPsec and all else that has no flow record, as traffic of no app.
+/// Queues ICMP, IPsec and any other packet that has no flow record, in its device's class for unknown apps.
 #[inline(always)]
 pub fn of_no_flow(skb: &Skb, lan: &Lan, packet: &mut Packet, direction: Direction) -> Option<i32> {
     let queues = QUEUES.get(0).filter(|queues| now() <= queues.lease_end)?;
@@ -94,8 +97,8 @@ fn choose(queues: &Queues, packet: &Packet, direction: Direction, flow: &Flow) -
     leaf_of(queues, &class, packet, direction, flow.path != Path::Proxied as u8)
 }
 
-/// Picks the leaf for a class's packet, and asks the daemon for one if the class is busy. `counted` is false
-/// for proxied flows, whose bytes the proxy counts itself.
+/// Picks the HTB leaf for a class's packet. If the class is busy and has no leaf of its own, this asks the daemon
+/// for one. `counted` is false for proxied flows, whose bytes the proxy counts itself.
 #[inline(always)]
 fn leaf_of(
     queues: &Queues,

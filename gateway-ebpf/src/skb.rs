@@ -14,7 +14,7 @@ use gateway_common::{
     parse::packet::{Frame, Packet},
 };
 
-/// Leaves the packet to the next program or filter.
+/// The verdict that leaves the packet to the next program or filter.
 pub const PASS: i32 = TC_ACT_UNSPEC;
 pub const DROP: i32 = TC_ACT_SHOT;
 
@@ -23,10 +23,10 @@ pub const ETHERTYPE_IPV4: u16 = 0x0800;
 pub const ETHERTYPE_IPV6: u16 = 0x86dd;
 const PACKET_HOST: u32 = 0;
 
-/// Tags a packet that the proxy or a queue sent, on its way to a LAN's ingress.
-/// The tag is kept in `tc_index`, so packet marks stay with their owners.
+/// Tags a packet that the proxy or a queue sent, on its way to a LAN's ingress, so that it is not shaped twice. The
+/// tag is kept in `tc_index`, because other tools own the packet mark.
 const OWN_PACKET: u32 = 0x0b4d;
-/// Tags a packet in a queue. The low byte is its LAN's slot.
+/// Tags a packet while it is in a queue, also in `tc_index`. The low byte holds its LAN's slot.
 const QUEUED: u32 = 0x4d00;
 
 pub struct Skb(pub TcContext);
@@ -126,7 +126,7 @@ impl Skb {
         self.set_tc_index(OWN_PACKET);
     }
 
-    /// Removes the tag, and says whether it was there.
+    /// Removes the tag `OWN_PACKET`, and returns whether the packet had it.
     #[inline(always)]
     pub fn take_own_tag(&self) -> bool {
         let own = field!(self, tc_index) == OWN_PACKET;
@@ -136,7 +136,7 @@ impl Skb {
         own
     }
 
-    /// Says where the packet waits, and to which LAN it goes back.
+    /// Writes the leaf that the packet must wait in into its priority, and the LAN that it returns to into its tag.
     #[inline(always)]
     pub fn address_to_leaf(&self, leaf: Leaf, lan: &Lan) {
         // SAFETY: the kernel's pointer is valid, and tc programs may write this field.
@@ -151,13 +151,13 @@ impl Skb {
         (tag & 0xff00 == QUEUED).then_some(tag & 0xff)
     }
 
-    /// Whether this stands for several packets on the wire.
+    /// Whether this is a GSO or GRO aggregate, which stands for several packets on the wire.
     #[inline(always)]
     pub fn is_aggregate(&self) -> bool {
         field!(self, gso_size) != 0
     }
 
-    /// How many packets it was on the wire.
+    /// The number of packets on the wire that this one stands for.
     #[inline(always)]
     pub fn segments(&self) -> u32 {
         field!(self, gso_segs).max(1)
@@ -185,7 +185,8 @@ impl Skb {
         self.0.store(6, source, 0).ok()
     }
 
-    /// Whether the daemon made this frame, and not one of its sockets: it gives no source MAC.
+    /// Whether the daemon injected this frame through a packet socket. Such frames have a source MAC of zeros,
+    /// unlike those from the proxy's TCP sockets.
     #[inline(always)]
     pub fn is_injected(&self) -> bool {
         let mut source = [1_u16; 3];
@@ -193,7 +194,8 @@ impl Skb {
         source[0] | source[1] | source[2] == 0
     }
 
-    /// The segment size that a SYN offers, and where it stands. Every common system puts that option first.
+    /// Returns the offset and the value of a SYN's maximum segment size (MSS) option. Only the first option is
+    /// read, since every common system puts the MSS there.
     #[inline(always)]
     fn mss_option(&self, header_len: u32, packet: &Packet) -> Option<(u32, u16)> {
         const MSS_OPTION: u16 = 0x0204;
@@ -217,7 +219,7 @@ impl Skb {
         self.0.store(options + 2, &new, 0).ok()
     }
 
-    /// Gives a bare IP packet the header that a veth needs.
+    /// Adds the Ethernet header that a veth needs, if the packet comes from a LAN that has none, such as a tunnel.
     #[inline(always)]
     pub fn frame_for_veth(&self, lan: &Lan, packet: &mut Packet) -> Option<()> {
         if lan.header_len != 0 {

@@ -1,4 +1,5 @@
-//! Decides which packets enter the proxy, and which wait for the daemon.
+//! Steers TCP into the proxy. The packets of proxied flows are diverted to the proxy's veth. New SYNs, and some of
+//! the proxy's acknowledgements, are held: they are taken off the wire and passed to the daemon in a ring buffer.
 
 use core::mem::MaybeUninit;
 
@@ -36,7 +37,8 @@ pub fn is_one_way(lan: &Lan, packet: &Packet) -> bool {
     lookup(lan, packet).inspect(|_| notify(&packet.key, Notice::ONE_WAY)).is_some()
 }
 
-/// Sends a packet into the proxy. It notes the labels for the way out, and that the sender is alive.
+/// Sends a packet into the proxy. It records the packet's mark and DSCP, which the proxy's packets in that
+/// direction will carry, and that the sender is alive.
 #[inline(always)]
 pub fn divert(
     skb: &Skb,
@@ -72,12 +74,12 @@ pub fn syn(skb: &Skb, control: &Control, lan: &Lan, packet: &Packet, flow: &mut 
     let earlier = entry(STEERING.get_ptr_mut(&packet.key));
     let mut path = control.new_flows as u8;
     match &earlier {
-        // Another LAN has no say over this flow.
+        // The same addresses and ports are proxied on another LAN, and a SYN from this one must not end that flow.
         Some(steering) if steering.lan != lan.slot => {
             bypass(flow, Path::Unsupported as u8);
             return PASS;
         }
-        // The daemon has this very SYN: it is working on it, or gave it back.
+        // This repeats a SYN that the daemon has: it is connecting, or has chosen the kernel path.
         Some(steering) if steering.isn == packet.seq => path = steering.path,
         _ => {}
     }
@@ -126,8 +128,9 @@ fn hold(skb: &Skb, lan: &Lan, packet: &Packet, flow: &Flow) -> Option<()> {
     Some(())
 }
 
-/// Takes a packet of the proxy's off the wire if it acknowledges in the name of a peer that has not been
-/// heard lately. `direction` is the packet's, and so that in which the peer sends.
+/// Holds a bare acknowledgement that the proxy sends on behalf of a peer that has not been heard lately, so that
+/// the other end does not take a dead peer for alive. Returns `Some` if the packet was held. `direction` is the
+/// packet's, which is also the direction in which that peer sends.
 #[inline(always)]
 pub fn hold_ack(skb: &Skb, packet: &Packet, steering: &mut Steering, direction: Direction) -> Option<()> {
     let peer = &mut steering.peers[direction as usize];
@@ -139,8 +142,8 @@ pub fn hold_ack(skb: &Skb, packet: &Packet, steering: &mut Steering, direction: 
         return None;
     }
     let mut slot = HELD_SYNS.reserve::<HeldAck>(0)?;
-    // The flag is set after the record is reserved, so that the notice of the peer's next packet comes behind
-    // it.
+    // The flag is set only after the record is reserved, so that the notice of the peer's next packet follows the
+    // held acknowledgement in the ring buffer.
     peer.is_awaited = 1;
     // SAFETY: as in `hold`.
     let held = unsafe { MaybeUninit::assume_init_mut(&mut slot) };

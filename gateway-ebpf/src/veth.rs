@@ -34,7 +34,7 @@ pub fn from_proxy(skb: &Skb) -> Option<i32> {
         }
         skb.set_macs(&lan.mac, &steering.client_mac)?;
         skb.set_labels(&packet, steering.up)?;
-        // A SYN that was given back is the client's own again, and is seen as such.
+        // A SYN that the proxy has declined is the client's own, so it reaches the LAN hook untagged.
         if steering.path == Path::Proxied as u8 || !packet.is_syn() {
             if let Some(verdict) = queue::of_proxy(skb, lan, &packet) {
                 return Some(verdict);
@@ -55,7 +55,7 @@ pub fn from_proxy(skb: &Skb) -> Option<i32> {
     if steer::hold_ack(skb, &packet, steering, Direction::Down).is_some() {
         return None;
     }
-    // A listener offers one size to all its clients. This one should see what its server offered.
+    // The listener offers one MSS to all its clients, but each client should see what its server offered.
     let server_mss = steering.peers[Direction::Down as usize].mss;
     if is_answer_to_syn && server_mss != 0 {
         skb.clamp_mss(&packet, server_mss);
@@ -65,8 +65,8 @@ pub fn from_proxy(skb: &Skb) -> Option<i32> {
     Some(transmit_on(lan.ifindex))
 }
 
-/// Takes a diverted packet whatever its MAC, and gives a client's first SYN to
-/// the listener. Later packets find their sockets by the usual look-up.
+/// Accepts a diverted packet whatever its destination MAC, and assigns a client's first SYN to the proxy's
+/// listener. Later packets find their sockets by the usual look-up.
 #[inline(always)]
 pub fn to_proxy(skb: &Skb) -> Option<i32> {
     skb.accept_for_this_host();
@@ -90,8 +90,8 @@ fn is_self_test(key: &FlowKey) -> bool {
     key.server.is_v4() && key.server.0[3] == Control::SELF_TEST.0[3]
 }
 
-/// Whether the handshake has begun. Given to the listener again, a repeated
-/// SYN would start a second one on older kernels.
+/// Whether the proxy has a socket for this flow, and so has begun its handshake. On older kernels, a repeated SYN
+/// that was assigned to the listener again would start a second handshake.
 #[inline(always)]
 fn has_socket(skb: &Skb, key: &FlowKey) -> bool {
     let ports = (u32::from(key.client_port) << 16 | u32::from(key.server_port)).to_be();
@@ -113,7 +113,8 @@ fn assign_listener(skb: &Skb, is_v4: bool) -> Option<()> {
     (with_socket(skb, if is_v4 { &mut v4 } else { &mut v6 }, assign)? == 0).then_some(())
 }
 
-/// Looks up a `bpf_sock_tuple`: source, destination, and the two ports.
+/// Finds the TCP socket for `tuple`, and calls `then` with it. The tuple has the layout of a `bpf_sock_tuple`:
+/// source, destination, and the two ports.
 #[inline(always)]
 fn with_socket<T>(skb: &Skb, tuple: &mut [u32], then: impl FnOnce(*mut bpf_sock) -> T) -> Option<T> {
     let (pointer, len) = (tuple.as_mut_ptr().cast::<bpf_sock_tuple>(), size_of_val(tuple) as u32);

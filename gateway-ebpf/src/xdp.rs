@@ -1,7 +1,7 @@
 //! The classifier at XDP, ahead of the programs at tc.
 //!
-//! Those must still run, to count and to steer: XDP sees neither what goes to
-//! the LAN nor the proxy's own packets. They skip a flow that was settled here.
+//! The tc programs must still run, to count and to steer: XDP sees neither what goes to the LAN nor the proxy's own
+//! packets. They do not classify a flow again once its mark was decided here.
 
 use aya_ebpf::programs::XdpContext;
 use bytemuck::{Pod, Zeroable};
@@ -26,7 +26,7 @@ const MAX_OFFSET: usize = 0x1fff;
 pub struct Buffer(pub XdpContext);
 
 impl Buffer {
-    /// The packet from `offset` on, if it has `len` bytes there.
+    /// Returns a pointer to the byte at `offset`, if the packet has `len` bytes from there on.
     #[inline(always)]
     fn at(&self, offset: u32, len: usize) -> Option<*const u8> {
         // The compiler must keep both checks in the form that the verifier knows.
