@@ -1,5 +1,5 @@
-//! The credit agent. It has a thread of its own: on a small router, a handshake, a plan or a
-//! write to flash can each take a second.
+//! Runs the credit agent, which buys guaranteed bandwidth from the ISP's ledger. It has a thread of its own: on a
+//! small router, a TLS handshake, planning the spends or a write to flash can each take a second.
 
 use std::{future::pending, time::Duration};
 
@@ -61,7 +61,8 @@ impl Agent {
         let _ = self.commands.send(Command::Configure(settings)).await;
     }
 
-    /// If the agent is busy, the next count makes up for this one.
+    /// Tells the agent the bytes downloaded so far, by category. If the agent is busy, the message is dropped; the
+    /// counts are totals, so the next one makes up for it.
     pub fn tell_usage(&self, bytes: [u64; Category::COUNT]) {
         let _ = self.commands.try_send(Command::Usage(bytes, now()));
     }
@@ -85,7 +86,7 @@ impl Agent {
         }
     }
 
-    /// Returns once it has saved its state.
+    /// Stops the agent, and returns once it has saved its state.
     pub async fn stop(self) {
         let _ = self.commands.send(Command::Stop).await;
         self.commands.closed().await;
@@ -109,7 +110,7 @@ async fn visit(endpoint: Endpoint, request: LedgerRequest) -> Result<Outcome> {
         LedgerRequest::Post(spend) => session.post("/v1/spends", &spend).await.map(Outcome::Posted),
         LedgerRequest::Look { with_schedule, with_history } => {
             let schedule = if with_schedule { Some(session.get("/v1/schedule").await?) } else { None };
-            // It is only for show, so buying goes on without it.
+            // The history is only displayed, so buying goes on if it cannot be fetched.
             let history = if with_history { session.get("/v1/history").await.ok() } else { None };
             let asked = now();
             Ok(Outcome::Looked { account: session.get("/v1/account").await?, schedule, history, asked })

@@ -11,7 +11,7 @@ pub fn now() -> Duration {
     clock_gettime(ClockId::CLOCK_MONOTONIC).expect("Linux has a monotonic clock").into()
 }
 
-/// Waits until [`now`] shows this time, or for ever.
+/// Waits until [`now`] reaches `time`. With `None`, it waits for ever.
 pub async fn until(time: Option<Duration>) {
     match time {
         Some(time) => tokio::time::sleep(time.saturating_sub(now())).await,
@@ -38,7 +38,7 @@ impl Ticker {
 
     pub async fn tick(&self) {
         let _ = self.readiness.readable().await.map(|mut ready| ready.clear_ready());
-        // The timer runs on only once it is read.
+        // The kernel rearms a periodic timerfd only once it is read.
         let _ = self.timer.wait();
     }
 }

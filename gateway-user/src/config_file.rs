@@ -11,6 +11,8 @@ use anyhow::{Context, Result, anyhow, ensure};
 use gateway_core::config::{Config, Error, Overrides, Rate, STATE_DIR};
 
 pub const DEFAULT_PATH: &str = "/etc/ownband/config.yaml";
+/// A larger config is refused, so that a wrong path cannot fill the router's memory. A hand-written config is far
+/// smaller.
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
 /// Where the config comes from, at the start and on each reload.

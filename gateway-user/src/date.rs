@@ -4,7 +4,7 @@ use std::{env, fs, path::Path};
 
 use jiff::{Timestamp, tz::TimeZone};
 
-/// OpenWrt keeps its zone in a file of its own, as a POSIX rule.
+/// Reads a time zone from a file that holds a POSIX TZ rule, as OpenWrt's `/etc/TZ` does.
 fn zone_in(file: &Path) -> Option<TimeZone> {
     TimeZone::posix(fs::read_to_string(file).ok()?.trim()).ok()
 }
@@ -18,7 +18,7 @@ pub fn local_zone() -> TimeZone {
         .unwrap_or(TimeZone::UTC)
 }
 
-/// In Unix seconds. It may be far out until NTP has answered.
+/// The date and time, in Unix seconds. It may be far wrong until NTP has answered.
 pub fn wall_time() -> i64 {
     Timestamp::try_from(std::time::SystemTime::now()).unwrap_or_default().as_second()
 }

@@ -1,10 +1,10 @@
-//! Faults that last: those that are logged once, and those that keep the daemon stopped.
+//! Lasting faults: a `Fault` is logged once and shown while it lasts, and `Unfit` keeps the daemon stopped.
 
 use std::fmt;
 
 use tracing::warn;
 
-/// Why this router cannot run Ownband, however often it is tried, and what to do about it.
+/// The error for a router that cannot run Ownband, however often it is tried. It says why, and what to do.
 #[derive(Debug)]
 pub struct Unfit(pub String);
 
@@ -19,11 +19,12 @@ impl fmt::Display for Unfit {
     }
 }
 
+/// The message of a fault that lasts until it is cleared, or `None` while all is well.
 #[derive(Default)]
 pub struct Fault(Option<String>);
 
 impl Fault {
-    /// Warns if there is a fault, and it is not the one that there was.
+    /// Sets or clears the fault. It logs a warning only if the message differs from the present one.
     pub fn set(&mut self, fault: Option<String>) {
         if let Some(fault) = fault.as_ref().filter(|_| fault != self.0) {
             warn!("{fault}");

@@ -1,5 +1,5 @@
-//! What the daemon has run short of, or had to work around. However long an incident lasts, it is one
-//! line in the log and one step of a counter.
+//! Counts and logs incidents: times at which the daemon ran short of a resource, or had to work around a failure.
+//! However long an incident lasts, it is one line in the log and one step of a counter.
 
 use std::{
     collections::BTreeMap,
@@ -12,7 +12,8 @@ use tracing::warn;
 
 use crate::clock;
 
-/// An incident is over once it has not been seen for this long. That is longer than the rarest look for one.
+/// An incident is over once it has not been seen for this long. The rarest check, that for full maps, runs every
+/// 60 s, and a lasting incident must not count anew at each check.
 const CALM: Duration = Duration::from_secs(90);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,7 +30,7 @@ pub enum Incident {
     Clock,
 }
 
-/// By [`Incident`].
+/// The incidents' names in the status and the metrics, indexed by [`Incident`].
 const NAMES: [&str; Incident::Clock as usize + 1] = [
     "connections",
     "socket_memory",
@@ -52,7 +53,7 @@ struct Episodes {
 impl Episodes {
     const NONE: Self = Self { count: 0, last_seen: None };
 
-    /// Returns whether this starts one.
+    /// Records that the incident was seen at `now`, and returns whether that starts a new one.
     fn note(&mut self, now: Duration) -> bool {
         let is_new = self.last_seen.replace(now).is_none_or(|last| last + CALM <= now);
         self.count += u64::from(is_new);
@@ -60,11 +61,11 @@ impl Episodes {
     }
 }
 
-/// Every thread reports here, as to the log.
+/// The state of each kind of incident. It is global, like the log, because every thread reports incidents.
 static EPISODES: Mutex<[Episodes; NAMES.len()]> = Mutex::new([Episodes::NONE; NAMES.len()]);
 
 impl Incident {
-    /// For callers that write their own line. Returns whether the incident is new.
+    /// Counts the incident without logging it, for callers that log their own line. Returns whether it is new.
     pub fn count(self) -> bool {
         EPISODES.lock().unwrap_or_else(PoisonError::into_inner)[self as usize].note(clock::now())
     }
@@ -76,7 +77,7 @@ impl Incident {
     }
 }
 
-/// How often each has begun.
+/// How many incidents of each kind have begun since the start, by name.
 pub fn counts() -> BTreeMap<String, u64> {
     let episodes = *EPISODES.lock().unwrap_or_else(PoisonError::into_inner);
     NAMES.iter().zip(episodes).map(|(name, episodes)| ((*name).to_owned(), episodes.count)).collect()

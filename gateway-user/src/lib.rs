@@ -1,9 +1,9 @@
 //! The `ownband` program: all that touches the kernel, sockets, files and clocks. What to do is decided in
 //! the crate `gateway-core`. This library exists for the binary and its tests.
 //!
-//! A packet gets its mark in the [`kernel`]. Then one of the two `shapers` takes it: the `proxy` reads it at its
-//! class's pace, or a queue in the kernel lets it pass. The `daemon` passes events to the core's controller and
-//! carries its actions out. `serve` and [`cli`] let people ask and choose.
+//! Each flow is classified in the [`kernel`]. Then one of the two `shapers` limits it: the `proxy` reads it at its
+//! class's rate, or it waits in a queue in the kernel. The `daemon` passes events to the core's controller and
+//! carries its actions out. `serve` and [`cli`] are the web page, the API and the commands.
 
 mod access;
 mod agent;

@@ -1,13 +1,15 @@
-//! Gives up capabilities. Each thread has its own, and starts with those of the thread that made it.
+//! Drops the Linux capabilities that a thread does not need. Each thread has its own set, and starts with that of
+//! the thread that made it.
 
 use caps::{CapSet, Capability, Capability::*, CapsHashSet};
 use tracing::warn;
 
+/// What a thread needs capabilities for. Each level includes those before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Need {
-    /// The config, a token and `state_dir` may be another user's.
+    /// Reading and writing files: the config, a token and `state_dir` may belong to another user.
     Files,
-    /// Reloads attach and load programs, change qdiscs, bind ports and raise limits.
+    /// Shaping and reloading, which load and attach programs, change qdiscs, bind ports and raise resource limits.
     Shaping,
     /// Making the proxy's namespace, and entering it.
     Namespace,
@@ -24,11 +26,11 @@ const NEEDS: [(Capability, Need); 8] = [
     (CAP_SYS_ADMIN, Need::Namespace),
 ];
 
-/// Leaves the calling thread with what this need and the lesser ones take, for good.
+/// Permanently drops each of the calling thread's capabilities that `most` and the levels below it do not need.
 pub fn keep_only(most: Need) {
     let shed = || -> anyhow::Result<()> {
         let held = caps::read(None, CapSet::Permitted)?;
-        // It stands in for the two that were split from it, where only it was granted.
+        // Without CAP_BPF and CAP_PERFMON, shaping must keep CAP_SYS_ADMIN, from which those two were split.
         let is_stand_in = most == Need::Shaping && !(held.contains(&CAP_BPF) && held.contains(&CAP_PERFMON));
         let needed = NEEDS.iter().filter(|(_, need)| *need <= most || is_stand_in);
         let kept: CapsHashSet =
@@ -43,7 +45,7 @@ pub fn keep_only(most: Need) {
     }
 }
 
-/// Those without which the daemon cannot start whole.
+/// Returns the capabilities that the daemon needs for all its parts, and that the calling thread lacks.
 pub fn missing() -> Vec<Capability> {
     let held = caps::read(None, CapSet::Effective).unwrap_or_default();
     let is_held = |capability: &Capability| {

@@ -74,11 +74,11 @@ pub fn set_first_sequence_number(socket: &impl AsFd, number: u32) -> io::Result<
 
 /// Sends a window probe, if the connection is established. It clears `SO_REUSEADDR`.
 pub fn send_window_probe(socket: &impl AsFd) -> io::Result<()> {
-    // That is what Linux does as a socket leaves repair mode, even one that was never in it.
+    // Linux sends a window probe when a socket leaves repair mode, even if the socket was never in it.
     set_option(socket, libc::IPPROTO_TCP, libc::TCP_REPAIR, 0)
 }
 
-/// The memory that the receive buffer uses, and the most that it may.
+/// Returns the memory that the socket's receive buffer uses, and the most that it may use.
 pub fn receive_buffer(socket: &impl AsFd) -> io::Result<[u32; 2]> {
     // SAFETY: the array is plain integers.
     unsafe { option(socket, libc::SOL_SOCKET, libc::SO_MEMINFO) }
@@ -92,7 +92,7 @@ pub fn fix_receive_buffer(socket: &impl AsFd, size: u32) -> io::Result<()> {
 
 /// Makes the kernel treat the buffers' sizes as its own choice again.
 pub fn unlock_buffers(socket: &impl AsFd) -> io::Result<()> {
-    // From Linux 5.15. The libc crate has the name only for some processors.
+    // This option exists from Linux 5.15. The libc crate has its name only for some processors.
     const SO_BUF_LOCK: libc::c_int = 72;
     set_option(socket, libc::SOL_SOCKET, SO_BUF_LOCK, 0)
 }
@@ -149,8 +149,8 @@ pub fn readiness(source: &impl AsFd) -> io::Result<AsyncFd<OwnedFd>> {
 /// A realtime policy, which someone else has chosen, is left alone.
 pub fn set_batch_scheduling(is_batch: bool) {
     let (policy, priority) = (if is_batch { libc::SCHED_BATCH } else { libc::SCHED_OTHER }, 0 as libc::c_int);
-    // SAFETY: the kernel reads one `int`, which outlives the call. musl has only
-    // stubs for these two.
+    // SAFETY: the kernel reads one `int`, which outlives the call. These are raw system calls because musl has only
+    // stubs for them.
     unsafe {
         let before = libc::syscall(libc::SYS_sched_getscheduler, 0) as libc::c_int;
         if matches!(before, libc::SCHED_OTHER | libc::SCHED_BATCH) {

@@ -1,4 +1,4 @@
-//! Who may use the page and the API.
+//! Decides who may use the web page and the API: it checks passwords and tokens, and keeps the login sessions.
 
 pub mod origin;
 pub mod secrets;
@@ -17,13 +17,15 @@ use anyhow::{Context, Result};
 use self::{secrets::Fingerprint, throttle::Throttle};
 use crate::clock;
 
-/// A login lasts this long, or until the daemon ends or the password changes.
+/// A login lasts this long, or until the daemon ends or the password changes. A month is a judgement: less would
+/// ask the household for the password more often, and more would leave a lost phone logged in for longer.
 pub const SESSION_LIFE: Duration = Duration::from_secs(30 * 86_400);
-/// Beyond these, the oldest ends.
+/// The most login sessions that are kept; a further login ends the oldest. This bounds their memory, and is more
+/// than a household has browsers.
 const MAX_SESSIONS: usize = 64;
 
 pub enum Login {
-    /// With the new session's secret.
+    /// The password was right. This holds the new session's secret, for the cookie.
     Accepted(String),
     Refused,
     Throttled(Duration),
@@ -33,12 +35,14 @@ pub enum Login {
 struct State {
     folder: PathBuf,
     hostnames: Vec<String>,
-    /// When each ends, and the password that opened it.
+    /// Maps the fingerprint of each session's secret to the session's end, and to the fingerprint of the stored
+    /// password that opened it.
     sessions: HashMap<Fingerprint, (Duration, Fingerprint)>,
     throttle: Throttle,
 }
 
-/// The password and the token are read from their files each time, so a new one holds at once.
+/// The checks of passwords, sessions and tokens. The password and the token are read from their files each time, so
+/// a new one takes effect at once.
 #[derive(Default)]
 pub struct Access(Mutex<State>);
 

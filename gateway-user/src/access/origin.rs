@@ -1,12 +1,13 @@
-//! Tells the page's own requests from those that another site makes a browser send.
+//! Defends against DNS rebinding and cross-site requests, by checking the `Host` and `Origin` headers.
 
 use std::net::IpAddr;
 
-/// Nobody on the internet can have a name under these.
+/// Domains that are used only on local networks. Nobody on the internet can register a name under them.
 const LOCAL_DOMAINS: [&str; 7] =
     ["lan", "local", "localdomain", "localhost", "home", "home.arpa", "internal"];
 
-/// Whether a `Host` header cannot be that of a site which has pointed its own name at the router.
+/// Whether a `Host` header is safe from DNS rebinding, in which a site points its own name at the router. An
+/// address, a local name and a name in `allowed` are safe.
 pub fn is_own_host(host: &str, allowed: &[String]) -> bool {
     let name = match host.strip_prefix('[') {
         Some(rest) => rest.split([']', '%']).next(),
@@ -20,7 +21,8 @@ pub fn is_own_host(host: &str, allowed: &[String]) -> bool {
         || allowed.contains(&name)
 }
 
-/// Browsers name the page that sends a request which changes something. Other clients name none.
+/// Whether a request's `Origin` header, if it has one, names this host. Browsers send the header with every request
+/// that changes something; other clients send none.
 pub fn is_own_origin(origin: Option<&str>, host: &str) -> bool {
     origin.is_none_or(|origin| {
         origin.split_once("://").is_some_and(|(_, rest)| rest.eq_ignore_ascii_case(host))

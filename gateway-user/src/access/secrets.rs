@@ -1,5 +1,5 @@
-//! The page's password and the API's token, in `state_dir`. A hashed one starts with the name
-//! of its scheme, which is its format's version.
+//! Stores and checks the web page's password and the API's token, in `state_dir`. A hashed secret starts with the
+//! name of its scheme, which serves as the file's format version.
 
 use std::{num::NonZeroU32, path::Path};
 
@@ -16,13 +16,18 @@ pub const PASSWORD_FILE: &str = "password";
 const TOKEN_FILE: &str = "api-token";
 const PASSWORD_SCHEME: &str = "$pbkdf2-sha256$";
 const TOKEN_SCHEME: &str = "$sha256$";
-/// A small MIPS router must get through these within a request's time.
+/// The rounds of PBKDF2 for a new password. More would slow an attacker who has the file, but a small MIPS router
+/// must finish them before the login request times out.
 const ITERATIONS: NonZeroU32 = NonZeroU32::new(50_000).unwrap();
+/// The allowed length of a password. Eight is the customary minimum, and the maximum leaves space for any
+/// passphrase.
 const PASSWORD_CHARS: std::ops::RangeInclusive<usize> = 8..=256;
-/// Thirty-two that are hard to mistake for each other.
+/// The alphabet of generated passwords. It omits `l`, `o`, `0` and `1`, which are easily confused. That leaves 32
+/// characters, so a random byte picks one without bias.
 const LETTERS: &[u8; 32] = b"abcdefghijkmnpqrstuvwxyz23456789";
 
-/// Secrets are compared by these, so the time that it takes tells nothing.
+/// The SHA-256 hash of a secret, in hex. Secrets are compared by their hashes, so that the time that a comparison
+/// takes reveals nothing about them.
 pub type Fingerprint = String;
 
 pub fn fingerprint(secret: &str) -> Fingerprint {
@@ -47,8 +52,8 @@ fn read(folder: &Path, name: &str) -> Result<Option<String>> {
     Ok(text.filter(|text| !text.is_empty()))
 }
 
-/// Makes a password if there is none, and returns whether it did. That one is stored as it is,
-/// for root to read.
+/// Generates a password if there is none, and returns whether it did. A generated password is stored unhashed, so
+/// that root can read it.
 pub fn ensure_password(folder: &Path) -> Result<bool> {
     if read(folder, PASSWORD_FILE)?.is_some() {
         return Ok(false);
@@ -75,7 +80,8 @@ pub fn stored_password(folder: &Path) -> Result<String> {
     read(folder, PASSWORD_FILE)?.context("there is no password; `ownband passwd` sets one")
 }
 
-/// Phones add a space after what they fill in, so space around a password never counts.
+/// Whether `given` is the stored password. White space around it is ignored, because phones add a space after what
+/// they fill in.
 pub fn is_password(stored: &str, given: &str) -> Result<bool> {
     if !stored.starts_with('$') {
         return Ok(fingerprint(stored) == fingerprint(given.trim()));
@@ -93,14 +99,14 @@ pub fn is_password(stored: &str, given: &str) -> Result<bool> {
     verify().context("the password's file cannot be understood; `ownband passwd` sets a new one")
 }
 
-/// The one before it stops working.
+/// Generates an API token, stores its hash, and returns the token. The previous token stops working.
 pub fn issue_token(folder: &Path) -> Result<String> {
     let token = random("obt_")?;
     store::replace(&folder.join(TOKEN_FILE), format!("{TOKEN_SCHEME}{}\n", fingerprint(&token)).as_bytes())
         .map(|()| token)
 }
 
-/// Returns whether there was one.
+/// Deletes the API token, and returns whether there was one.
 pub fn revoke_token(folder: &Path) -> Result<bool> {
     let had_one = read(folder, TOKEN_FILE)?.is_some();
     store::remove(&folder.join(TOKEN_FILE)).map(|()| had_one)
@@ -114,7 +120,7 @@ pub fn is_token(folder: &Path, given: &str) -> bool {
 mod tests {
     use super::*;
 
-    /// Every release must take this one. Its hash was made with Python's hashlib.
+    /// Every release must accept this stored hash. It comes from an independent implementation of PBKDF2.
     #[test]
     fn a_stored_hash_takes_its_password_alone() {
         let stored =

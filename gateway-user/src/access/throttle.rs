@@ -1,16 +1,19 @@
-//! How often a password may be tried. No clock.
+//! Limits the rate of login attempts, with a token bucket for each address and one for all addresses together. The
+//! caller passes the time in.
 
 use std::{collections::HashMap, net::IpAddr, time::Duration};
 
-/// How many attempts may come at once, and the time in which one more is earned.
+/// A token bucket's settings: how many attempts may come at once, and the time in which one more is earned.
 type Allowance = (u32, Duration);
 
+/// The limit for one address. It forgives a few typing errors, and then allows only 60 guesses an hour.
 const EACH_ADDRESS: Allowance = (5, Duration::from_secs(60));
-/// A device can take any number of addresses. This also bounds the table: an address is in
-/// it for at most five minutes.
+/// The limit for all addresses together, since a device can take any number of them. It is looser than
+/// `EACH_ADDRESS`, so that one address cannot lock out the others. It also bounds the table to about 120 addresses,
+/// as each stays there for at most five minutes.
 const ALL_TOGETHER: Allowance = (20, Duration::from_secs(3));
 
-/// Each time is that at which the attempts so far are paid for.
+/// The token buckets. Each is stored as the time at which it will be full again.
 #[derive(Debug, Default)]
 pub struct Throttle {
     addresses: HashMap<IpAddr, Duration>,
@@ -23,7 +26,7 @@ fn charge(paid_at: Duration, (burst, interval): Allowance, now: Duration) -> Res
 }
 
 impl Throttle {
-    /// Counts an attempt, or says how long it must wait.
+    /// Counts a login attempt, or refuses it with the time that the client must wait.
     pub fn attempt(&mut self, address: IpAddr, now: Duration) -> Result<(), Duration> {
         self.addresses.retain(|_, paid_at| *paid_at > now);
         let own = charge(self.addresses.get(&address).copied().unwrap_or_default(), EACH_ADDRESS, now)?;
@@ -32,7 +35,7 @@ impl Throttle {
         Ok(())
     }
 
-    /// The password was right.
+    /// Refills an address's token bucket, after it has given the right password.
     pub fn forgive(&mut self, address: IpAddr) {
         self.addresses.remove(&address);
     }

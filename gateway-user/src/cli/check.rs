@@ -47,7 +47,8 @@ pub fn run(source: &Source) -> Result<String> {
         writeln!(text, "\nAt peak hours the home buys from {url}, and {spare}.")?;
         writeln!(text, "The floor is {floor}, and the fallback {}.", ledger.fallback)?;
         ledger.important.iter().try_for_each(|hours| writeln!(text, "Important: {hours}"))?;
-        // The files may be on another machine, or for root alone.
+        // This is only a warning: the ledger's credential files may be on another machine, or readable only by
+        // root.
         if let Err(error) = ledger.endpoint.check() {
             writeln!(text, "warning: {}", printable(&format!("{error:#}")))?;
         }

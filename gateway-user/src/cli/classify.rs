@@ -1,4 +1,4 @@
-//! `ownband classify`: a capture file or a user agent, without the daemon.
+//! `ownband classify`: classifies the flows in a capture file, or a User-Agent string, without the daemon.
 
 use std::{
     ffi::OsString,
@@ -24,7 +24,8 @@ use serde::Serialize;
 use super::table::{host, json_lines, or_dash, table};
 use crate::config_file::load_rules;
 
-/// Flows are printed in batches of this many, each a table of its own.
+/// Flows are printed in batches of this many, each a table of its own. A table is held in memory to align its
+/// columns, so a larger batch takes more memory, and a smaller one repeats the headings more often.
 const BATCH: usize = 10_000;
 
 #[derive(Args)]

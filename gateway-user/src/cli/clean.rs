@@ -1,4 +1,4 @@
-//! `ownband clean`
+//! `ownband clean`: removes the tc filters and veth pairs that a killed daemon has left in the kernel.
 
 use std::time::Duration;
 
@@ -6,8 +6,10 @@ use anyhow::{Result, ensure};
 
 use crate::{clock, kernel, privileges, serve::control};
 
-/// Longer than a service manager lets the daemon take to stop.
+/// How long `--wait` waits for the daemon to stop. The service files let it take 10 s before it is killed.
 const PATIENCE: Duration = Duration::from_secs(12);
+/// The time between checks of whether the daemon has stopped. A check is cheap, and a person hardly notices this
+/// delay.
 const PAUSE: Duration = Duration::from_millis(100);
 
 pub async fn run(waits: bool) -> Result<String> {

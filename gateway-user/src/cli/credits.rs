@@ -1,4 +1,4 @@
-//! `ownband credits`
+//! `ownband credits`: shows the budget and the planned spends, and sets or ends an override of the plan.
 
 use std::fmt::Write;
 

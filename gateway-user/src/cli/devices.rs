@@ -1,4 +1,4 @@
-//! `ownband devices`
+//! `ownband devices`: lists the devices that the running daemon has seen.
 
 use anyhow::Result;
 use gateway_core::report::DeviceReport;

@@ -1,4 +1,4 @@
-//! `ownband doctor`
+//! `ownband doctor`: prints the findings of the router's checks, and fails if any is a problem.
 
 use std::io::{Write, stdout};
 

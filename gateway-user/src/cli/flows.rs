@@ -1,4 +1,4 @@
-//! `ownband flows`
+//! `ownband flows`: lists the running daemon's open flows, with their classes and paths.
 
 use std::net::SocketAddr;
 

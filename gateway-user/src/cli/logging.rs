@@ -1,4 +1,4 @@
-//! The daemon's log, on standard error.
+//! Sets up the daemon's log, which goes to standard error.
 
 use std::io::{self, IsTerminal};
 
@@ -11,7 +11,8 @@ use tracing_subscriber::{
 };
 
 const VARIABLE: &str = "OWNBAND_LOG";
-/// Sends all but warnings and errors to standard output: procd logs each stream at one priority.
+/// If this environment variable is set, all but warnings and errors go to standard output. procd logs each stream
+/// at one priority.
 const SPLIT: &str = "OWNBAND_LOG_SPLIT";
 
 pub fn start() -> Result<()> {
@@ -21,14 +22,15 @@ pub fn start() -> Result<()> {
         }
         Err(_) => Level::INFO,
     };
-    // The libraries warn of netlink attributes newer than they are.
+    // Other crates may log only errors, because the netlink crates warn of every attribute that is newer than they
+    // are.
     let targets =
         Targets::new().with_default(Level::ERROR).with_targets([("ownband", level), ("kernel", level)]);
     let writer = match std::env::var_os(SPLIT) {
         Some(_) => BoxMakeWriter::new(io::stderr.with_max_level(Level::WARN).or_else(io::stdout)),
         None => BoxMakeWriter::new(io::stderr),
     };
-    // A closed log is no reason to stop, nor to complain to the same log.
+    // A failed write to the log is ignored: it is no reason to stop, and could be reported only to the same log.
     let lines = fmt::layer().with_writer(writer).with_target(false).log_internal_errors(false);
     // procd and systemd add the time themselves.
     let lines = if io::stderr().is_terminal() { lines.boxed() } else { lines.without_time().boxed() };

@@ -1,4 +1,4 @@
-//! The command line.
+//! Parses the command line, runs the subcommand, and turns its outcome into an exit status.
 
 mod check;
 mod classify;
@@ -138,7 +138,8 @@ pub fn main() -> ExitCode {
     let print = |text: String| Ok(io::stdout().write_all(text.as_bytes())?);
     match execute(Command::parse()).and_then(print) {
         Ok(()) => ExitCode::SUCCESS,
-        // The reader, such as `head`, has seen enough. Our own errors all have a context.
+        // A broken pipe on standard output means that the reader, such as `head`, has seen enough. Any other broken
+        // pipe has a context, and so a longer chain.
         Err(error)
             if error.chain().count() == 1
                 && error
@@ -158,7 +159,7 @@ fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
 }
 
-/// Returns what the command prints.
+/// Runs a subcommand, and returns the text to print.
 fn execute(command: Command) -> Result<String> {
     match command {
         Command::Run(args) => {

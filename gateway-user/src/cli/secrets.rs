@@ -1,4 +1,5 @@
-//! `ownband passwd` and `ownband token`. They work on the files, whether the daemon runs or not.
+//! `ownband passwd` and `ownband token`: set the web page's password and the API's token. They write the files in
+//! `state_dir`, so they work whether or not the daemon runs.
 
 use std::{
     io::{BufRead, IsTerminal, Read, stdin},
@@ -15,6 +16,8 @@ use crate::{
     serve::control::{self, Request},
 };
 
+/// The most that is read as a password, so that endless input cannot fill the memory. The longest valid password
+/// takes 1,024 bytes of UTF-8.
 const MAX_LINE_BYTES: u64 = 4_096;
 
 #[derive(Args)]

@@ -1,4 +1,4 @@
-//! `ownband status`
+//! `ownband status`: shows the running daemon's limits, warnings and rates, by device and app.
 
 use std::fmt::Write;
 

@@ -1,4 +1,4 @@
-//! Columns and units for people to read.
+//! Formats the commands' output: tables, JSON lines, rates and sizes.
 
 use serde::Serialize;
 
@@ -7,7 +7,7 @@ use gateway_core::{
     text::printable,
 };
 
-/// Lines of aligned columns. Each cell is made safe for a terminal.
+/// Formats rows as aligned columns under their headings. Each cell is made safe for a terminal.
 pub fn table<const N: usize>(headings: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
     let rows = rows.map(|row| row.map(|cell| printable(&cell).into_owned()));
     let rows: Vec<[String; N]> = [headings.map(str::to_owned)].into_iter().chain(rows).collect();
@@ -29,7 +29,7 @@ pub fn device(subject: &Subject) -> String {
     identity.device.clone().or_else(|| identity.mac.clone()).unwrap_or_else(|| subject.client_ip.to_string())
 }
 
-/// A name that comes from DNS stands in brackets.
+/// The flow's host name, for a table. A name that was inferred from DNS is put in parentheses.
 pub fn host(flow: &Classified) -> String {
     or_dash(flow.dns_name.as_ref().map(|name| format!("({name})")).or_else(|| flow.host.clone()))
 }

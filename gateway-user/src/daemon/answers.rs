@@ -34,10 +34,12 @@ use crate::{
     store::Written,
 };
 
-/// The page lists this many of one device's flows, the busiest first.
+/// The web page lists at most this many of one device's flows, the busiest first. A torrent client can have
+/// thousands: more would make the reply large and slow, and fewer might hide the flow that someone looks for.
 const MAX_FLOWS: usize = 200;
 
-/// Fails only if shaping cannot go on. Whoever asked may have left, and then gets no reply.
+/// Answers one query from a command or the API. It fails only if shaping cannot go on; a client that has left
+/// simply gets no reply.
 pub async fn answer(daemon: &mut Daemon, query: Query) -> Result<()> {
     match query {
         Query::Status(reply) => drop(reply.send(status(daemon).await?)),
@@ -90,7 +92,8 @@ async fn call_api(daemon: &mut Daemon, call: Call) -> Result<Answer, Refusal> {
     }
 }
 
-/// An answer that waits for the write. If that fails, it says what follows from it.
+/// Makes an answer that waits until a state file is written. If the write fails, the error starts with `otherwise`,
+/// which tells the user the consequence.
 fn once_written(written: Option<Written>, otherwise: &'static str) -> Answer {
     let outcome = async move {
         let Some(written) = written else { return Ok(()) };
@@ -192,7 +195,8 @@ async fn status(daemon: &mut Daemon) -> Result<Status> {
     })
 }
 
-/// How full each table is. Only the proxy knows the `steering` entries.
+/// Reports how full each kernel map and table is. The caller gives the number of `steering` entries, which only the
+/// proxy's thread knows.
 pub fn map_use(daemon: &mut Daemon, steering: usize) -> Vec<MapUse> {
     let Daemon { kernel, classifier, shapers, monitor, .. } = daemon;
     let leaves =

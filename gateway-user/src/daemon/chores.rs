@@ -1,4 +1,5 @@
-//! Polls what sends no notice when it changes.
+//! The daemon's periodic work. It polls what sends no notice when it changes: byte counters, flow offloading, the
+//! DHCP lease file and how full the maps are.
 
 use anyhow::{Result, ensure};
 use gateway_common::maps::Counter;
@@ -13,15 +14,16 @@ use crate::{
     kernel::{self, ring::Wear, statistics},
 };
 
-/// The seconds between looks at flow offloading, the lease file and the byte counts. Offloading stalls proxied
-/// connections until it is noticed.
+/// The seconds between polls of flow offloading, the lease file and the byte counts. Offloading stalls proxied
+/// connections until it is noticed, so a longer time means a longer stall, and a shorter one more work while idle.
 const POLL: u64 = 2;
-/// The seconds between walks of the whole flow map, which take a system call for each entry.
+/// The seconds between sweeps of the flow map for ended flows. A sweep takes system calls for each entry, so it is
+/// rare; a rarer one would leave dead records to fill the map.
 const SWEEP: u64 = 60;
 /// A line that carries less than this counts as idle. A voice call uses more.
 const IDLE_BPS: u64 = 20_000;
 
-/// Call it each second, with the seconds since the start.
+/// Does the periodic work that is due. Call it each second, with the seconds since the start.
 pub async fn run(daemon: &mut Daemon, seconds: u64) -> Result<()> {
     if daemon.shapers.kernel_path.next_round.is_none() {
         daemon.shapers.allocate().await?;
@@ -39,7 +41,8 @@ pub async fn run(daemon: &mut Daemon, seconds: u64) -> Result<()> {
         if seconds > 0 {
             count_usage(daemon).await?;
         }
-        // This comes just after the count, so that all counters are of one moment.
+        // The coverage check directly follows the count of usage, so that the counters that it compares are of one
+        // moment.
         check_coverage(daemon).await?;
     }
     if seconds.is_multiple_of(SWEEP) {
@@ -88,7 +91,8 @@ async fn check_coverage(daemon: &mut Daemon) -> Result<()> {
     Ok(())
 }
 
-/// Fails if the daemon must start anew, because a ring buffer's position is about to wrap.
+/// Fails if the daemon must restart, because a ring buffer's 32-bit position will soon wrap. While there is time,
+/// it waits for an idle line, since a restart resets the proxied connections.
 async fn check_rings(daemon: &mut Daemon) -> Result<()> {
     let is_due = match Wear::now() {
         Wear::Sound => false,

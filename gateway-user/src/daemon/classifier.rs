@@ -16,8 +16,8 @@ use crate::{
     kernel::{flows::FlowMap, programs::Programs, samples::Samples},
 };
 
-/// The flows whose host names are kept, for `flows` and for reloads. That is half the flow map, since many flows
-/// show no name.
+/// The most flows whose host names are kept, for `ownband flows` and to classify them again after a reload. That is
+/// half the flow map, since many flows show no name.
 const NAMED_FLOWS: usize = 8_192;
 
 pub struct Classifier {

@@ -1,4 +1,4 @@
-//! `ownband run`: the shell around the core's controller.
+//! `ownband run`: the daemon, which does the I/O for the controller in `gateway-core`.
 //!
 //! `run` starts everything and waits for what happens. `shell` passes that to the controller as events and carries
 //! its actions out. `chores` polls the rest, and `answers` replies to the commands and the API.

@@ -10,10 +10,11 @@ use crate::{clock, date, incident::Incident, kernel::flows::FlowMap};
 
 /// A change of the date by this many seconds is a jump. NTP's usual corrections are far smaller.
 const JUMP: u64 = 60;
-/// A map counts as full from here, since the kernel starts to evict a little before it is.
+/// A map counts as full from this percentage on, since the kernel starts to evict entries a little before it is
+/// full.
 const FULL_PERCENT: usize = 90;
-/// A count of the flow map is reused for this long. It takes a system call for each entry, and anyone on the LAN
-/// may ask for the metrics.
+/// A count of the flow map's entries is reused for this long. Counting takes a system call for each entry, and
+/// anyone on the LAN may ask for the metrics. A longer time would make the metric staler.
 const FLOW_COUNT_LIFE: Duration = Duration::from_secs(5);
 
 /// What the daemon has seen since its start.
@@ -29,7 +30,7 @@ pub struct Monitor {
     flow_count: (usize, Duration),
 }
 
-/// The date of the boot, as the clock has it now.
+/// The Unix time of the boot, by the present date. It changes only when the date is set.
 fn boot_time() -> i64 {
     date::wall_time() - clock::now().as_secs() as i64
 }

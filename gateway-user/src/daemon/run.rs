@@ -34,10 +34,12 @@ use crate::{
     sys,
 };
 
-/// Changes to interfaces and routes come in bursts, so the daemon waits this long after the first.
+/// Changes to interfaces and routes come in bursts, so the daemon waits this long after the first and handles them
+/// together. A longer wait would leave a new interface unshaped for longer.
 const SETTLE: Duration = Duration::from_millis(100);
 
-/// What wakes the daemon from outside. They are opened first, so that nothing is missed during the start.
+/// The sources of outside events that wake the daemon. They are opened first, so that no event is missed during the
+/// start.
 struct Inputs {
     signals: Signals,
     changes: Changes,
@@ -89,9 +91,10 @@ pub async fn run(source: Source) -> Result<()> {
     let (plan, mut arrivals) = (controller.plan(), Arrivals::open(&kernel.programs)?);
     let kernel_path = KernelPath::new(queue_device, ClassMap::open(&kernel.programs)?, plan.shares.clone());
     let classifier = Classifier::open(&kernel.programs)?;
-    // The proxy starts ahead of the other actions. A killed process closes its descriptors from the highest down,
-    // and the resets of the proxy's sockets get out only while the veth's tcx link stands. So no socket may get a
-    // lower number than that link: nothing that is opened before this may ever close.
+    // The proxy starts ahead of the other actions, so that its connections are reset if the daemon is killed. A
+    // killed process closes its descriptors from the highest down, and the resets get out only while the veth's tcx
+    // link is open. So every socket needs a higher descriptor than that link, and no descriptor that is opened
+    // before this point may ever be closed.
     proxy.configure(&mut kernel, plan.proxy, plan.shares).await;
     let mut daemon = Daemon {
         controller,
@@ -113,7 +116,7 @@ pub async fn run(source: Source) -> Result<()> {
     outcome
 }
 
-/// Fails if nothing would be shaped.
+/// Carries out the controller's first actions. Fails if no shaper works, or no LAN could be attached.
 async fn start_shaping(daemon: &mut Daemon, mut actions: Vec<Action>) -> Result<()> {
     actions.retain(|action| !matches!(action, Action::SetProxy(_)));
     daemon.perform_all(actions).await?;
@@ -135,7 +138,7 @@ async fn start_shaping(daemon: &mut Daemon, mut actions: Vec<Action>) -> Result<
     Ok(())
 }
 
-/// Returns when the daemon is told to stop, or cannot go on.
+/// Runs the daemon's main loop, until it is told to stop or cannot go on.
 async fn serve(
     daemon: &mut Daemon,
     inputs: &mut Inputs,

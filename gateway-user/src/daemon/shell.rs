@@ -24,7 +24,7 @@ pub struct Daemon {
     pub kernel: Kernel,
     pub classifier: Classifier,
     pub shapers: Shapers,
-    /// `None` without a ledger.
+    /// The credit agent, or `None` if the config names no ledger.
     pub agent: Option<Agent>,
     pub state: StateDir,
     pub http: http::Server,
@@ -35,21 +35,23 @@ pub fn now() -> Time {
     Time { since_boot: clock::now(), unix: date::wall_time() }
 }
 
-/// Adds what the controller needs to know of this machine.
+/// Combines a config with what the controller needs to know of this machine: its memory and its time zone.
 pub fn setup(config: Config) -> Setup {
     Setup { config, ram: memory::read(), zone: date::local_zone() }
 }
 
 impl Daemon {
-    /// Fails with the controller's `Rejection`, or if shaping cannot go on. If the event has changed the
-    /// household's choices, it returns their write.
+    /// Passes an event to the controller, and carries out the actions that result. If the event has changed the
+    /// household's choices, it returns the pending write of their file. It fails with the controller's `Rejection`,
+    /// or if shaping cannot go on.
     pub async fn handle(&mut self, event: Event) -> Result<Option<Written>> {
         let actions = self.controller.handle(event, now())?;
         self.perform_all(actions).await
     }
 
-    /// What an action finds out is an event in its turn. That waits until the actions before it are done, since
-    /// the controller counts them as done already.
+    /// Carries out actions in order. An action may yield an event, such as the interfaces that it found. The
+    /// controller gets that event only after the whole batch, because it assumes that every action that it has
+    /// issued is done.
     pub async fn perform_all(&mut self, mut actions: Vec<Action>) -> Result<Option<Written>> {
         let mut written = None;
         while !actions.is_empty() {
@@ -111,7 +113,8 @@ impl Daemon {
         Ok(())
     }
 
-    /// A config that cannot be used leaves the old one in force. This fails only if shaping cannot go on.
+    /// Reads the config again and applies it. A config that cannot be used leaves the old one in force, so this
+    /// fails only if shaping cannot go on.
     pub async fn reload(&mut self, source: &Source) -> Result<()> {
         if source.path.is_none() {
             info!("nothing to reload: Ownband was started without --config");
@@ -119,7 +122,8 @@ impl Daemon {
         }
         let outcome = self.try_reload(source).await.map_err(|error| format!("{error:#}"));
         let mut actions = self.controller.handle(Event::ReloadEnded(outcome.clone()), now())?;
-        // To lose the old addresses meanwhile is no reason to stop. Attaching listens on them too, and only warns.
+        // `Listen` would stop the daemon if another program has taken an old address during a failed reload. It is
+        // left out: `Attach` listens on the same addresses, and only warns.
         actions.retain(|action| !matches!(action, Action::Listen(_)));
         self.perform_all(actions).await?;
         match outcome {
@@ -135,7 +139,7 @@ impl Daemon {
         self.handle(Event::Reload(setup(config).into())).await.map(drop)
     }
 
-    /// Logs the config's warnings, and then its limits after these words.
+    /// Logs the config's warnings, and then its limits in a line that starts with `news`.
     pub fn log_config(&self, news: &str) {
         let config = self.controller.config();
         config.warnings.iter().for_each(|warning| warn!("{warning}"));
@@ -143,7 +147,7 @@ impl Daemon {
         info!("{news}dividing {}{}", config.download, upload.unwrap_or_default());
     }
 
-    /// Returns whether the ring of samples is empty.
+    /// Inspects a batch of the kernel's packet samples, and returns whether their ring buffer is now empty.
     pub fn take_samples(&mut self) -> bool {
         self.classifier.take_samples(self.controller.policy(), &mut self.kernel.programs)
     }

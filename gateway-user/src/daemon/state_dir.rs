@@ -1,4 +1,4 @@
-//! The files in `state_dir`: the choices, the history and the password.
+//! The daemon's files in `state_dir`: the choices made on the web page, the usage history and the password.
 
 use std::path::Path;
 
@@ -50,7 +50,8 @@ impl StateDir {
         Ok((state, choices))
     }
 
-    /// Moves to another folder, and returns the choices there. In the same one, does nothing.
+    /// Switches to another state folder, and returns the choices stored there. Returns `None` if the folder is the
+    /// present one.
     pub fn move_to(&mut self, folder: &Path) -> Option<Choices> {
         if self.history_file.is_in(folder) {
             return None;
@@ -86,7 +87,8 @@ impl StateDir {
 
     /// Carries out the write that `plan` asks for, if any.
     fn write(&mut self, plan: impl FnOnce(&mut Recorder) -> Result<Option<Write>>) {
-        // A journal's failure stays on record until it is written again, so it counts only once.
+        // A failed write to the journal stays on record until the journal is next written. It counts only while it
+        // is the latest write, or it would force a rewrite of the history each time.
         let journal_failed = self.is_journal_last && self.writer.has_failed(&self.journal_file);
         if journal_failed || self.writer.has_failed(&self.history_file) {
             self.recorder.distrust_files();

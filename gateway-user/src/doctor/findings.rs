@@ -1,4 +1,4 @@
-//! What `doctor` reports.
+//! The findings that `ownband doctor` reports: each has a level, a message and a fix.
 
 use std::fmt::Display;
 
@@ -18,10 +18,10 @@ pub enum Level {
 #[derive(Serialize)]
 pub struct Finding {
     pub level: Level,
-    /// What was checked, as a fixed word.
+    /// The name of the check, such as `kernel`. It is a fixed word, so that scripts can match it.
     pub check: &'static str,
     pub message: String,
-    /// `None` only if all is well.
+    /// What the user should do about the finding. It is `None` only if all is well.
     pub fix: Option<String>,
 }
 
@@ -41,7 +41,7 @@ impl Findings {
         self.0.iter().any(|finding| finding.message == message)
     }
 
-    /// Adds a gap, unless another check has found it.
+    /// Adds a coverage gap, which is traffic that goes around Ownband, unless another check has reported it.
     pub fn add_gap(&mut self, check: &'static str, gap: Gap) {
         if !self.has(&gap.message) {
             self.add(if gap.is_total { Level::Problem } else { Level::Warning }, check, gap.message, gap.fix);

@@ -1,4 +1,4 @@
-//! Whether the kernel has what Ownband needs, found out by trying.
+//! Checks that the kernel has what Ownband needs, by loading the programs and building the queues as a trial.
 
 use std::fs;
 
@@ -21,7 +21,8 @@ pub fn setting(name: &str) -> Option<String> {
     Some(fs::read_to_string(format!("/proc/sys/{name}")).ok()?.trim().to_owned())
 }
 
-/// Tries what the daemon cannot start without. Leaves the calling thread in a network namespace of its own.
+/// Tries the kernel features that the daemon cannot start without, for `ownband check --kernel`. It leaves the
+/// calling thread in a network namespace of its own.
 pub async fn try_out() -> Result<()> {
     // A running daemon is proof enough, and a second set of programs might not fit beside it.
     if matches!(control::owner(), Ok(Some(_))) {
@@ -37,14 +38,16 @@ pub async fn try_out() -> Result<()> {
         .context(Unfit(format!("nothing can be shaped; {INSTALL_MODULES}")))
 }
 
-/// Adds a problem whose message has its fix after a semicolon, or else gets the `usual` one.
+/// Adds an error as a problem. The text after the error's first semicolon is the fix; without one, the fix is
+/// `usual`.
 fn add_problem(findings: &mut Findings, check: &'static str, error: &anyhow::Error, usual: &str) {
     let text = error.to_string();
     let (message, fix) = text.split_once("; ").unwrap_or((&text, usual));
     findings.add(Level::Problem, check, message, fix);
 }
 
-/// `is_running` says whether a daemon has loaded the programs already.
+/// Adds the findings on the kernel's version, memory, eBPF and modules. `is_running` says whether a daemon has
+/// loaded the programs already.
 pub async fn check(findings: &mut Findings, is_running: bool) {
     let release = setting("kernel/osrelease").unwrap_or_default();
     if !version::is_supported() {
@@ -90,7 +93,8 @@ pub async fn check(findings: &mut Findings, is_running: bool) {
         _ => findings.ok("ebpf", "the programs load"),
     }
 
-    // Without namespaces the trial is made in the router's, and holds the daemon's place meanwhile.
+    // If no namespace can be made, the trial runs in the router's. It then holds the control socket, so that no
+    // daemon starts meanwhile.
     let _ = unshare(CloneFlags::CLONE_NEWNET);
     let Ok(_place) = control::bind() else {
         return findings.ok("modules", "the running daemon's warnings name any that are missing");

@@ -28,12 +28,13 @@ use crate::{
     serve::control::{self, Request},
 };
 
-/// The history, its journal, and its next version beside them.
+/// The free space that `state_dir` should have: enough for a large home's history, its journal, and the new copy
+/// that is written beside the history before it replaces it.
 const STATE_BYTES: u64 = 2_200_000;
 /// A device that has forwarded fewer packets since its boot is nobody's gateway. One web page takes more.
 const STRAY_PACKETS: u64 = 20;
 
-/// Leaves the calling thread in a network namespace of its own.
+/// Runs all checks, and returns their findings. It leaves the calling thread in a network namespace of its own.
 pub async fn examine(source: Result<Source>) -> Vec<Finding> {
     let mut findings = Findings::default();
     let (missing, config) = (privileges::missing(), check_config(&mut findings, source));
@@ -62,7 +63,8 @@ pub async fn examine(source: Result<Source>) -> Vec<Finding> {
     findings.0
 }
 
-/// A config that lacks only its rate still says where to look.
+/// Checks the config, and returns it for the other checks. One that lacks only `download` is returned too, since it
+/// still names the LANs and `state_dir`.
 fn check_config(findings: &mut Findings, source: Result<Source>) -> Option<Config> {
     match source.as_ref().map(Source::load) {
         Ok(Ok(config)) => {
@@ -103,7 +105,8 @@ fn check_lans(findings: &mut Findings, survey: &Survey) {
     }
 }
 
-/// A running daemon knows better whether downloads pass through a device with one network.
+/// Reports the coverage gaps that the layout of the interfaces shows. A router with only one network is judged here
+/// only if no daemon runs, because a daemon sees from its counters whether downloads pass through.
 fn check_layout(findings: &mut Findings, layout: &Layout, is_running: bool) {
     layout.vlan_gaps().for_each(|gap| findings.add_gap("coverage", gap));
     if layout.is_one_armed && !is_running {

@@ -1,11 +1,11 @@
-//! What else on the router is in the way: offloading, other shapers and other proxies.
+//! Checks for other software on the router that gets in Ownband's way: flow offloading, shapers and proxies.
 
 use std::{collections::BTreeSet, fs};
 
 use super::findings::{Findings, Level};
 use crate::kernel::{self, fast_paths, survey::Survey};
 
-/// Programs that take the LAN's connections transparently.
+/// The process names of well-known transparent proxies, which may intercept the LAN's connections.
 const PROXIES: [&str; 9] =
     ["clash", "mihomo", "sing-box", "xray", "v2ray", "dae", "redsocks", "ipt2socks", "ss-redir"];
 

@@ -1,4 +1,4 @@
-//! What has come over the line, as the kernel saw it.
+//! Reads autorate's input from the kernel programs: the downloaded bytes, and the sampled TCP timestamps.
 
 use anyhow::Result;
 use aya::maps::{MapData, Queue};

@@ -10,7 +10,7 @@ use super::{maps::Table, programs::Programs, ring::Ring};
 pub struct ClassMap {
     records: Table<ClassKey, ClassRecord>,
     pub requests: Ring,
-    /// Each record's bytes when they were last taken.
+    /// Each class's byte counters, as [`Self::take_bytes`] last read them.
     taken: HashMap<ClassKey, PerDirection<u64>>,
 }
 
@@ -51,7 +51,7 @@ impl ClassMap {
         news.collect()
     }
 
-    /// As of the last [`Self::take_bytes`].
+    /// The number of classes in the map, as of the last [`Self::take_bytes`].
     pub fn entries(&self) -> usize {
         self.taken.len()
     }

@@ -1,4 +1,5 @@
-//! Vendors' modules that forward packets past the LAN's hooks, without an nftables flowtable.
+//! Detects vendors' fast paths: kernel modules that offload flows past the LAN's hooks without an nftables
+//! flowtable.
 
 use std::{
     fs::File,
@@ -9,15 +10,16 @@ use std::{
 
 pub struct FastPath {
     pub module: &'static str,
-    /// `None` if the module does not say.
+    /// Whether the module is offloading, or `None` if it does not say.
     pub is_on: Option<bool>,
     pub fix: &'static str,
 }
 
-/// Some of MediaTek's drivers answer in the kernel's log and not in the file. They are asked only once.
+/// Set once MediaTek's hardware NAT driver has given an empty answer. Some versions write their state to the
+/// kernel's log and not to the file, so they are not asked again.
 static HNAT_IS_MUTE: AtomicBool = AtomicBool::new(false);
 
-/// Those that are loaded now.
+/// Returns the known fast paths whose modules are loaded now.
 pub fn loaded() -> Vec<FastPath> {
     under(Path::new("/"))
 }
@@ -44,9 +46,10 @@ fn under(root: &Path) -> Vec<FastPath> {
         "natflow" => read("dev/natflow_ctl")?
             .split_whitespace()
             .find_map(|word| Some(word.strip_prefix("disabled=")?.parse::<u8>().ok()? == 0)),
-        // The engine offloads only what a connection manager gives it, and there are more than we know.
+        // The Shortcut Forwarding Engine offloads only what a connection manager gives it, and one that we do not
+        // know may be loaded.
         "shortcut_fe" => None,
-        // Its two usual managers have no switch.
+        // The engine's two usual connection managers have no switch: they offload whenever they are loaded.
         _ => Some(true),
     };
     const SFE: &str = "turn off the firmware's Shortcut Forwarding Engine (SFE), or unload that module";
@@ -86,7 +89,7 @@ mod tests {
             ("mtkhnat", HNAT, "enabled\n", Some(true)),
             ("mtkhnat", HNAT, "disabled\n", Some(false)),
             ("mtkhnat", HNAT, "", None),
-            // After an empty answer it is not asked again.
+            // After an empty answer, the driver is not asked again.
             ("mtkhnat", HNAT, "enabled\n", None),
             ("xt_FLOWOFFLOAD", "sys/module/xt_FLOWOFFLOAD/refcnt", "0\n", Some(false)),
             ("xt_FLOWOFFLOAD", "sys/module/xt_FLOWOFFLOAD/refcnt", "2\n", Some(true)),

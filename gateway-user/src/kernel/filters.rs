@@ -53,13 +53,14 @@ pub async fn check_qdisc(netlink: &Handle, link: &Link) -> Result<()> {
     Ok(())
 }
 
-/// Programs on one interface. Dropping it closes tcx links only.
+/// Our tc programs on one interface. Dropping this detaches tcx links, but not netlink filters.
 pub struct Attachment {
     links: Vec<SchedClassifierLink>,
 }
 
 impl Attachment {
-    /// Attaches ahead of other programs, in the calling thread's namespace.
+    /// Attaches each program to its hook, ahead of other tools' programs. `interface` is in the calling thread's
+    /// network namespace.
     pub fn new(programs: &mut Programs, interface: &str, hooks: &[(&str, TcAttachType)]) -> Result<Self> {
         let mut links = Vec::new();
         let netlink_handle = (!has_tcx())
@@ -77,7 +78,7 @@ impl Attachment {
                 let options = TcAttachOptions::Netlink(NlOptions { priority, handle, classid: None });
                 program.attach_with_options(interface, *hook, options)
             };
-            // A priority that a filter of another kind has is refused.
+            // The kernel refuses a priority that a filter of another kind has, so the next ones are tried.
             let id = attach(1).or_else(|error| {
                 let id = (2..=LAST_PRIORITY).find_map(|priority| attach(priority).ok()).ok_or(error);
                 id.inspect(|_| {
@@ -87,7 +88,8 @@ impl Attachment {
             let id = id.with_context(|| {
                 format!("cannot add a tc filter to {interface} (on OpenWrt, install kmod-sched-core and kmod-sched-bpf)")
             })?;
-            // Its drop would delete by index, in whichever namespace we are in by then.
+            // Dropping the link would delete the filter by interface index, in whichever namespace we are in by
+            // then.
             std::mem::forget(program.take_link(id)?);
         }
         Ok(Self { links })
@@ -112,7 +114,7 @@ impl Attachment {
         attached
     }
 
-    /// Whether both programs are still there: other tools delete qdiscs.
+    /// Whether both programs are still attached. Netlink filters vanish when another tool deletes their qdisc.
     pub async fn is_intact(&self, netlink: &Handle, ifindex: u32) -> bool {
         !self.links.is_empty()
             || list(netlink, ifindex)
@@ -136,8 +138,8 @@ pub async fn remove_leftovers(netlink: &Handle, topology: &Topology) {
     }
 }
 
-/// Removes our filters, and the qdisc if we made it and nobody else uses
-/// it. Says whether there were any.
+/// Removes our filters from an interface, and the clsact qdisc if we made it and nobody else uses it. Returns
+/// whether there were any filters of ours.
 async fn remove(netlink: &Handle, ifindex: u32) -> bool {
     let (ours, others): (Vec<_>, Vec<_>) =
         list(netlink, ifindex).await.unwrap_or_default().into_iter().partition(is_ours);
@@ -157,7 +159,7 @@ async fn remove(netlink: &Handle, ifindex: u32) -> bool {
     !ours.is_empty()
 }
 
-/// rtnetlink's own request can only delete all of a hook's filters.
+/// Deletes one filter. The request is built here because rtnetlink's own can only delete all of a hook's filters.
 async fn delete(netlink: &Handle, filter: &TcMessage) -> Result<()> {
     let message = TcMessage::from_parts(filter.header.clone(), Vec::new());
     tc_netlink::send(netlink, RouteNetlinkMessage::DelTrafficFilter(message), 0).await
@@ -174,13 +176,13 @@ async fn list(netlink: &Handle, ifindex: u32) -> Result<Vec<TcMessage>> {
 
 fn is_ours(filter: &TcMessage) -> bool {
     let (handle, priority) = (u32::from(filter.header.handle), (filter.header.info >> 16) as u16);
-    // A u32 filter can have the same handle, which there is a place in a hash table.
+    // The kind matters too: a u32 filter can have the same handle, as a position in its hash table.
     kind_of(filter) == "bpf"
         && [ON_OUR_QDISC, ON_SHARED_QDISC].map(u32::from).contains(&handle)
         && (1..=LAST_PRIORITY).contains(&priority)
 }
 
-/// What a user can look the filter's eBPF program up by, if it has one.
+/// The name of the filter's eBPF program, or else its id. Returns `None` if the filter has no program.
 fn program_of(filter: &TcMessage) -> Option<String> {
     let options = filter.attributes.iter().filter_map(|attribute| match attribute {
         TcAttribute::Options(options) => Some(options),

@@ -8,9 +8,11 @@ use gateway_common::maps::{Counter, Flow, FlowKey, Path, PerDirection, capacity,
 
 use super::{maps::Table, programs::Programs};
 
-/// How long the record of a finished or UDP flow outlives its last packet.
+/// How long the record of an ended TCP flow, or of a UDP flow, outlives its last packet. Two minutes is conntrack's
+/// default for a UDP stream. Less would make a paused flow lose its mark, and more would fill the map.
 const RETENTION: Duration = Duration::from_secs(120);
-/// The same for TCP that never ended. It is longer than a system's usual keepalive.
+/// How long the record of an open TCP flow outlives its last packet. It is longer than the two hours after which
+/// systems usually send a keepalive.
 const OPEN_RETENTION: Duration = Duration::from_secs(3 * 3_600);
 
 pub struct FlowMap {
@@ -36,8 +38,8 @@ impl FlowMap {
         self.flows.keys(capacity::FLOWS).filter_map(|key| Some((key, self.get(&key)?))).collect()
     }
 
-    /// Deletes what is long over, so that the map's use means something and
-    /// idle connections are not the ones evicted. Returns the rest.
+    /// Deletes the records of flows that are long over, and returns the rest. The number of entries then shows the
+    /// real load, and the kernel need not evict idle connections to make space.
     pub(crate) fn sweep(&mut self, now: Duration) -> HashMap<FlowKey, Flow> {
         let mut flows = self.all();
         let is_over = |key: &FlowKey, flow: &mut Flow| {
@@ -52,12 +54,12 @@ impl FlowMap {
         self.flows.keys(capacity::FLOWS).count()
     }
 
-    /// All that has passed the LANs' hooks, local traffic too.
+    /// The bytes that have passed the LANs' hooks in each direction, including local traffic.
     pub(crate) fn hooked_bytes(&self) -> PerDirection<u64> {
         PerDirection { up: self.counter(Counter::HOOKED_UP), down: self.counter(Counter::HOOKED_DOWN) }
     }
 
-    /// One of [`Counter`], summed over the CPUs.
+    /// Reads one [`Counter`], summed over the CPUs.
     pub fn counter(&self, index: u32) -> u64 {
         self.counters.get(&index, 0).map_or(0, |values| values.iter().sum())
     }

@@ -19,20 +19,21 @@ pub struct LanState {
     pub name: String,
     /// The interface's index if it is shaped, or else why it is not.
     pub attached: Result<u32, String>,
-    /// Whether XDP is native there, or why it failed; `None` if it is not asked for.
+    /// Whether XDP runs in the interface's driver, or why attaching it failed. `None` if XDP is not wanted.
     pub xdp: Option<Result<bool, String>>,
 }
 
 struct Slot {
     state: LanState,
-    /// Not in the config any more, but kept for the flows that it has.
+    /// Whether a reload has removed the LAN from the config. It stays attached for the connections that it has in
+    /// the proxy.
     retired: bool,
     attachment: Option<(u32, Attachment)>,
     xdp: Option<xdp::Attachment>,
 }
 
 pub struct Lans {
-    /// By [`Lan::slot`].
+    /// Every LAN that has been named since the start, indexed by [`Lan::slot`].
     slots: Vec<Slot>,
     by_index: Table<u32, Lan>,
     by_slot: Slots<Lan>,
@@ -60,8 +61,8 @@ pub fn usable<'a>(name: &str, topology: &'a Topology) -> Result<&'a Link> {
 }
 
 impl Slot {
-    /// A failure is not tried again until the interface or `hook` changes: an
-    /// attempt may reset the link.
+    /// Attaches or detaches the XDP program, as the config's `hook` asks. A failed attempt is not repeated until
+    /// the interface or `hook` changes, because each attempt may reset the link.
     fn follow_hook(&mut self, programs: &mut Programs, wanted: &Interfaces) {
         match self.state.attached {
             Ok(index) if xdp::is_wanted(wanted.hook) && !self.retired => {
@@ -177,7 +178,7 @@ impl Lans {
         self.slots.iter().filter(|slot| !slot.retired).map(|slot| slot.state.clone()).collect()
     }
 
-    /// The slot and the interface's index of each that has our programs.
+    /// Returns the slot and the interface index of each LAN that has our programs attached.
     pub fn attached(&self) -> impl Iterator<Item = (usize, u32)> {
         self.slots.iter().enumerate().filter_map(|(number, slot)| Some((number, slot.attachment.as_ref()?.0)))
     }

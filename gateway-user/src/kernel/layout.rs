@@ -7,7 +7,7 @@ use super::{
 };
 use gateway_core::{config::InterfaceName, coverage::Layout};
 
-/// An interface and all beneath it: a bridge's ports, a VLAN's trunk, and so on down.
+/// Returns an interface and all those beneath it: a bridge's ports, a VLAN's trunk, and so on down.
 fn stack<'a>(topology: &'a Topology, upper: &'a Link) -> Vec<&'a Link> {
     let lower = topology.links.iter().filter(|link| is_just_beneath(link, upper));
     lower.flat_map(|link| stack(topology, link)).chain([upper]).collect()
@@ -17,10 +17,11 @@ fn is_just_beneath(link: &Link, upper: &Link) -> bool {
     link.master == Some(upper.index) || upper.trunk == Some(link.index)
 }
 
-/// `named` is the config's `lan`, and `hooked` holds the indices of those that are shaped.
+/// Sorts the interfaces into a `Layout`. `named` is the config's `lan`, and `hooked` holds the indices of the LANs
+/// that are shaped.
 pub fn of(topology: &Topology, named: &[InterfaceName], hooked: &[u32]) -> Layout {
     let uplinks = local::uplinks(topology);
-    // Every interface that is up has link-local routes, which make no network of it.
+    // Every interface that is up has link-local routes, so those do not show that a network lies behind it.
     let networks = topology
         .routes
         .iter()

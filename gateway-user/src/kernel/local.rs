@@ -6,7 +6,7 @@ use ipnet::IpNet;
 
 use super::topology::{Framing, Route, RouteKind, Topology};
 
-/// Never routed to the internet: "this network", loopback, link-local, multicast.
+/// The prefixes that are never routed to the internet: "this network", loopback, link-local and multicast.
 const NEVER_ROUTED: [&str; 7] =
     ["0.0.0.0/8", "127.0.0.0/8", "169.254.0.0/16", "224.0.0.0/3", "::/127", "fe80::/10", "ff00::/8"];
 
@@ -19,7 +19,8 @@ fn never_routed() -> impl Iterator<Item = IpNet> {
     NEVER_ROUTED.iter().filter_map(|net| net.parse().ok())
 }
 
-/// VPN clients cover the internet with a few wide routes in place of a default.
+/// Whether a route leads to the internet. Any prefix wider than the widest private range, `fc00::/7`, counts: VPN
+/// clients use a few wide routes in place of a default route.
 fn is_default(route: &Route) -> bool {
     route.to.prefix_len() < 7
 }
@@ -30,8 +31,8 @@ pub fn uplinks(topology: &Topology) -> Vec<u32> {
     defaults.flat_map(|route| route.interfaces.iter().copied()).collect()
 }
 
-/// The router's own addresses, all that it routes to a LAN, and the subnets of
-/// its other Ethernet interfaces that lead nowhere else, such as Docker's.
+/// Returns the local prefixes: the router's own addresses, all that it routes to a LAN, and the subnets of its
+/// other Ethernet interfaces that have no default route, such as Docker's.
 ///
 /// Private addresses are not local as such: an ISP's video cache may have one.
 pub fn prefixes(topology: &Topology, lans: &[u32]) -> Vec<IpNet> {

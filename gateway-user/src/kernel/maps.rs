@@ -7,11 +7,11 @@ use bytemuck::Pod;
 
 use crate::sys::Plain;
 
-/// Three ticks of the slowest timer, in milliseconds.
+/// How many milliseconds an insertion is retried for. That is three timer ticks at 100 Hz, the slowest usual rate.
 const REFILL_WAIT: u32 = 30;
 
-/// From Linux 6.1, new entries come from a small cache. On MIPS, and on some ARM with one core, it is
-/// refilled only at the next timer tick, and until then an insertion fails for lack of memory.
+/// Retries an insertion that fails for lack of memory. From Linux 6.1, new map entries come from a small cache, and
+/// on MIPS and some single-core ARM that cache is refilled only at the next timer tick.
 fn patiently(mut insert: impl FnMut() -> Result<(), MapError>) -> Result<(), MapError> {
     for _ in 0..REFILL_WAIT {
         match insert() {
@@ -36,7 +36,8 @@ impl<K: Pod, V: Pod> Table<K, V> {
         patiently(|| self.0.insert(Plain(*key), Plain(*value), 0))
     }
 
-    /// Changes a value that is there. What the kernel writes meanwhile is lost.
+    /// Changes a key's value, if the key is present. What the kernel programs write to that value meanwhile is
+    /// lost.
     pub fn update(&mut self, key: &K, change: impl FnOnce(&mut V)) {
         const ONLY_IF_PRESENT: u64 = 2;
         if let Some(mut value) = self.get(key) {
@@ -49,8 +50,8 @@ impl<K: Pod, V: Pod> Table<K, V> {
         let _ = self.0.remove(&Plain(*key));
     }
 
-    /// Up to `most` keys. The walk starts over whenever the kernel evicts the
-    /// key that it stands on, so the same key may come twice.
+    /// Returns up to `most` keys. The walk starts over whenever the kernel evicts its current key, so the same key
+    /// may come twice.
     pub fn keys(&self, most: u32) -> impl Iterator<Item = K> {
         self.0.keys().map_while(Result::ok).map(|key| key.0).take(most as usize)
     }
@@ -64,14 +65,15 @@ impl<V: Pod> Slots<V> {
     }
 }
 
-/// A map that finds the longest prefix, and what we have put in it.
+/// A longest-prefix-match map, with a copy of what we have put in it.
 pub struct Prefixes<K, V> {
     pub(super) trie: LpmTrie<MapData, Plain<K>, Plain<V>>,
     pub(super) contents: collections::HashMap<(K, u8), V>,
 }
 
 impl<K: Pod + Hash + Eq, V: Pod + PartialEq> Prefixes<K, V> {
-    /// Each key comes with its length in bits. Adds before it removes.
+    /// Makes the map hold exactly `wanted`, whose keys are prefixes with their lengths in bits. It adds before it
+    /// removes, so that no look-up misses meanwhile.
     pub fn replace(&mut self, wanted: collections::HashMap<(K, u8), V>) -> Result<(), MapError> {
         let key = |(bits, len): (K, u8)| Key::new(len.into(), Plain(bits));
         for (prefix, value) in &wanted {

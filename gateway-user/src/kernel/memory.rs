@@ -7,12 +7,14 @@ use gateway_core::budget::Ram;
 
 use crate::fault::Unfit;
 
-/// Loading the programs takes up to 24 MB. The rest keeps the router's other services alive meanwhile.
+/// The free memory that the daemon needs to start. Loading the programs takes up to 24 MB, and the rest keeps the
+/// router's other services alive meanwhile.
 const NEEDED_BYTES: u64 = 32_000_000;
-/// A router with less than this will not have much more free later.
+/// A router with less total memory than this is unlikely to have enough free later, so a shortage there keeps the
+/// daemon stopped. The value lies halfway between the common sizes of 64 MB and 128 MB.
 const SMALL_BYTES: u64 = 96_000_000;
 
-/// The kernel tells each process in its auxiliary vector.
+/// Reads the size of a memory page from the process's auxiliary vector.
 fn page_size() -> Option<u64> {
     let vector = fs::read("/proc/self/auxv").ok()?;
     let mut entries =
@@ -26,15 +28,15 @@ pub fn read() -> Ram {
     parse(&read("/proc/meminfo"), &read("/proc/sys/net/ipv4/tcp_mem"), total, page_size().unwrap_or(4_096))
 }
 
-/// `total` stands in where `meminfo` has none.
+/// Parses the text of `/proc/meminfo` and of `tcp_mem`. `total` is used if `meminfo` lacks `MemTotal`.
 fn parse(meminfo: &str, tcp_mem: &str, total: u64, page: u64) -> Ram {
     let figure = |name: &str| {
         let line = meminfo.lines().find_map(|line| line.strip_prefix(name))?;
         Some(1_024 * line.split_whitespace().next()?.parse::<u64>().ok()?)
     };
     let total = figure("MemTotal:").unwrap_or(total);
-    // Only the first network namespace shows the setting, though it binds all. Its default is a
-    // sixteenth of the low memory, less the kernel's reserves.
+    // `tcp_mem` applies to all network namespaces, but only the first shows it. Elsewhere its pressure threshold is
+    // estimated: the default is a sixteenth of the low memory, less the kernel's reserves.
     let usual = figure("LowTotal:").unwrap_or(total) / 17;
     let pages = tcp_mem.split_whitespace().nth(1).and_then(|pages| pages.parse::<u64>().ok());
     let tcp_pressure = pages.map_or(usual, |pages| pages.saturating_mul(page));

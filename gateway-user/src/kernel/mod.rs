@@ -1,4 +1,5 @@
-//! All that the daemon sets up in the kernel, and takes down again.
+//! Sets up, maintains and takes down all that the daemon has in the kernel: eBPF programs and maps, veth pairs,
+//! qdiscs and the proxy's network namespace.
 
 pub(crate) mod arrivals;
 pub(crate) mod classes;
@@ -59,7 +60,7 @@ pub(crate) struct Kernel {
     local: Prefixes<Address, u8>,
 }
 
-/// Removes all that a daemon that was killed has left. None may be running.
+/// Removes the filters and veth pairs that a killed daemon has left. No daemon may be running.
 pub(crate) async fn clean() -> Result<()> {
     let netlink = topology::connect()?;
     let topology = Topology::read(&netlink).await?;
@@ -77,8 +78,8 @@ pub(crate) fn check_fitness() -> Result<()> {
 }
 
 impl Kernel {
-    /// Loads the programs and makes the kernel path's device, or says why there is none. No LAN is touched
-    /// until [`Self::reconcile`], but for clearing up after a crash.
+    /// Loads the programs, and makes the veth pair for the kernel path's queues; the inner error says why there is
+    /// none. Apart from removing a killed daemon's filters, no LAN is touched until [`Self::reconcile`].
     pub async fn start(
         lans: &[InterfaceName],
         steering_capacity: u32,
@@ -103,8 +104,8 @@ impl Kernel {
         ))
     }
 
-    /// Builds the proxy's namespace and the way there, for `start` to run it in.
-    /// If anything fails, both go again.
+    /// Builds the proxy's network namespace and its veth pair, and calls `start` to run the proxy there. If
+    /// anything fails, both are removed again.
     pub async fn host_proxy<T>(
         &mut self,
         start: impl AsyncFnOnce(&Programs, &Veth, Namespace) -> Result<T>,
@@ -144,7 +145,7 @@ impl Kernel {
         let mut prefixes = wanted.local_networks.clone();
         prefixes.extend(local::prefixes(&topology, &lan_indices));
         let mut prefixes = IpNet::aggregate(&prefixes);
-        // Half the map, since new prefixes go in before old ones come out.
+        // Only half the map is used, since new prefixes go in before old ones come out.
         let most = capacity::LOCAL as usize / 2;
         if prefixes.len() > most {
             warn!("{} local networks, of which only {most} are exempt from the limit", prefixes.len());
@@ -169,12 +170,12 @@ impl Kernel {
         Ok(())
     }
 
-    /// The state of each interface in the wanted.
+    /// The state of each LAN interface that the config names.
     pub fn lans(&self) -> Vec<LanState> {
         self.lans.states()
     }
 
-    /// Why a port that needs a guard has none.
+    /// Why the programs that protect proxied flows from flow offloading could not be attached to a port, if so.
     pub fn port_fault(&self) -> Option<String> {
         self.ports.fault.get()
     }

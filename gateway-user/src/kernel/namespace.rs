@@ -31,33 +31,36 @@ use gateway_core::scheduler::FIRST_WINDOWS;
 
 const INNER: &str = "router";
 const LOOPBACK: u32 = 1;
-/// The routing table that takes every arriving packet as local.
+/// The routing table that takes every arriving packet as local. Its number only has to differ from those of the
+/// tables for first windows, which are their sockets' marks.
 const DELIVER_TABLE: u32 = 100;
 
-/// Added to a socket's mark, it picks a route that asks the server for ECN.
+/// Added to a socket's mark, this picks a route that asks the server for ECN. It exceeds every first window, which
+/// makes up the rest of the mark, and the sum still fits a table's 8-bit number.
 pub const ECN_MARK: u32 = 128;
 const ROUTE_FEATURE_ECN: u32 = 1;
 
+/// The settings of the proxy's namespace, under `/proc/sys/net`.
 const SYSCTLS: [(&str, &str); 10] = [
-    // The proxy sizes the buffers. The last figure only sets the window's unit.
+    // The proxy sizes the receive buffers itself. The last figure of `tcp_rmem` only sets the window scale.
     ("ipv4/tcp_moderate_rcvbuf", "0"),
     ("ipv4/tcp_rmem", "4096 131072 16777216"),
     // A socket in TIME_WAIT would swallow the next SYN on the same ports.
     ("ipv4/tcp_max_tw_buckets", "0"),
-    // Only SYNs are given to the listener, so it would never see a cookie.
+    // Only SYNs are assigned to the listener, so it would never see the ACK that returns a SYN cookie.
     ("ipv4/tcp_syncookies", "0"),
     ("ipv4/tcp_max_syn_backlog", "16384"),
     ("ipv4/tcp_synack_retries", "2"),
-    // One entry for each pair of addresses, in a table shared with the router.
+    // Saved metrics would take an entry for each pair of addresses, in a table that is shared with the router.
     ("ipv4/tcp_no_metrics_save", "1"),
     // A client cannot find an MTU black hole itself: we acknowledge its packets.
     ("ipv4/tcp_mtu_probing", "1"),
-    // A probe comes from a peer that waits for the answer, however soon after the last one.
+    // Every probe gets an answer, however soon after the last one, because its sender is waiting for that.
     ("ipv4/tcp_invalid_ratelimit", "0"),
     ("ipv4/conf/all/rp_filter", "0"),
 ];
 
-/// It has no name, so it ends with the daemon and takes the veth pair along.
+/// The proxy's network namespace. It has no name, so it ends with the daemon and takes the veth pair along.
 pub struct Namespace(File);
 
 impl Namespace {
@@ -76,7 +79,7 @@ impl Namespace {
         })
     }
 
-    /// Moves the calling thread in, for good.
+    /// Moves the calling thread into the namespace, for good.
     pub fn enter(&self) -> Result<()> {
         setns(&self.0, CloneFlags::CLONE_NEWNET).context("cannot enter the proxy's namespace")
     }
@@ -195,8 +198,9 @@ async fn add_routes(
         rule.message_mut().header.family = out.header.address_family;
         rule
     };
-    // Only a route can narrow the first window and leave it room to grow, or make one socket ask
-    // for ECN. Each has a table of its number, for sockets with that mark.
+    // Only a route can narrow the initial receive window without capping later ones, or make one socket ask for
+    // ECN. So each combination has a route in a table of its own, which a socket picks by setting its mark to the
+    // table's number.
     for packets in FIRST_WINDOWS {
         for (mark, features) in [(packets, 0), (packets + ECN_MARK, ROUTE_FEATURE_ECN)] {
             let (mut route, metrics) =

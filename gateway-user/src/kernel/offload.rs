@@ -17,9 +17,12 @@ const FLOWTABLE_FIX: &str = "turn it off (on OpenWrt, set `flow_offloading` to 0
 
 const NEW_FLOWTABLE: u16 = (libc::NFNL_SUBSYS_NFTABLES as u16) << 8 | 22;
 const GET_FLOWTABLE: u16 = NEW_FLOWTABLE + 1;
+/// The longest wait for the kernel's reply. The kernel answers at once, so this only keeps a lost reply from
+/// blocking the daemon's main loop until its queues' 3 s lease has run out.
 const TIMEOUT: Duration = Duration::from_secs(1);
 
-/// The offloading that is known to be on, if any. The outer `None` says that the kernel cannot be asked just now.
+/// Returns the coverage gap that flow offloading causes, if any offloading is known to be on. The outer `None`
+/// means that the kernel cannot be asked just now.
 pub fn offloading() -> Option<Option<Gap>> {
     match fast_paths::loaded().into_iter().find(|path| path.is_on == Some(true)) {
         Some(path) => Some(Some(Gap::offloading(path.module, path.fix))),

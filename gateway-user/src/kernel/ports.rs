@@ -1,4 +1,5 @@
-//! Guards the interfaces beneath the LANs, so that flow offloading breaks no proxied connection.
+//! Keeps flow offloading from breaking proxied connections. It guards the ports beneath each LAN: it attaches
+//! programs there that send the packets of proxied flows back through the LAN's hooks.
 
 use std::collections::{HashMap, hash_map::Entry};
 
@@ -19,7 +20,7 @@ pub struct Ports {
     pub fault: Fault,
 }
 
-/// The lowest interfaces beneath one: a bridge's ports, a VLAN's trunk, and so on down.
+/// Returns the lowest interfaces beneath `upper`, following a bridge to its ports and a VLAN to its trunk.
 fn beneath<'a>(topology: &'a Topology, upper: &Link) -> Vec<&'a Link> {
     let lower = topology
         .links
@@ -41,7 +42,8 @@ impl Ports {
         })
     }
 
-    /// Guards the ports of these LANs, each given by its slot and index, and no others.
+    /// Attaches the port programs beneath these LANs, and detaches them from all other ports. Each LAN is given by
+    /// its slot and its interface index.
     pub async fn reconcile(
         &mut self,
         netlink: &Handle,

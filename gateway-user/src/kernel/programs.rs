@@ -65,7 +65,7 @@ impl Programs {
         Ok(ProgramArray::try_from(calls)?.set(0, program, 0)?)
     }
 
-    /// Loads it when first asked for: most routers never need it.
+    /// Returns the XDP program. It is loaded at the first call, since most routers never need it.
     pub fn xdp(&mut self) -> Result<&mut Xdp> {
         for name in [XDP_MARK, XDP] {
             let program: &mut Xdp = self.program(name)?.try_into()?;
@@ -82,7 +82,7 @@ impl Programs {
 
     /// Changes a flow's mark, if the flow is still there.
     pub fn amend(&mut self, amendment: &Amendment) {
-        // Behind an Ethernet header, of no type that the kernel would read.
+        // A test run needs an Ethernet header. Its EtherType is zero, so that the kernel parses nothing behind it.
         let packet = [&[0; 14], bytemuck::bytes_of(amendment)].concat();
         let options = TestRunOptions { data_in: Some(&packet), ..TestRunOptions::new() };
         if let Err(error) = self.get(AMEND).and_then(|program| Ok(program.test_run(options)?)) {
@@ -111,7 +111,7 @@ impl Programs {
         Ok(())
     }
 
-    /// A new handle to a map, which another thread may own.
+    /// Opens a new handle to the named map, which another thread may own.
     pub(crate) fn map<M: TryFrom<Map, Error = MapError>>(&self, name: &str) -> Result<M> {
         let Some(
             Map::HashMap(data)
@@ -142,7 +142,7 @@ impl Programs {
     }
 }
 
-/// Adds what is likely missing, judged by the system call's error.
+/// Adds the likely cause to an error from loading eBPF, judged by the system call's error number.
 fn explain(error: impl Error + Send + Sync + 'static, failure: &str) -> anyhow::Error {
     let error = anyhow!(error);
     let code = error.chain().find_map(|cause| cause.downcast_ref::<io::Error>()?.raw_os_error());
@@ -152,7 +152,8 @@ fn explain(error: impl Error + Send + Sync + 'static, failure: &str) -> anyhow::
     }
 }
 
-/// The cause of a refusal, as an error if another try on this kernel would end the same way.
+/// Explains why the kernel refused an eBPF call. The explanation is `Ok` if a later try may succeed, and `Unfit` if
+/// every try on this kernel would fail.
 fn cause(code: Option<i32>, is_privileged: bool, is_supported: bool) -> Result<&'static str, Unfit> {
     const OTHER_FIRMWARE: &str = "install a firmware whose kernel allows eBPF, such as OpenWrt's own";
     Err(Unfit(match code {

@@ -22,8 +22,9 @@ use super::{
 };
 
 const NAMES: [&str; 2] = [QUEUE_ENDS.up, QUEUE_ENDS.down];
-/// Netlink filters outlive the process. The queues then go on working at their
-/// last rates for this long, and after that are passed by.
+/// The kernel programs queue packets for this long after the daemon's last renewal, and then pass them unshaped.
+/// That matters if the daemon dies, because netlink filters and qdiscs outlive it. An idle daemon renews once a
+/// second, so this allows for a missed renewal without keeping stale rates for long.
 const LEASE: Duration = Duration::from_secs(3);
 
 pub struct QueueDevice {
@@ -81,7 +82,7 @@ impl QueueDevice {
             .with_context(|| format!("cannot queue on {name}"))
     }
 
-    /// Renews the lease, and says which directions are queued.
+    /// Renews the lease under which the kernel programs queue packets, and tells them which directions to queue.
     pub fn renew_lease(&mut self, is_queued: PerDirection<bool>, now: Duration) -> Result<()> {
         let orders = Queues {
             lease_end: (now + LEASE).as_nanos() as u64,

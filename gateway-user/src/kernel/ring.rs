@@ -1,5 +1,6 @@
-//! Ring buffers, and their wear. Where positions have 32 bits, a ring stops for good after 4 GiB:
-//! kernels from mid-2024 to September 2026 mishandle the wrap. Only a new start makes a new ring.
+//! Reads the eBPF ring buffers, and counts the bytes that they have carried. On a 32-bit system a ring's position
+//! wraps after 4 GiB. Kernels from mid-2024 to September 2026 mishandle that, and the ring stops for good. So the
+//! daemon restarts before the wrap, which makes new rings.
 
 use std::{
     os::fd::{AsFd, BorrowedFd},
@@ -11,11 +12,16 @@ use aya::maps::{MapData, RingBuf, ring_buf::RingBufItem};
 
 use super::programs::Programs;
 
+/// The kernel's header on each record, which advances the ring's position too.
 const HEADER_BYTES: usize = 8;
+/// Once a ring has carried this much, 3.5 GiB, the daemon restarts as soon as the line is idle. A lower value would
+/// restart it more often, and a higher one leave less time to find an idle moment.
 const OLD_MIB: u32 = 3_584;
+/// Once a ring has carried this much, the daemon restarts even on a busy line. The 64 MiB that are left before the
+/// wrap must last until the next check, which comes once a minute.
 const SPENT_MIB: u32 = 4_032;
 
-/// The most that any ring has carried.
+/// The most that any one ring buffer has carried since the start, in MiB.
 static CARRIED_MIB: AtomicU32 = AtomicU32::new(0);
 
 pub struct Ring {
@@ -42,10 +48,11 @@ impl AsFd for Ring {
     }
 }
 
+/// How near the busiest ring buffer is to the wrap of its position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Wear {
     Sound,
-    /// The daemon should start anew when the line is quiet.
+    /// The wrap is near, so the daemon should restart when the line is idle.
     Old,
     Spent,
 }

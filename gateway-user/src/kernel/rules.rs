@@ -1,4 +1,4 @@
-//! Copies the rules into the kernel's maps.
+//! Copies the classification rules for domains, networks, ports and protocols into the kernel's maps.
 
 use std::collections::HashMap;
 
@@ -35,7 +35,8 @@ impl RuleMaps {
         })
     }
 
-    /// Adds before it removes, so that no flow goes without its mark meanwhile.
+    /// Makes the maps hold exactly these rules. It adds before it removes, so that no flow misses its mark
+    /// meanwhile.
     pub fn fill(&mut self, rules: &RuleBook) -> Result<()> {
         let wanted = rules.domains();
         for (key, mark) in &wanted {

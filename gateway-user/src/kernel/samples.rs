@@ -1,4 +1,5 @@
-//! Feeds the kernel's samples to the inspector, and its verdicts back.
+//! Feeds the packet samples from the kernel's ring buffer to the inspector, and writes its verdicts on flows and
+//! devices back to the kernel.
 
 use std::time::Duration;
 
@@ -12,7 +13,8 @@ use tracing::debug;
 
 use super::{maps::Table, programs::Programs, ring::Ring};
 
-/// Samples taken before the daemon's other work gets a turn.
+/// The most samples that are inspected before the daemon's other work gets a turn. More would delay the allocator
+/// and autorate during a flood of new flows, and fewer would cost more passes of the main loop.
 const BATCH: usize = 64;
 
 pub struct Samples {
@@ -26,7 +28,7 @@ impl Samples {
         Ok(Self { ring: Ring::open(programs, "SAMPLES")?, systems: programs.table("DEVICES")?, taken: 0 })
     }
 
-    /// Returns whether the ring is empty.
+    /// Gives the inspector one batch of samples, and returns whether the ring buffer is now empty.
     pub fn feed(&mut self, inspector: &mut Inspector, rules: &RuleBook, now: Duration) -> bool {
         for _ in 0..BATCH {
             let Some(record) = self.ring.take() else { return true };

@@ -1,4 +1,5 @@
-//! What `ownband doctor` asks of the kernel: who else is on the router, and whether our parts work.
+//! Gathers the facts for `ownband doctor`: which other tools shape or intercept traffic, and whether the kernel can
+//! build our queues and the proxy's namespace.
 
 use anyhow::Result;
 use futures_util::TryStreamExt;
@@ -25,13 +26,13 @@ const SHAPERS: [&str; 4] = ["cake", "htb", "hfsc", "tbf"];
 
 pub struct Lan {
     pub name: String,
-    /// Why it cannot be shaped, if so.
+    /// An error says why the interface cannot be shaped.
     pub is_usable: Result<()>,
-    /// Other tools' eBPF programs on it.
+    /// The names of other tools' eBPF programs on the interface.
     pub programs: Vec<String>,
 }
 
-/// The router as it stands.
+/// The router's interfaces, and what other tools have put on them.
 pub struct Survey {
     pub interfaces: Vec<String>,
     pub lans: Vec<Lan>,
@@ -82,15 +83,16 @@ impl Survey {
 
 pub const INSTALL_MODULES: &str = "install the modules veth, sch_ingress and cls_bpf (on OpenWrt: kmod-veth, kmod-sched-core, kmod-sched-bpf)";
 
-/// The outcome of building what the daemon builds, on no LAN.
+/// The outcome of building the daemon's queues and the proxy's namespace as a trial, without touching a LAN.
 pub struct Trial {
-    /// Whether they have fq_codel.
+    /// Whether the queues could use fq_codel, or why they could not be built at all.
     pub queues: Result<bool>,
     pub proxy: Result<()>,
 }
 
 impl Trial {
-    /// Fails if there can be no veth with a program on it. No daemon may be running in this namespace.
+    /// Builds the parts and removes them again. Fails if no veth with a program on it can be made. No daemon may be
+    /// running in this network namespace.
     pub async fn run(programs: &mut Programs) -> Result<Self> {
         let netlink = topology::connect()?;
         let topology = Topology::read(&netlink).await?;

@@ -27,24 +27,36 @@ use gateway_core::{
 const ROOT: TcHandle = TcHandle { major: 1, minor: 0 };
 const HTB: TcHandle = TcHandle { major: Leaf::PARENT, minor: 0 };
 
-/// The total may burst for this long. A call waits that long at worst in the
-/// modem, and timers that fire later than this cost throughput.
+/// The root token bucket may burst for this long at the limit. A longer burst would queue in the modem and delay a
+/// call by as much. A shorter one would lose throughput whenever the kernel's timer fires late.
 const TOTAL_BURST: Duration = Duration::from_millis(4);
+/// A class's own leaf may burst for this long at its rate. It can be longer than `TOTAL_BURST`, because the root
+/// still paces the total. More would let a class overrun its share for longer, and less would lose it throughput to
+/// late timers.
 const LEAF_BURST: Duration = Duration::from_millis(10);
-/// A class moves from the light leaf to the common one, and then to its own. The earlier leaf ranks higher, but
-/// that keeps the packets in order only while it is within its rate. So a shared leaf may send all that it can
-/// hold at once: this many packets, or what the limit carries in this time. The total still paces them.
+/// The least that an fq_codel leaf holds, in packets, so that a slow class can still take a burst.
+///
+/// This and `QUEUE_TIME` also set the burst of the two shared leaves. A class moves from the light leaf to the
+/// common one, and then to its own. The earlier leaf has the higher priority, but that keeps the packets in order
+/// only while it is within its rate. So a shared leaf may send all that it can hold at once, and only the root
+/// token bucket paces it.
 const QUEUE_PACKETS: u64 = 64;
+/// An fq_codel leaf holds what its rate carries in this time. That is CoDel's usual interval, so CoDel has time to
+/// act before the queue overflows. More would only add delay under a flood that ignores drops.
 const QUEUE_TIME: Duration = Duration::from_millis(100);
-/// Enough for cubic to keep its share full over 70 ms, and no more.
+/// Without fq_codel, a leaf's FIFO holds what its rate carries in this time. CUBIC cuts its window to 70% after a
+/// loss, so this keeps its share full at a round-trip time of up to 70 ms. More would add bufferbloat.
 const FIFO_TIME: Duration = Duration::from_millis(30);
-/// A sender's first flight.
+/// A FIFO holds at least this many packets, which is TCP's usual initial congestion window.
 const FIFO_PACKETS: u64 = 10;
+/// The size of the largest aggregated packet: 64 KiB, and the headers of its segments. A FIFO must be able to hold
+/// one that the token bucket does not split.
 const MAX_AGGREGATE: u64 = 70_000;
-/// The most that one leaf holds.
+/// The most bytes that a FIFO leaf holds, which bounds its memory at high rates. fq_codel's packet limit derives
+/// from it, and its memory limit is twice this, since that counts the kernel's overhead on each packet too.
 const MAX_LEAF_BYTES: u64 = 2 * 1024 * 1024;
 
-/// What a device's qdiscs depend on.
+/// The limit and the packet sizes from which a device's qdiscs are sized.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
     pub limit: Rate,
@@ -72,8 +84,8 @@ impl Shape {
         }
     }
 
-    /// Larger aggregates are split. The token bucket would never let go of a packet
-    /// that it has queued and that exceeds its burst, so this must hold at every limit.
+    /// The largest aggregated packet that the token bucket queues whole; it splits larger ones. The bucket would
+    /// never release a queued packet that exceeds its burst, so this size is based on the lowest limit.
     ///
     /// A packet as large as the burst leaves only from a full bucket, and all the time by
     /// which the timer is late is then lost. So a part of the burst is kept for that.
@@ -82,7 +94,8 @@ impl Shape {
         burst - (burst / 4).max(self.packet() as u32)
     }
 
-    /// The device counts an Ethernet header in any case.
+    /// The bytes that the qdiscs must add to each packet for the line's overhead. They count the Ethernet header
+    /// already.
     fn extra_bytes(self) -> u16 {
         self.overhead.saturating_sub(ETHERNET_HEADER) as u16
     }
@@ -107,14 +120,14 @@ fn reading(message: &TcMessage) -> Reading {
 pub struct Tree {
     device: Interface,
     shape: Shape,
-    /// Cleared when the kernel turns out to lack it.
+    /// Whether the leaves use fq_codel. It is cleared if the kernel turns out to lack that, and they use FIFOs.
     pub has_fq_codel: bool,
     /// Each leaf, and the rate that its qdisc was sized for.
     leaves: HashMap<Leaf, Rate>,
 }
 
 impl Tree {
-    /// Fails if the device has a root qdisc already.
+    /// Adds the root token bucket and the HTB beneath it. Fails if the device has a root qdisc already.
     pub async fn create(device: Interface, shape: Shape) -> Result<Self> {
         let tree = Self { device, shape, has_fq_codel: true, leaves: HashMap::new() };
         let explain = |error: anyhow::Error| match is_unknown_kind(&error) {
@@ -136,9 +149,10 @@ impl Tree {
         const BURST: u16 = 6;
         const PEAK_BURST: u16 = 7;
         let (rate, burst) = (shape.limit.bytes(), shape.burst(shape.limit, TOTAL_BURST));
-        // A peak rate out of reach holds nothing back, but its burst sets the largest packet.
+        // A peak rate that is out of reach limits nothing, but its burst sets the size above which tbf splits
+        // packets.
         let peak = if shape.largest_packet() < burst { 2 * Rate::MAX.bytes() } else { 0 };
-        // It has no queue of its own.
+        // The zeros include tbf's queue limit: it needs no queue of its own, since the HTB is its child.
         let parameters = [rate_spec(rate, shape.extra_bytes()), rate_spec(peak, 0), vec![0; 12]];
         let options = nested(&[
             DefaultNla::new(PARAMETERS, parameters.concat()),
@@ -150,12 +164,13 @@ impl Tree {
         self.device.set_qdisc((TcHandle::ROOT, ROOT), "tbf", options, flags).await
     }
 
-    /// Whether the qdiscs can take this shape in place.
+    /// Whether the qdiscs can take this shape without being rebuilt. They cannot if the largest packet shrinks,
+    /// since a larger one that is already queued might never leave.
     pub fn can_become(&self, shape: Shape) -> bool {
         shape.largest_packet() >= self.shape.largest_packet()
     }
 
-    /// Returns whether that is a change. Every leaf must then be set anew.
+    /// Changes the shape in place, and returns whether it differed. If so, the caller must set every leaf again.
     pub async fn reshape(&mut self, shape: Shape) -> Result<bool> {
         if self.shape == shape {
             return Ok(false);
@@ -166,7 +181,7 @@ impl Tree {
         Ok(true)
     }
 
-    /// Moves the total within its range, and keeps every packet.
+    /// Changes the root token bucket's rate, to no less than the shape's `least`, without dropping a packet.
     pub async fn slide(&mut self, limit: Rate) -> Result<()> {
         self.shape.limit = limit.max(self.shape.least);
         self.set_total(self.shape, 0).await
@@ -181,7 +196,7 @@ impl Tree {
     pub async fn set(&mut self, leaf: Leaf, setting: Setting) -> Result<()> {
         let (Setting { rate, weight, rank }, shape) = (setting, self.shape);
         let own = Bucket { rate: rate.bytes(), burst: shape.leaf_burst(leaf, rate) };
-        // Matters only while the total holds the leaves back.
+        // The quantum weighs the leaves against each other only while the root token bucket holds them back.
         let quantum = shape.packet() as u32 * (weight.thousandths() / 1_000).clamp(1, 16);
         let class = HtbClass { own, ceiling: own, quantum, rank, overhead: shape.extra_bytes() };
         self.device.set_class(TcHandle::ROOT, leaf.class_id().into(), class).await?;
@@ -207,7 +222,8 @@ impl Tree {
         self.set_queue(leaf, "bfifo", words(&[bytes as u32]), is_new).await
     }
 
-    /// Its usual 5 and 100 ms, but for a rate at which a packet takes longer.
+    /// Encodes fq_codel's options for a leaf of this rate. The target and the interval are the usual 5 ms and
+    /// 100 ms, but both grow at rates so low that one and a half packets take longer than 5 ms to send.
     fn fq_codel(&self, rate: Rate, is_new: bool) -> Vec<u8> {
         let packet = self.shape.packet();
         let target = (rate.time_for(3 * packet as u32 / 2).as_micros() as u32).clamp(5_000, 500_000);
@@ -218,7 +234,7 @@ impl Tree {
             Codel::Limit(packets as u32),
             Codel::MemoryLimit(2 * MAX_LEAF_BYTES as u32),
         ];
-        // One class has far fewer flows than a whole line, and each slot costs 68 bytes.
+        // One class has far fewer flows than a whole line, and each of fq_codel's flow queues costs 68 bytes.
         options.extend(is_new.then_some(Codel::Flows(128)));
         nested(&options)
     }

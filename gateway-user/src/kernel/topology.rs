@@ -17,7 +17,8 @@ use rtnetlink::{
 };
 use tokio::io::unix::AsyncFd;
 
-/// Routes beyond these, in each address family, are ignored.
+/// The most routes that are kept for each address family; the rest are ignored. A home has far fewer, but a full
+/// BGP table would exhaust a small router's memory.
 const MAX_ROUTES: usize = 16_384;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,7 +38,7 @@ pub struct Link {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Framing {
     Ethernet(Mac),
-    /// Bare IP packets.
+    /// The interface carries bare IP packets, as a tunnel or PPP does.
     None,
     Other,
 }
@@ -51,7 +52,7 @@ pub struct Route {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RouteKind {
-    /// To the router itself, or a broadcast.
+    /// The route leads to the router itself, or is for a broadcast.
     Own,
     OnLink,
     ViaGateway,
@@ -60,7 +61,7 @@ pub enum RouteKind {
 #[derive(Debug, Default)]
 pub struct Topology {
     pub links: Vec<Link>,
-    /// From all tables.
+    /// The routes of all routing tables.
     pub routes: Vec<Route>,
 }
 
@@ -180,7 +181,7 @@ impl Changes {
         Ok(Self { readiness: crate::sys::readiness(&socket)?, socket })
     }
 
-    /// Waits for a change, and takes all that are queued.
+    /// Waits until something has changed, and discards all the notices that are queued.
     pub async fn next(&self) -> io::Result<()> {
         loop {
             let (mut ready, mut matters) = (self.readiness.readable().await?, false);
@@ -199,7 +200,8 @@ impl Changes {
     }
 }
 
-/// The allocator changes classes and their qdiscs many times a second.
+/// Whether a netlink notice is about a tc class or a leaf's qdisc. Those are ignored, because our own allocator
+/// changes them many times a second.
 fn is_about_a_leaf(message: &[u8; 32]) -> bool {
     let words: [u32; 8] = bytemuck::cast(*message);
     match u16::from_ne_bytes([message[4], message[5]]) {

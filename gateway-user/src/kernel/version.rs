@@ -1,4 +1,4 @@
-//! What the running kernel can be trusted with.
+//! Decides from the kernel's version which of its features Ownband can use.
 
 use std::sync::LazyLock;
 
@@ -7,12 +7,13 @@ use aya::util::KernelVersion;
 
 use crate::fault::Unfit;
 
-/// Nobody can upgrade a router's kernel by itself: it comes with the firmware.
+/// The advice for a kernel that is too old. It speaks of firmware, since a router's kernel cannot be upgraded
+/// alone.
 pub const NEWER_KERNEL: &str = "install a system with Linux 5.15 or later, such as a current OpenWrt. A vendor's \
     firmware keeps its own kernel, so it must be replaced whole; if OpenWrt does not support this model, use another router";
 
-/// `OWNBAND_KERNEL=5.15` makes a newer kernel pass for that one, as does a
-/// version that cannot be read.
+/// The running kernel's version. It counts as 5.15 if it cannot be read, or if `OWNBAND_KERNEL=5.15` is set to make
+/// a newer kernel take the code paths for old ones.
 static VERSION: LazyLock<KernelVersion> = LazyLock::new(|| {
     let is_held_back = std::env::var_os("OWNBAND_KERNEL").is_some_and(|version| version == "5.15");
     KernelVersion::current().ok().filter(|_| !is_held_back).unwrap_or(KernelVersion::new(5, 15, 0))

@@ -1,4 +1,4 @@
-//! What the proxy's veth pair and the kernel path's have in common.
+//! Creates, repairs and deletes veth pairs, for both the proxy and the kernel path.
 
 use std::fs;
 
@@ -15,7 +15,7 @@ use super::topology::Topology;
 pub const OUTER: &str = "ownband0";
 /// The two ends of the pair that holds the kernel path's queues.
 pub const QUEUE_ENDS: PerDirection<&str> = PerDirection { up: "ownband-up", down: "ownband-down" };
-/// All that the daemon adds to the router's namespace.
+/// The names of all the interfaces that the daemon adds to the router's namespace.
 pub const OURS: [&str; 3] = [QUEUE_ENDS.up, QUEUE_ENDS.down, OUTER];
 
 /// Deletes what a killed daemon left under this name.
@@ -28,7 +28,7 @@ pub async fn remove_stale(netlink: &Handle, topology: &Topology, name: &str) -> 
     Ok(())
 }
 
-/// `names` are those of its ends that are in the router's namespace.
+/// Creates a veth pair. `names` are those of its ends that are in the router's namespace.
 pub async fn add(netlink: &Handle, pair: LinkMessage, names: &[&str]) -> Result<()> {
     netlink
         .link()
@@ -37,15 +37,15 @@ pub async fn add(netlink: &Handle, pair: LinkMessage, names: &[&str]) -> Result<
         .await
         .context("cannot make a veth pair (on OpenWrt, install kmod-veth)")?;
     for name in names {
-        // Without this it would get a link-local address and a route.
+        // With IPv6 on, the interface would get a link-local address and a route.
         let _ = fs::write(format!("/proc/sys/net/ipv6/conf/{name}/disable_ipv6"), "1");
         keep_flows_in_order(name);
     }
     Ok(())
 }
 
-/// A veth leaves each packet to the core that sent it, and the cores take turns at running a qdisc, so one
-/// core's packets can overtake another's. With receive packet steering, one core receives all of a flow.
+/// Turns on receive packet steering, so that one core receives all of a flow. Otherwise a veth leaves each packet
+/// to the core that sent it, and as the cores take turns at running a qdisc, a flow's packets could be reordered.
 fn keep_flows_in_order(name: &str) {
     let Ok(allowed) = sched_getaffinity(Pid::from_raw(0)) else { return };
     // The file takes 32 cores in one word, which is more than a router has.
@@ -62,14 +62,14 @@ async fn index_of(netlink: &Handle, name: &str) -> Result<u32> {
     Ok(link.with_context(|| format!("{name} has vanished"))?.header.index)
 }
 
-/// Returns its index. ARP stays off: the kernel programs write the MACs.
+/// Brings an interface up, and returns its index. ARP stays off, because the kernel programs write the MACs.
 pub async fn bring_up(netlink: &Handle, name: &str) -> Result<u32> {
     let change = LinkUnspec::new_with_name(name).arp(false).up().build();
     netlink.link().set(change).execute().await.with_context(|| format!("cannot bring {name} up"))?;
     index_of(netlink, name).await
 }
 
-/// Fails if it is beyond repair.
+/// Whether the interface is down or has the wrong MTU. Fails if it was deleted, which cannot be repaired.
 pub fn needs_repair(topology: &Topology, name: &str, index: u32, mtu: u32) -> Result<bool> {
     let link = topology.link_at(index).with_context(|| format!("{name} was deleted"))?;
     Ok(!link.is_up || link.mtu != mtu)

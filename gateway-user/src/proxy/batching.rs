@@ -5,27 +5,34 @@ use std::{cell::Cell, thread::sleep, time::Duration};
 
 use crate::{clock, sys};
 
-/// What a nap can add to another connection's delay.
+/// How long the thread sleeps before it waits for events, while it is batching. That much can be added to any
+/// proxied connection's delay, so it is far below an internet round-trip time. A shorter sleep would gather fewer
+/// packets.
 const NAP: Duration = Duration::from_micros(300);
+/// The time over which the rate of bulk data is measured. A longer one would go on batching after a transfer has
+/// ended, and a shorter one would switch on and off with each burst.
 const PERIOD: Duration = Duration::from_millis(8);
-/// Batching starts at this many bytes a period: about 30 Mbit/s.
+/// Batching starts at this many bytes in a `PERIOD`, about 30 Mbit/s. Below that, less than one full packet arrives
+/// during a `NAP`, so sleeping would save no wake-up.
 const BULK: u64 = 32 * 1024;
-/// At this many, about 8 Gbit/s, a receiver's buffer would not outlast a nap.
+/// Batching stops at this many bytes in a `PERIOD`, about 8 Gbit/s, where a receiver's buffer would run empty
+/// during a `NAP`.
 const TORRENT: u64 = 8 * 1024 * 1024;
 
 thread_local! {
-    /// The bytes moved since a time.
+    /// The bulk bytes that were moved in the present period, and the time at which it began.
     static RECENT: Cell<(u64, Duration)> = const { Cell::new((0, Duration::ZERO)) };
-    /// Those of the last whole period.
+    /// The bulk bytes that were moved in the last whole period.
     static RATE: Cell<u64> = const { Cell::new(0) };
 }
 
-/// Counts a read of a stream that has moved a great deal already.
+/// Counts bytes that were read from a bulk stream, which is one that has moved a great deal already.
 pub fn note_bulk(bytes: u32) {
     RECENT.with(|recent| recent.update(|(before, since)| (before + u64::from(bytes), since)));
 }
 
-/// Call it when the thread has nothing left to do.
+/// Sleeps briefly if bulk data is flowing, so that more of it gathers. Call it when the thread is about to wait for
+/// events.
 pub fn before_waiting() {
     let ((bytes, since), now) = (RECENT.get(), clock::now());
     if now >= since + PERIOD {

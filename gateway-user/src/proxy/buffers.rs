@@ -1,4 +1,4 @@
-//! One direction's buffers, within its share of the memory budget.
+//! Sizes the socket buffers for one direction of a connection, within its share of the `socket_memory` budget.
 
 use std::cell::RefCell;
 
@@ -9,6 +9,8 @@ use tokio::net::TcpStream;
 use super::sockets::MAX_UNSENT;
 use crate::{clock, sys};
 
+/// The most bytes that a direction moves before other connections get to run. It is what one pipe holds. More would
+/// delay the others, and less would cost a fast download more task switches.
 const LONGEST_TURN: u32 = 1024 * 1024;
 
 pub struct Buffers<'a> {
@@ -26,7 +28,8 @@ impl<'a> Buffers<'a> {
         Self { memory, id: memory.borrow_mut().open(), source, sink, buffer, unsent: MAX_UNSENT }
     }
 
-    /// The largest receive buffer that it may have; `None` while it needs no share.
+    /// The largest receive buffer that the budget allows this direction, or `None` while it has carried too little
+    /// to count against the budget.
     pub fn allowance(&self, unread: u32) -> Option<u32> {
         let mut memory = self.memory.borrow_mut();
         memory.allowance(self.id, unread).inspect(|_| memory.hold(self.id, self.buffer))
@@ -49,7 +52,8 @@ impl<'a> Buffers<'a> {
         largest_read(self.buffer)
     }
 
-    /// The more streams are busy, the smaller their buffers, and so their turns.
+    /// How many bytes this direction may move before other connections get to run. It follows the receive buffer,
+    /// so turns get shorter as more streams are busy.
     pub fn turn(&self) -> u32 {
         self.buffer.min(LONGEST_TURN)
     }

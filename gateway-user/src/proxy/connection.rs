@@ -22,15 +22,18 @@ use tracing::debug;
 use super::{handshakes::is_shortage, liveness::Liveness, shared::Shared, sockets, syn::Syn};
 use crate::{clock, sys};
 
-/// Allows for two lost SYNs. After that the client tries for itself.
+/// How long the proxy waits for the server's handshake. TCP repeats a SYN after 1 s and 3 s, so this allows for two
+/// lost ones. After that, the client's own SYN is sent on.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
-/// Allows for two lost SYN-ACKs on the LAN.
+/// How long the proxy waits for the client to complete its handshake. This allows for two lost SYN-ACKs on the LAN.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(4);
 
-/// The least and the most time between looks at a busy flow's mark.
+/// The least and the most time between reads of a busy flow's mark from the flow map. Each is a system call. The
+/// least lets an early verdict take effect at once, and the most bounds how long an old flow stays in the wrong
+/// class.
 const LOOK_INTERVAL: (Duration, Duration) = (Duration::from_millis(1), Duration::from_millis(500));
 
-/// The SYN for the listener, and where the accepted socket goes.
+/// A client's pending handshake: the SYN to replay to the listener, and the channel for the socket that it accepts.
 struct Answer {
     frame: Vec<u8>,
     accepted: oneshot::Sender<TcpStream>,
@@ -41,10 +44,10 @@ pub struct Connection {
     pub steering: Steering,
     pub flow: FlowId,
     pub mark: Cell<Mark>,
-    /// The mark before any demotion.
+    /// The flow's mark as the classifier gave it, before any demotion to a download for its volume.
     app_mark: Cell<Mark>,
     pub liveness: Liveness,
-    /// Told if the server's answer cannot reach the proxy.
+    /// Notified if routing is asymmetric, so that the server's answer cannot reach the proxy.
     pub is_one_way: Notify,
     pub tally: RefCell<Tally>,
     started: Duration,
@@ -52,7 +55,7 @@ pub struct Connection {
     spoken: Cell<Option<Duration>>,
     next_look: Cell<Duration>,
     answer: RefCell<Option<Answer>>,
-    /// Whether it still counts among the proxy's pending handshakes, as it does from the start.
+    /// Whether the connection still counts among the proxy's pending handshakes, as it does from the start.
     pub is_opening: Cell<bool>,
     pub task: Cell<Option<JoinHandle<()>>>,
 }
@@ -82,18 +85,20 @@ impl Connection {
         }
     }
 
-    /// Whether a SYN with this sequence number repeats ours. A later one is from
-    /// a client that rebooted: small devices choose the same numbers every time.
+    /// Whether a SYN with this initial sequence number is a retransmission of the one that opened this connection.
+    /// After the handshake's time is over it is not: small devices choose the same number again after a reboot.
     pub fn is_opened_by(&self, isn: u32) -> bool {
         self.steering.isn == isn && clock::now() < self.started + CONNECT_TIMEOUT + ANSWER_TIMEOUT
     }
 
-    /// Resets both ends. They are closed once the returned task has ended.
+    /// Aborts the connection's task, which resets both ends. The sockets are closed once the returned task has
+    /// ended.
     pub fn abort(&self) -> Option<JoinHandle<()>> {
         self.task.take().inspect(JoinHandle::abort)
     }
 
-    /// Returns the client's and the server's socket, or why there are none.
+    /// Connects to the server, and then completes the client's handshake. Returns the client's and the server's
+    /// socket, or the reason why the flow must bypass the proxy.
     pub async fn establish(
         &self,
         shared: &Shared,
@@ -121,7 +126,8 @@ impl Connection {
         Ok((client, server))
     }
 
-    /// Does nothing unless the server has connected and the client has not.
+    /// Replays the client's SYN to the proxy's listener. It does nothing unless the server has connected and the
+    /// client has not.
     pub fn show_syn_to_listener(&self, shared: &Shared) {
         if let Some(answer) = &*self.answer.borrow() {
             shared.to_listener.send(&answer.frame);
@@ -138,8 +144,8 @@ impl Connection {
         ClassKey::new(device_of(&self.key, &self.steering), self.mark.get())
     }
 
-    /// Takes the flow's mark from the flow map, if a look is due. Verdicts come
-    /// early in a flow's life, so the looks grow rarer with its age.
+    /// Reads the flow's mark from the flow map, if that is due. The classifier decides early in a flow's life, so
+    /// the reads grow rarer with its age.
     pub fn follow_mark(&self, shared: &Shared, now: Duration) {
         if now < self.next_look.get() {
             return;
@@ -157,7 +163,7 @@ impl Connection {
             return;
         };
         if !flow.has(flow_flags::ANCHORED) && flow.mark.app == AppId::UNKNOWN {
-            // The record was evicted and made anew. It knows the volume, but not the app.
+            // The flow's record was evicted and made anew, so it shows the volume but has lost the app.
             flow.mark = self.app_mark.get();
         }
         let before = self.class();

@@ -1,5 +1,5 @@
-//! What happens around each read: downloads are paced, and uploads kept from
-//! piling up in front of their queue.
+//! Flow control around each of the proxy's reads. A download is paced by the scheduler, and its receive window is
+//! clamped to its share. An upload's buffers are kept small, so that its data does not pile up in the proxy.
 
 use std::{io, time::Duration};
 
@@ -18,8 +18,8 @@ use super::{
 };
 use crate::{clock, kernel::version::has_safe_clamp, sys};
 
-/// The most that a flow asks for at once, and so the most credit that one with
-/// a stalled client can sit on.
+/// The most bytes that a download asks the scheduler for at once. It is what one pipe holds, so one `splice` could
+/// not move more. It also bounds the unused grant that a flow with a stalled client can hold.
 const MAX_REQUEST: u32 = 1024 * 1024;
 
 pub struct Download<'a> {
@@ -29,7 +29,7 @@ pub struct Download<'a> {
     cost: WireCost,
     window: Window,
     buffers: Buffers<'a>,
-    /// The clamp that the socket has.
+    /// The `TCP_WINDOW_CLAMP` that was last set on the server's socket. Zero forces it to be set again.
     clamp: u32,
 }
 
@@ -41,7 +41,8 @@ fn header_len(connection: &Connection, info: &libc::tcp_info) -> u32 {
 }
 
 fn base_rtt(info: &libc::tcp_info) -> Duration {
-    // All ones until there is a sample, as when the SYN had to be repeated.
+    // The kernel reports `u32::MAX` until it has a round-trip sample, as when the SYN had to be repeated. A long
+    // path of 100 ms is assumed until then, since too low a guess would make the receive window too small.
     let micros = if info.tcpi_min_rtt == u32::MAX { 100_000 } else { info.tcpi_min_rtt };
     Duration::from_micros(micros.into())
 }
@@ -64,7 +65,8 @@ pub fn for_both_directions<'a>(
     }
     let uptake = Uptake::new(buffers.buffer);
     let upload = Upload { shared, connection, client, server, cost: cost(), buffers, uptake };
-    // An answer to the very first packet would double the window before we can clamp it.
+    // With the smallest first window, an immediate ACK of the first packet would double the receive window before
+    // we can clamp it.
     if opening.packets == FIRST_WINDOWS[0] {
         SockRef::from(server).set_tcp_quickack(false)?;
     }
@@ -76,7 +78,8 @@ pub fn for_both_directions<'a>(
 }
 
 impl Download<'_> {
-    /// Returns whether [`Self::fit_buffer`] is due before the read.
+    /// Updates the receive window for the flow's fair share. Returns whether [`Self::fit_buffer`] is due before the
+    /// read.
     fn adjust_window(&mut self, unread: u32, now: Duration) -> bool {
         let (fair_share, most) =
             (self.shared.pacer.fair_share(self.connection.flow, now), self.buffers.allowance(unread));
@@ -92,7 +95,7 @@ impl Download<'_> {
                 fair_share,
                 now,
             );
-            // Set it again in any case: the kernel resets it as it learns the packets' overhead.
+            // Force the clamp to be set again: the kernel resets it as it learns the packets' overhead.
             self.clamp = 0;
         }
         if self.window.is_opening() {
@@ -193,7 +196,7 @@ impl FlowControl for Upload<'_> {
     }
 
     async fn admit(&mut self, unread: u32) -> u32 {
-        // The kernel has read these bytes before us, so its own verdict is there.
+        // The kernel's classifier has seen these bytes before us, so its verdict on them is in the flow map.
         let now = clock::now();
         self.connection.follow_mark(self.shared, now);
         self.connection.liveness.note_upload();

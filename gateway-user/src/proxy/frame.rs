@@ -1,4 +1,4 @@
-//! Makes a TCP packet that was taken off the wire fit to be sent on.
+//! Wraps a TCP packet that the kernel programs have held in an Ethernet frame, so that the daemon can send it on.
 
 use etherparse::{EtherType, Ethernet2Header, checksum::Sum16BitWords};
 

@@ -1,5 +1,5 @@
-//! Connections whose handshakes are under way. A flood of SYNs must leave room for the other
-//! devices, and a client that was answered must find a descriptor.
+//! Limits the handshakes that are under way, so that one device's SYN flood cannot lock out the others. It also
+//! reserves a file descriptor for each, so that a client whose SYN was answered can always be accepted.
 
 use std::{collections::HashMap, io, os::fd::OwnedFd};
 
@@ -7,18 +7,20 @@ use gateway_common::maps::DeviceKey;
 
 use crate::incident::Incident;
 
-/// However low `max_connections` is, one device may have this many.
+/// However low `max_connections` is, one device may have this many handshakes under way. Fewer would send part of a
+/// browser's burst of connections around the proxy, and more would let a SYN flood hold more sockets.
 const LEAST_OF_A_DEVICE: usize = 128;
 
 #[derive(Default)]
 pub struct Handshakes {
     by_device: HashMap<DeviceKey, usize>,
     total: usize,
-    /// One for each handshake, to be closed if its client cannot be accepted otherwise.
+    /// A spare descriptor for each handshake. One is closed when `accept` fails for lack of descriptors.
     reserves: Vec<OwnedFd>,
 }
 
-/// Whether the process or the kernel is out of descriptors, or of memory for one. If so, it is reported.
+/// Whether an error means that the process or the kernel is out of descriptors, or of memory for a socket. If so,
+/// this reports an incident.
 pub fn is_shortage(error: &io::Error) -> bool {
     let is_short =
         matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::ENOBUFS));
@@ -31,8 +33,8 @@ pub fn is_shortage(error: &io::Error) -> bool {
 }
 
 impl Handshakes {
-    /// Returns whether there is room. A device may have an eighth of `max_connections`, and all
-    /// together twice that.
+    /// Counts a new handshake and reserves its descriptor, or returns `false` if that is not possible. A device may
+    /// have an eighth of `max_connections` under way, and all devices together twice as many as one.
     pub fn begin(
         &mut self,
         device: DeviceKey,
@@ -63,7 +65,7 @@ impl Handshakes {
         }
     }
 
-    /// Frees a descriptor, if it has one.
+    /// Closes a spare descriptor so that `accept` can succeed, and returns whether there was one.
     pub fn spend_reserve(&mut self) -> bool {
         self.reserves.pop().is_some()
     }

@@ -11,20 +11,23 @@ use gateway_common::maps::{Control, LISTENER_PORT};
 
 use super::frame::frame;
 
+/// The time between self-tests. It is a third of `LEASE`, so one lost test does not end the lease. More frequent
+/// tests would wake an idle router more often.
 pub const HEARTBEAT: Duration = Duration::from_millis(300);
-/// Clients repeat a SYN after a second. With a lease shorter than that, the
-/// first repeat passes if the daemon has stopped.
+/// How long the kernel may hold packets after a self-test that passed. Clients repeat a SYN after a second, so with
+/// a shorter lease than that, the first repeat passes if the daemon has stopped.
 const LEASE: Duration = Duration::from_millis(900);
-/// After this many tests in a row have not come back, which takes three seconds, it is a fault and not a
-/// busy moment.
+/// The self-test counts as failing once this many in a row have not come back. That takes three seconds, so a busy
+/// moment raises no warning.
 const MOST_PENDING: usize = 10;
-/// Link-local, as [`Control::SELF_TEST`] is.
+/// The source address of the self-test's SYN. It is link-local, as [`Control::SELF_TEST`] is, so no proxied flow
+/// has it.
 const TESTER: Ipv4Addr = Ipv4Addr::new(169, 254, 0, 2);
 
 #[derive(Default)]
 pub struct Lease {
     end: Duration,
-    /// Each test has a source port of its own, so that no old record can pass for a new one.
+    /// The source port of the latest test. Each test has its own, so that a late answer cannot pass for a new one.
     last_port: u16,
     /// The port and the start of each test that has not come back, oldest first.
     pending: VecDeque<(u16, Duration)>,
@@ -39,7 +42,8 @@ impl Lease {
         self.pending.len() == MOST_PENDING
     }
 
-    /// Returns a SYN for the listener, and the reset that makes it forget the SYN again.
+    /// Starts a self-test, and returns its two frames: a SYN for the listener, and a reset that ends that
+    /// handshake.
     pub fn begin_test(&mut self, now: Duration) -> [Vec<u8>; 2] {
         self.last_port = self.last_port % u16::MAX + 1;
         if self.is_failing() {
@@ -62,7 +66,8 @@ impl Lease {
         })
     }
 
-    /// The lease runs from the test's start: one that took long proves only that the way is slow.
+    /// Renews the lease, now that the test with this port has come back. The lease runs from the test's start, so a
+    /// test that took long renews it by little.
     pub fn pass_test(&mut self, port: u16) {
         if let Some(place) = self.pending.iter().position(|(pending, _)| *pending == port) {
             self.end = self.pending[place].1 + LEASE;

@@ -1,5 +1,6 @@
-//! The daemon's part in acknowledging only for a peer that is alive. It keeps the acknowledgement that the
-//! kernel has [held](gateway_common::maps::Peer), asks the peer for a sign of life, and then sends it on.
+//! Keeps the proxy from hiding a dead peer. The proxy's sockets would acknowledge for a peer that is gone, so the
+//! kernel programs [hold](gateway_common::maps::Peer) an acknowledgement unless that peer was heard lately. This
+//! module keeps the acknowledgement, probes the peer, and sends it on once the peer answers.
 
 use std::{
     cell::{Cell, RefCell},
@@ -20,15 +21,17 @@ use super::{
 };
 use crate::{clock, sys};
 
-/// Data that an acknowledgement is for usually reaches the peer within this time, and then asks by itself.
+/// How long a held acknowledgement waits before the peer is probed. The acknowledged data usually reaches the peer
+/// within this time and draws an answer by itself, which saves the probe.
 const GRACE: Duration = Duration::from_millis(5);
-/// A peer is not asked again while something that was sent this recently is unanswered. Linux answers
-/// no more probes than two a second.
+/// A peer is not probed while a probe or data that was sent this recently is unanswered. Linux answers no more than
+/// two probes a second.
 const ASK_INTERVAL: Duration = Duration::from_millis(500);
-/// A broken connection with nothing left to deliver ends within this time.
+/// How long an acknowledgement stays held once its peer is known not to answer. A broken connection with nothing
+/// left to deliver ends within this time, and the acknowledgement is then never sent.
 const ENDING: Duration = Duration::from_millis(100);
-/// How often an upload that is not yet delivered is looked at. A neighbour entry that was revived lasts
-/// five seconds.
+/// The time between checks of an upload that is not yet delivered. It is well under the five seconds that a revived
+/// neighbour entry lasts.
 const UPLOAD_LOOK: Duration = Duration::from_secs(1);
 
 /// One end of a connection.
@@ -51,17 +54,17 @@ impl End {
     }
 }
 
-/// What waits for one end to be heard.
+/// The acknowledgement that is held until one end of the connection is heard.
 #[derive(Default)]
 struct Waiting {
-    /// The latest acknowledgement in its name. It covers all earlier ones.
+    /// The latest acknowledgement that the proxy sent on behalf of that end. It covers all earlier ones.
     frame: RefCell<Option<Vec<u8>>>,
     must_ask: Cell<bool>,
 }
 
 #[derive(Default)]
 pub struct Liveness {
-    /// By [`End`].
+    /// What is held for each end, indexed by [`End`].
     waiting: [Waiting; 2],
     /// Whether the server may not yet have all that the client sent.
     is_uploading: Cell<bool>,
@@ -91,7 +94,8 @@ impl Liveness {
         }
     }
 
-    /// For a connection that is complete, and may be gone before the notice of its last packet comes.
+    /// Sends on every held acknowledgement. A connection that has finished cleanly calls this, because it may be
+    /// gone before the notice of its peer's last packet comes.
     pub fn release_all(&self, shared: &Shared) {
         End::BOTH.into_iter().for_each(|end| self.release(shared, end));
     }
@@ -104,7 +108,8 @@ impl Liveness {
 
     /// Probes the client and the server when that is due. Never returns.
     ///
-    /// Its three duties share one timer, since each connection would pay for every further one.
+    /// Probes for held acknowledgements, keepalives and checks of uploads share one timer, since each further timer
+    /// would cost memory in every connection.
     pub async fn watch(&self, shared: &Shared, client: (IpAddr, Mac), sockets: [&TcpStream; 2]) {
         let mut prober = Prober { sockets, asked_at: [None; 2] };
         let (mut next_keepalive, mut next_look) = (clock::now() + shared.settings().keepalive, None);
@@ -125,15 +130,15 @@ impl Liveness {
         }
     }
 
-    /// Asks each end that an acknowledgement waits for to show that it is alive.
+    /// Probes each end for which an acknowledgement is held.
     async fn ask_awaited_ends(&self, shared: &Shared, prober: &mut Prober<'_>) {
         if self.waiting.iter().any(|waiting| waiting.must_ask.get()) {
             sleep(GRACE).await;
         }
         for end in End::BOTH {
             if self.waiting_for(end).must_ask.take() && !prober.ask(end, clock::now()) {
-                // No answer will come. If the connection outlasts this pause, it is to deliver what the
-                // proxy holds, and the end that waits must not give up meanwhile.
+                // This end will not answer. If the connection outlasts the pause, the proxy is still delivering
+                // data, so the other end gets its acknowledgement and does not time out.
                 sleep(ENDING).await;
                 self.release(shared, end);
             }
@@ -152,15 +157,15 @@ impl Liveness {
     }
 }
 
-/// Its arrays are by [`End`].
+/// Sends probes to the two ends of a connection. Its arrays are indexed by [`End`].
 struct Prober<'a> {
     sockets: [&'a TcpStream; 2],
     asked_at: [Option<Duration>; 2],
 }
 
 impl Prober<'_> {
-    /// Makes sure that the peer has something to answer. Returns `false` if it has closed, or if it
-    /// cannot be asked and owes no answer.
+    /// Probes a peer, unless it already has something recent to answer. Returns `false` if no answer can be
+    /// expected: the socket has closed, or the peer cannot be probed and has nothing unanswered.
     fn ask(&mut self, end: End, now: Duration) -> bool {
         let socket = self.sockets[end as usize];
         let Some(info) = sys::tcp_info(socket).ok().filter(|info| info.tcpi_state != state::CLOSED) else {
@@ -171,7 +176,8 @@ impl Prober<'_> {
         if last_sent.is_some_and(|ago| ago < ASK_INTERVAL) {
             return true;
         }
-        // Only the kernel's own retransmissions and window probes reach this peer, up to two minutes apart.
+        // A half-closed socket with data to send cannot be probed. Only the kernel's own retransmissions and window
+        // probes reach its peer, up to two minutes apart.
         if info.tcpi_state != state::ESTABLISHED && (last_sent.is_some() || info.tcpi_notsent_bytes > 0) {
             return info.tcpi_probes > 0 || last_sent.is_some_and(|ago| ago < silence(&info));
         }
@@ -182,8 +188,8 @@ impl Prober<'_> {
         true
     }
 
-    /// Probes a server that has been silent for `period`, which keeps the NAT's entry. An unanswered
-    /// probe ends nothing. Returns how long the next can wait.
+    /// Probes a server that has been silent for `period`, which keeps the NAT's entry alive. An unanswered probe
+    /// does not end the connection. Returns the time until the next call is due.
     fn keep_alive(&mut self, period: Duration, now: Duration) -> Duration {
         let silence =
             sys::tcp_info(self.sockets[End::Server as usize]).map_or(Duration::ZERO, |info| silence(&info));

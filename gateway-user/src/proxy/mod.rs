@@ -1,5 +1,6 @@
-//! The transparent proxy. It has a thread of its own, inside its own network namespace, and that thread renews
-//! the lease: if it hangs, new connections go around it.
+//! The transparent TCP proxy, which slows downloads without dropping packets, by pacing its reads and clamping the
+//! receive window. It has a thread of its own, inside its own network namespace. That thread renews the `lease`, so
+//! if it hangs, new connections go around it.
 //!
 //! `thread` runs the event loop. `table` admits each SYN that the kernel has held, and starts a task for its
 //! `connection`. The task does the handshakes, and then `relay` moves the bytes, at the pace that `flow_control`

@@ -17,18 +17,19 @@ use rtnetlink::{
 use tokio::{sync::Notify, time::sleep};
 use tracing::debug;
 
-/// The table is read no more often than this, however many uploads are stalled.
+/// The least time between dumps of the router's neighbour table, however many uploads are stalled. Each upload asks
+/// once a second, so this delays a revival by at most half of that.
 const PAUSE: Duration = Duration::from_millis(500);
 
 pub struct Neighbours {
     netlink: Handle,
-    /// At most one for each connection.
+    /// The clients whose neighbour entries should be revived, with their MACs. Each connection adds at most one.
     wanted: RefCell<HashMap<IpAddr, Mac>>,
     is_due: Notify,
 }
 
 impl Neighbours {
-    /// `netlink` is that of the router's namespace.
+    /// `netlink` must be a handle in the router's namespace, not in the proxy's.
     pub fn new(netlink: Handle) -> Self {
         Self { netlink, wanted: RefCell::default(), is_due: Notify::new() }
     }
@@ -40,7 +41,7 @@ impl Neighbours {
         }
     }
 
-    /// Never returns.
+    /// Revives the neighbour entries that connections have asked for. Never returns.
     pub async fn drive(&self) {
         loop {
             self.is_due.notified().await;

@@ -22,17 +22,17 @@ struct Account {
     waker: Option<Waker>,
 }
 
-/// How a download starts.
+/// The initial receive window and receive buffer of a download.
 #[derive(Clone, Copy)]
 pub struct Opening {
-    /// What its SYN invites.
+    /// The receive window that the proxy's SYN offers the server, in packets.
     pub packets: u32,
     pub buffer: u32,
 }
 
 pub struct Pacer {
     scheduler: RefCell<Scheduler>,
-    /// By [`FlowId`].
+    /// Each flow's unused grant and waiting task, indexed by [`FlowId`].
     accounts: RefCell<Vec<Account>>,
     /// When [`Self::drive`] must next run the scheduler.
     alarm: Cell<Option<Duration>>,
@@ -61,7 +61,8 @@ impl Pacer {
         }
     }
 
-    /// Hands out all that is due, and returns when more will be.
+    /// Grants all the reads that are due and wakes their flows. Returns when the next grant is due, if a flow is
+    /// waiting.
     fn grant(&self, now: Duration) -> Option<Duration> {
         let (mut scheduler, mut accounts) = (self.scheduler.borrow_mut(), self.accounts.borrow_mut());
         loop {
@@ -142,8 +143,8 @@ impl Pacer {
         self.accounts.borrow_mut()[flow] = Account::default();
     }
 
-    /// Asks for credit up to `wanted`, and returns the flow's credit as soon as
-    /// that is at least `least`.
+    /// Asks the scheduler to let the flow read `wanted` wire bytes. Waits until it has been granted at least
+    /// `least`, and returns all that it may read.
     pub async fn request(&self, flow: FlowId, wanted: u32, least: u32, now: Duration) -> u32 {
         let lacking = wanted.saturating_sub(self.accounts.borrow()[flow].credit);
         if self.scheduler.borrow_mut().offer(flow, lacking, now) {

@@ -1,4 +1,4 @@
-//! Carries one connection's two directions, and ends each as its sender did.
+//! Relays one connection's bytes in both directions, and passes on how each ended: with a FIN or with a reset.
 
 use std::{cell::Cell, future::pending, io, pin::pin, time::Duration};
 
@@ -10,25 +10,30 @@ use super::{
 };
 use crate::sys;
 
-/// A direction that has moved this much can wait for its data to gather.
+/// A direction counts as bulk once it has moved this much, and its reads can then start the thread's batching. Less
+/// would let web pages add the batching's delay, and more would put off the saving in wake-ups.
 const BULK_BYTES: u64 = 1024 * 1024;
-/// What an end sent before it broke is delivered however long the other end pauses. The exception is an end
-/// that takes nothing for this long while it has written [`WRITTEN_IN_VAIN`] to the broken one: it is
-/// stuck in a write, and will not read until that fails.
+/// How long the surviving end of a broken connection may accept no data before it counts as stuck, if it has also
+/// written [`WRITTEN_IN_VAIN`] to the broken end. Such an end is blocked in a write, and will not read until that
+/// fails. Any other end gets all that was sent to it, however long it pauses. A shorter time could reset a reader
+/// that is only slow, and a longer one leaves a stuck writer hanging.
 const PATIENCE: Duration = Duration::from_secs(1);
-/// More than the keepalives and window updates that a protocol sends while its reader is paused.
+/// An end that has written this much to a broken peer is sending data. It is more than the keepalives and window
+/// updates that a protocol sends while its reader is paused.
 const WRITTEN_IN_VAIN: u32 = 8 * 1024;
-/// The first and the longest pause between looks at a connection that is ending.
+/// The first and the longest pause between polls of a closing connection for unacknowledged bytes. The pause starts
+/// near a LAN's round-trip time, so that most connections end promptly, and grows so that a stalled one costs
+/// little.
 const ENDING_PAUSE: (Duration, Duration) = (Duration::from_millis(2), Duration::from_millis(500));
 
 /// Says how much a direction may move, and is told what it moved.
 pub trait FlowControl {
-    /// The source has nothing to read.
+    /// Called when the source has nothing to read.
     fn ran_dry(&mut self);
     /// Waits until some of `unread` bytes may be moved; returns at least 1.
     async fn admit(&mut self, unread: u32) -> u32;
     fn moved(&mut self, bytes: u32);
-    /// After this many bytes, it lets other connections run.
+    /// How many bytes the direction may move before it lets other connections run.
     fn turn(&self) -> u32;
 }
 
@@ -37,13 +42,12 @@ struct Direction<'a> {
     sink: &'a TcpStream,
     pipes: &'a Pipes,
     moved: Cell<u64>,
-    /// The source's FIN has been passed on.
+    /// Whether the source's FIN has been passed on to the sink.
     is_finished: Cell<bool>,
 }
 
-/// Returns once both directions have finished and all is acknowledged, or once
-/// the connection is broken, and says whether it was the first. Dropping the sockets
-/// then resets whatever is open.
+/// Relays until the connection ends. Returns `true` if both directions have finished and all is acknowledged, and
+/// `false` if the connection broke. Dropping the sockets then resets whatever is open.
 pub async fn relay(
     client: &TcpStream,
     server: &TcpStream,
@@ -55,7 +59,7 @@ pub async fn relay(
     let download = Direction::new(server, client, pipes);
     let mut uploading = pin!(upload.run(up, &download));
     let mut downloading = pin!(download.run(down, &upload));
-    // Boxed, so that an open connection does not carry the memory for its end.
+    // The futures that end a connection are boxed, so that an open connection does not carry their memory.
     tokio::select! {
         end = &mut uploading => Box::pin(upload.conclude(end, &download, downloading)).await,
         end = &mut downloading => Box::pin(download.conclude(end, &upload, uploading)).await,
@@ -67,7 +71,8 @@ impl<'a> Direction<'a> {
         Self { source, sink, pipes, moved: Cell::new(0), is_finished: Cell::new(false) }
     }
 
-    /// `Ok` means that both directions have finished.
+    /// Moves this direction's bytes, and then its FIN. It returns `Ok` only if the opposite direction has finished
+    /// too.
     async fn run(&self, control: &mut impl FlowControl, opposite: &Self) -> Result<(), Failed> {
         let mut turn = 0;
         while let Some(unread) = self.unread(control).await.map_err(|_| Failed::Source)? {
@@ -133,7 +138,7 @@ impl<'a> Direction<'a> {
                 return tokio::join!(flush(self.sink, || true), flush(self.source, || true)) == (true, true);
             }
             Err(Failed::Source) => _ = flush(self.sink, || true).await,
-            // What the sink said before it broke, such as an error page, still counts.
+            // What the sink sent before it broke, such as an error page, must still be delivered.
             Err(Failed::Sink) => {
                 let has_ended = Cell::new(false);
                 let rest = async {

@@ -1,4 +1,4 @@
-//! What all connections share. They are tasks on one thread, so none of it needs a lock.
+//! The state that all proxied connections share. They are tasks on one thread, so none of it needs a lock.
 
 use std::cell::{Ref, RefCell};
 
@@ -17,7 +17,7 @@ pub struct Shared {
     pub pipes: Pipes,
     /// The receive buffer that an accepted socket starts with. A reload leaves it as it is.
     pub listener_buffer: u32,
-    /// These send a frame into the proxy's namespace, and out of it.
+    /// `to_listener` sends frames into the proxy's namespace, and `to_router` sends them out of it.
     pub to_listener: Injector,
     pub to_router: Injector,
     pub neighbours: Neighbours,

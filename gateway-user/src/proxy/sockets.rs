@@ -1,5 +1,5 @@
-//! The proxy's sockets and their options. All but the first [`Injector`] are
-//! made inside its namespace.
+//! Makes the proxy's sockets and sets their options. All are made inside its namespace, except the [`Injector`]
+//! that sends into it.
 
 use std::{
     io,
@@ -20,20 +20,21 @@ use crate::{
     sys,
 };
 
-/// Bytes that may wait unsent in a socket. More would only hide from the sender
-/// that the receiver is slow.
+/// The most bytes that may wait unsent in a socket (`TCP_NOTSENT_LOWAT`). It is what one pipe holds. More would
+/// only hide from the sender that the receiver is slow.
 pub const MAX_UNSENT: u32 = 1024 * 1024;
 
-/// The kernel's keepalives only clear away connections whose peer is gone for good. They give up after
-/// five days, as Linux's connection tracking does, so that no sleep or outage ends one.
+/// The silence before the kernel's first keepalive. These keepalives only clear away connections whose peer is gone
+/// for good. Two hours and then 118 hourly probes make five days, which is conntrack's timeout for an established
+/// connection, so no sleep or outage ends one.
 const KEEPALIVE_IDLE: Duration = Duration::from_secs(2 * 3_600);
 const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(3_600);
 const KEEPALIVE_PROBES: u32 = 118;
 
-/// The proxy's SYN has a sequence number this far before the client's. If the client's own SYN has to be
-/// let go, conntrack then takes it for a new attempt; one with a lower number would be invalid. With the
-/// same number, both conntrack and the server would keep the proxy's options. The distance exceeds every
-/// window, so that neither stream's packets can pass for the other's.
+/// The proxy's SYN has a sequence number this far before the client's. If the client's own SYN has to be sent on
+/// after all, conntrack then takes it for a new attempt; one with a lower number would be invalid. With the same
+/// number, both conntrack and the server would keep the proxy's options. The distance exceeds every receive window,
+/// so that neither stream's packets can pass for the other's.
 const SEQUENCE_LEAD: u32 = 1 << 30;
 
 /// A socket that may use any address as its own.
@@ -73,10 +74,11 @@ pub fn listen(loopback: IpAddr, buffer: u32) -> io::Result<TcpListener> {
     TcpListener::from_std(socket.into())
 }
 
-/// A socket that speaks to the server as the client would have.
+/// Makes the socket for the server's side, with the client's address, port and hop limit. Its SYN offers a receive
+/// window of `first_window` packets.
 pub fn towards_server(key: &FlowKey, syn: &Syn, mss: u16, first_window: u32) -> io::Result<TcpSocket> {
     let socket = transparent(key.client_addr(), Some(syn.sequence_number.wrapping_sub(SEQUENCE_LEAD)))?;
-    // The namespace has a route for each.
+    // The mark picks the namespace's route with this initial receive window, and with or without ECN.
     socket.set_mark(first_window + if syn.asks_for_ecn { ECN_MARK } else { 0 })?;
     socket.set_tcp_mss(mss.into())?;
     sys::set_window_clamp(&socket, MAX_WINDOW)?;
@@ -102,7 +104,8 @@ pub fn finish_writing(stream: &TcpStream) -> io::Result<()> {
 pub fn probe(stream: &TcpStream, info: &libc::tcp_info) -> io::Result<()> {
     if info.tcpi_state == state::ESTABLISHED {
         sys::send_window_probe(stream)?;
-        // The client may use the same port for another server.
+        // The probe has cleared `SO_REUSEADDR`, which is needed because the client may use the same port for
+        // another server.
         return SockRef::from(stream).set_reuse_address(true);
     }
     SockRef::from(stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(Duration::from_secs(1)))
@@ -128,21 +131,21 @@ pub mod state {
 pub struct Injector(Socket);
 
 impl Injector {
-    /// `ifindex` is in the calling thread's namespace.
+    /// Opens a packet socket on the interface with this index in the calling thread's namespace.
     pub fn open(ifindex: u32) -> io::Result<Self> {
         let socket = Socket::new(Domain::PACKET, Type::RAW.nonblocking(), None)?;
         socket.bind(&sys::link_address(ifindex))?;
         Ok(Self(socket))
     }
 
-    /// One more descriptor, which is good for nothing but being closed.
+    /// Duplicates the socket's descriptor, as a reserve that can be closed when descriptors run out.
     pub fn spare_descriptor(&self) -> io::Result<OwnedFd> {
         self.0.try_clone().map(OwnedFd::from)
     }
 
-    /// A frame that cannot be sent is lost, as it could be on any wire.
+    /// Sends a frame. One that cannot be sent is lost, as it could be on any wire.
     pub fn send(&self, frame: &[u8]) {
-        // After the interface was down, the first call only reports that.
+        // After the interface was down, the first send only reports that error, so a failed send is repeated once.
         let _ = self.0.send(frame).or_else(|_| self.0.send(frame));
     }
 }

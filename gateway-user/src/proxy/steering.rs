@@ -1,4 +1,5 @@
-//! The proxy's side of the steering map and the heartbeat.
+//! Writes the maps that steer packets into the proxy: an entry for each proxied flow, and the control record with
+//! the lease.
 
 use std::{collections::VecDeque, time::Duration};
 
@@ -11,11 +12,15 @@ use crate::kernel::{
     programs::Programs,
 };
 
-/// An entry outlives its connection, so that last packets still get through.
+/// A steering entry outlives its connection by this long, so that the last packets still reach the proxy. That
+/// allows for a retransmission after a second; a longer time would keep more dead entries in the map.
 const LINGER: Duration = Duration::from_secs(2);
+/// The most entries of ended connections that are kept; past that, the oldest goes early. This lets some 2,000
+/// connections end each second with their full `LINGER`. More would enlarge the kernel's map.
 const MAX_LINGERING: u32 = 4_096;
 
-/// The size of the steering map. The kernel rounds its buckets up likewise.
+/// The size of the steering map for this many connections. It is rounded up to a power of two, which costs nothing
+/// because the kernel rounds its hash buckets up likewise.
 pub fn capacity(max_connections: u32) -> u32 {
     (max_connections + MAX_LINGERING + 1).next_power_of_two()
 }

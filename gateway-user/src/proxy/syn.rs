@@ -1,4 +1,4 @@
-//! A held SYN: what it asks for, and the frame that sends it on.
+//! Parses a client's SYN that the kernel has held, and builds the frames that replay it.
 
 use etherparse::{NetSlice, SlicedPacket, TransportSlice};
 
@@ -7,11 +7,12 @@ use super::frame::{frame, ip_header_len};
 const OPTION_END: u8 = 0;
 const OPTION_PAD: u8 = 1;
 const OPTION_MSS: u8 = 2;
-/// MD5 signatures, TCP-AO, Multipath TCP, Fast Open and the experimental kind that Fast Open once used.
-/// Each binds the two true ends.
+/// The TCP options that cannot be proxied, because each binds the two true ends: MD5 signatures, TCP-AO, Multipath
+/// TCP, Fast Open and the experimental kind that Fast Open once used.
 const END_TO_END_OPTIONS: [u8; 5] = [19, 29, 30, 34, 254];
-/// Where TCP's flags are, and the two with which a SYN asks for ECN.
+/// The offset of the flags in a TCP header.
 const FLAGS_AT: usize = 13;
+/// The flags ECE and CWR, with which a SYN asks for ECN.
 const ECN_FLAGS: u8 = 0xc0;
 /// The least and the most that `TCP_MAXSEG` takes.
 const MSS_RANGE: (u16, u16) = (88, 32_767);
@@ -20,17 +21,17 @@ const MSS_RANGE: (u16, u16) = (88, 32_767);
 pub struct Syn {
     packet: Vec<u8>,
     is_v4: bool,
-    /// Where the value of the MSS option is.
+    /// The offset of the MSS option's value in `packet`, if the SYN has that option.
     mss_at: Option<usize>,
     pub hop_limit: u8,
     pub sequence_number: u32,
     pub asks_for_ecn: bool,
-    /// Whether the proxy can give all that it asks for.
+    /// Whether the SYN can be proxied: its options are well formed, and none is among `END_TO_END_OPTIONS`.
     pub is_plain: bool,
 }
 
 impl Syn {
-    /// `None` unless this is a whole TCP packet right behind an IP header.
+    /// Parses a SYN. Returns `None` unless the packet is a plain IP header and a whole TCP header, with no payload.
     pub fn parse(packet: &[u8]) -> Option<Self> {
         let sliced = SlicedPacket::from_ip(packet).ok()?;
         let Some(TransportSlice::Tcp(tcp)) = sliced.transport else { return None };
@@ -83,7 +84,8 @@ impl Syn {
         frame(&self.packet)
     }
 
-    /// The same for the listener: with this MSS, and asking for ECN only if the server has agreed to it.
+    /// The SYN in an Ethernet frame for the proxy's listener. It offers this MSS, and asks for ECN only if the
+    /// server has agreed to that.
     pub fn frame_for_listener(&self, mss: u16, has_ecn: bool) -> Vec<u8> {
         let mut packet = self.packet.clone();
         if let Some(at) = self.mss_at {

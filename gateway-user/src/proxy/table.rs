@@ -29,13 +29,13 @@ use crate::{clock, incident::Incident};
 
 pub struct Table {
     pub shared: Shared,
-    /// A connection is here from its held SYN on.
+    /// The proxied connections. Each is here from the moment that its SYN is admitted, before either handshake.
     pub connections: RefCell<HashMap<FlowKey, Rc<Connection>>>,
     pub steering: RefCell<SteeringMap>,
     pub lease: RefCell<Lease>,
     pub handshakes: RefCell<Handshakes>,
     has_ipv6: bool,
-    /// What the kernel was last told about new connections.
+    /// The path for new connections that the kernel programs were last told.
     announced: Cell<Path>,
 }
 
@@ -104,7 +104,8 @@ impl Table {
         frames.iter().for_each(|frame| self.shared.to_listener.send(frame));
     }
 
-    /// Takes one record from the kernel's ring.
+    /// Handles one record from the kernel's ring buffer: a held SYN, a held acknowledgement, a notice or the answer
+    /// to a self-test. Their sizes tell them apart.
     pub fn take(self: &Rc<Self>, record: &[u8]) {
         let connection = |key: &FlowKey| self.connections.borrow().get(key).cloned();
         if let Ok(held) = bytemuck::try_pod_read_unaligned::<HeldSyn>(record) {
@@ -113,7 +114,7 @@ impl Table {
             let frame = frame::frame(&held.packet[..held.packet.len().min(held.len as usize)]);
             match connection(&held.awaits.key).zip(End::heard_in(&held.awaits)) {
                 Some((connection, end)) => connection.liveness.hold(end, frame),
-                // It is the last of a connection that has ended meanwhile.
+                // The connection has ended meanwhile, so its last acknowledgement goes out at once.
                 None => self.shared.to_router.send(&frame),
             }
         } else if let Ok(notice) = bytemuck::try_pod_read_unaligned::<Notice>(record) {
@@ -161,7 +162,7 @@ impl Table {
         self.steering.borrow_mut().expire(now, |key| self.connections.borrow().contains_key(key));
     }
 
-    /// Takes a client's SYN from the kernel: starts a connection or gives it back.
+    /// Handles a client's held SYN: it starts a proxied connection, or sends the SYN on to take the kernel path.
     fn admit(self: &Rc<Self>, held: &HeldSyn) {
         let HeldSyn { key, steering, .. } = held;
         let earlier = self.connections.borrow().get(key).cloned();
@@ -254,12 +255,12 @@ impl Table {
         if self.steering.borrow_mut().set(key, &Steering { path: path as u8, ..steering }) {
             self.shared.to_router.send(&syn.frame());
         } else {
-            // The kernel will let the client's own repeat pass.
+            // The SYN cannot be sent on without a steering entry. The flow's record makes the client's repeat pass.
             self.shared.flows.borrow_mut().set_path(key, path);
         }
     }
 
-    /// Hands an accepted socket to its connection. One that has none is reset.
+    /// Hands an accepted socket to its connection. A socket without a connection is dropped, which resets it.
     pub fn accept(&self, client: TcpStream) {
         if let (Ok(peer), Ok(local)) = (client.peer_addr(), client.local_addr())
             && let Some(connection) = self.connections.borrow().get(&FlowKey::new(FlowKey::TCP, peer, local))

@@ -55,12 +55,14 @@ use crate::{
     sys,
 };
 
-/// Records taken from the ring before open connections get their turn.
+/// The most records that are taken from the ring buffer before open connections get their turn. More would let a
+/// flood of SYNs delay them, and fewer would let the ring fill sooner in a burst.
 const BATCH: usize = 128;
-/// The self-test is tried this often, this far apart, before the start goes on without it. A new veth
-/// may take a second to carry packets.
+/// How many self-tests are tried at the start, and how far apart, before the daemon goes on without a lease. That
+/// makes three seconds, since a new veth may take a second to carry packets.
 const FIRST_TESTS: (u32, Duration) = (150, Duration::from_millis(20));
-/// Lets the last resets cross the veth pair before it is taken down.
+/// How long the thread waits at its end, so that the last resets cross the veth pair before that is deleted. They
+/// need only a moment, and the wait adds to every stop.
 const LAST_PACKETS: Duration = Duration::from_millis(50);
 
 enum Command {
@@ -94,7 +96,7 @@ struct Parts {
 }
 
 impl ProxyThread {
-    /// Returns once the proxy listens, and has had time to pass its self-test.
+    /// Starts the proxy's thread. Returns once the proxy listens, and has had time to pass its self-test.
     pub async fn start(
         programs: &Programs,
         veth: &Veth,
@@ -159,7 +161,8 @@ impl ProxyThread {
         self.ask(Command::Flows).await
     }
 
-    /// If the thread has ended, [`Self::ended`] says so.
+    /// Sends the thread a command. If the thread has ended, the command is dropped, and [`Self::ended`] reports the
+    /// end.
     async fn tell(&self, command: Command) {
         let _ = self.commands.send(command).await;
     }

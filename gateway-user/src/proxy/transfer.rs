@@ -19,10 +19,14 @@ use tokio::{io::Interest, net::TcpStream};
 
 use crate::sys;
 
-/// A connection holds a pipe only while bytes are in it, so the pool runs out
-/// only when this many receivers stall at once.
+/// The most pipes in the pool; when all are in use, bytes are copied. A connection holds a pipe only while bytes
+/// are in it, so that takes this many stalled receivers. At `PIPE_BYTES` each, they use half of the 64 MiB that
+/// Linux allows a user's pipes by default.
 pub const MAX_PIPES: usize = 32;
+/// The size of each pipe, and so the most that one `splice` moves. It is the largest that Linux allows by default.
 const PIPE_BYTES: i32 = 1024 * 1024;
+/// The size of the buffer for copying, which is that of the largest aggregated packet. More would save few system
+/// calls, and would copy more in vain when the sink takes only a part.
 const COPY_BYTES: usize = 64 * 1024;
 
 /// The side of a transfer that failed.
@@ -41,11 +45,12 @@ struct Pipe {
 pub struct Pipes {
     idle: RefCell<Vec<Pipe>>,
     lent: Cell<usize>,
-    /// For copies. They never wait while they use it, so one serves all.
+    /// The buffer for copying without a pipe. A copy never waits while it uses the buffer, so one serves all
+    /// connections.
     buffer: RefCell<Vec<u8>>,
 }
 
-/// A pipe on loan. If it is not handed back empty, it is closed.
+/// Counts one pipe as in use until this is dropped. A pipe that is not returned empty is closed, and not reused.
 struct Loan<'a>(&'a Cell<usize>);
 
 impl Drop for Loan<'_> {
@@ -55,7 +60,7 @@ impl Drop for Loan<'_> {
 }
 
 impl Pipes {
-    /// How many hold bytes now.
+    /// How many pipes hold bytes now.
     pub fn in_use(&self) -> usize {
         self.lent.get()
     }
@@ -97,8 +102,8 @@ impl Pipes {
         Some((pipe, Loan(&self.lent)))
     }
 
-    /// Peeks, sends, and only then discards what was sent. What the sink does
-    /// not take stays in the source, so a stalled connection costs no memory.
+    /// Copies bytes without a pipe: it peeks, sends, and only then discards what was sent. What the sink does not
+    /// take stays in the source, so a stalled connection costs no further memory.
     async fn copy(&self, source: &TcpStream, sink: &TcpStream, most: u32) -> Result<u32, Failed> {
         let attempt = || -> io::Result<Option<u32>> {
             let mut buffer = self.buffer.borrow_mut();
@@ -118,7 +123,8 @@ impl Pipes {
     }
 }
 
-/// As [`TcpStream::async_io`], with a smaller future: each connection holds two.
+/// Repeats `attempt` whenever the sink is writable, until it does not block. This is [`TcpStream::async_io`] with a
+/// smaller future, which matters because each connection holds two.
 pub fn write<T>(
     sink: &TcpStream,
     mut attempt: impl FnMut() -> io::Result<T>,

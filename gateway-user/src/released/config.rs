@@ -11,7 +11,7 @@ pub use gateway_core::config::*;
 use crate::config_file;
 pub use crate::config_file::default_state_dir;
 
-/// Its fields and further methods are those of [`gateway_core::config::Config`].
+/// A parsed config. Its fields and further methods are those of [`gateway_core::config::Config`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config(pub core::Config);
 

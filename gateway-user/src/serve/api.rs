@@ -1,5 +1,4 @@
-//! The routes of `/api/v1`, from a request to what it asks of the daemon. `openapi.yaml`
-//! describes them.
+//! The routes of `/api/v1`: this turns an HTTP request into a call for the daemon. `openapi.yaml` describes them.
 
 use std::time::Duration;
 
@@ -15,6 +14,8 @@ use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 pub const JSON: &str = "application/json";
+/// The longest that an override, or putting a device first, may last. Both are meant to be temporary, so one that
+/// is forgotten ends within a week.
 const WEEK_MINUTES: u32 = 7 * 24 * 60;
 
 #[derive(Debug)]
@@ -109,7 +110,7 @@ fn length(minutes: u32) -> Result<Duration, Refusal> {
     }
 }
 
-/// `path` is what follows `/api/v1/`.
+/// Finds the call that a request asks for. `path` is what follows `/api/v1/`.
 pub fn route(method: &Method, path: &str, query: &str, body: &[u8]) -> Result<Call, Refusal> {
     let steps: Vec<_> = path.split('/').map(|step| percent_decode_str(step).decode_utf8_lossy()).collect();
     let steps: Vec<&str> = steps.iter().map(AsRef::as_ref).collect();

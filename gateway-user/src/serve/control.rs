@@ -27,7 +27,9 @@ use tokio::{
 
 use super::query::{ACCEPT_PAUSE, Asker, Query, REQUEST_TIMEOUT};
 
+/// The most that is read of a request. The longest real one, an override, takes about a tenth of this.
 const MAX_REQUEST_BYTES: u64 = 1_024;
+/// The most that is read of a reply. It is far more than a list of all flows takes, and only ends an endless reply.
 const MAX_REPLY_BYTES: u64 = 256 << 20;
 
 #[derive(Serialize, Deserialize)]
@@ -44,7 +46,8 @@ fn address() -> io::Result<SocketAddr> {
     SocketAddr::from_abstract_name("ownband")
 }
 
-/// Flows name the sites that people visit, so only these users may ask.
+/// Whether this user may query the daemon. Flows name the sites that people visit, so only root and the user of
+/// this process may.
 pub fn is_trusted(uid: u32) -> bool {
     uid == 0 || uid == geteuid().as_raw()
 }
@@ -86,7 +89,8 @@ async fn answer(mut stream: UnixStream, daemon: &Asker) -> Result<()> {
     Ok(stream.write_all(&reply).await?)
 }
 
-/// The user that the running daemon has, if there is one. Anyone can take its socket's name.
+/// Returns the user id of the process that holds the control socket, if any does. Callers may need to check it,
+/// since anyone can bind an abstract name.
 pub fn owner() -> Result<Option<u32>> {
     Ok(connect()?.map(|(_, owner)| owner))
 }

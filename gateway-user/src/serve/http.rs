@@ -27,10 +27,14 @@ use super::{
 };
 use crate::{access::Access, fault::Fault};
 
-/// On each address, so that a crowd on the LAN cannot lock out loopback.
+/// The most HTTP connections that are served at once on each listening address; further ones wait. Each address has
+/// its own limit, so that a flood from the LAN cannot lock out loopback. It takes four clients to fill one, and
+/// more would cost descriptors and memory.
 const MAX_CONNECTIONS: usize = 48;
-/// Two browsers' worth.
+/// The most connections of one client; further ones are closed. A browser opens up to six, so this serves two.
 const MAX_OF_ONE_CLIENT: usize = 12;
+/// The most that a request's line and headers may take. It bounds each connection's buffer, and leaves space for
+/// the cookies of the router's other web pages, which a browser sends here too.
 const MAX_HEAD_BYTES: usize = 16 * 1024;
 const LOOPBACK_INDEX: u32 = 1;
 
@@ -41,8 +45,8 @@ struct Endpoint {
     interface: Option<NonZeroU32>,
 }
 
-/// The addresses in the config or, with none, loopback and the LANs. Those are
-/// bound by interface: a LAN's address could also be reached from the WAN.
+/// Returns where to listen: the addresses in the config or, with none, loopback and the LANs. Those are bound by
+/// interface, because a LAN's address could also be reached from the WAN.
 fn endpoints(listen: Option<&[SocketAddr]>, lans: impl IntoIterator<Item = u32>) -> Vec<Endpoint> {
     if let Some(addresses) = listen {
         return addresses.iter().map(|address| Endpoint { address: *address, interface: None }).collect();

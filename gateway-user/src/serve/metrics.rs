@@ -7,11 +7,11 @@ pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 type Labels = Vec<(&'static str, String)>;
 
-/// A counter if its name ends in `_total`, and else a gauge.
+/// One metric with all its series. It is a counter if its name ends in `_total`, and otherwise a gauge.
 struct Family {
     name: String,
     help: &'static str,
-    /// Sorted, with the labels of each in the order of their names.
+    /// The series, sorted by their labels. The labels of each are in the order of their names.
     samples: Vec<(Labels, f64)>,
 }
 
@@ -27,7 +27,7 @@ impl Family {
         Self::new(name, help, [(Vec::new(), value)])
     }
 
-    /// Left out while it is not known.
+    /// Makes a metric that is left out of the output while its value is not known.
     fn optional(name: &str, help: &'static str, value: Option<f64>) -> Self {
         Self {
             samples: value.map(|value| (Vec::new(), value)).into_iter().collect(),
@@ -59,7 +59,8 @@ fn rates(by: &'static str, traffic: &[Traffic]) -> impl Iterator<Item = (Labels,
     traffic.iter().map(move |each| (label(by, &each.name), each.used.rate_bps / 8))
 }
 
-/// Every cause has a series, so that a rule can tell a sound router from a silent one.
+/// The series for coverage gaps. A cause with no gap gets a zero, so that an alert rule can tell a healthy router
+/// from one that reports nothing.
 fn gaps(status: &Status) -> impl Iterator<Item = (Labels, u64)> {
     let labels = |cause: &str, subject: &str| [label("cause", cause), label("subject", subject)].concat();
     let absent = Cause::NAMES.into_iter().filter(|cause| status.gaps.iter().all(|gap| gap.cause != *cause));
@@ -234,7 +235,7 @@ pub fn render(status: &Status) -> anyhow::Result<String> {
     Ok(render_without_atomics(status))
 }
 
-/// The same text for 32-bit MIPS, where the `prometheus` crate does not build.
+/// Renders the same text as the `prometheus` crate, which does not build on 32-bit MIPS for lack of 64-bit atomics.
 #[cfg(any(test, not(target_has_atomic = "64")))]
 fn render_without_atomics(status: &Status) -> String {
     let mut text = String::new();

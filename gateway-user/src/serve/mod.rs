@@ -1,4 +1,5 @@
-//! How the outside asks the daemon about its state.
+//! The daemon's interfaces: the control socket for the commands, and HTTP for the web page, the API and the
+//! metrics.
 
 pub mod api;
 pub mod control;

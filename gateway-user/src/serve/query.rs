@@ -11,9 +11,11 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::api;
 
-/// The longest that one request may take, from accepting it to the last byte.
+/// The longest that one request may take, from accepting it to the last byte. A login or a write to flash on a slow
+/// router must fit in it, but an idle client holds its connection for as long.
 pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
-/// The pause after a failed accept, which usually means no descriptors.
+/// The pause after a failed `accept`. That usually means that descriptors have run out, and retrying at once would
+/// only spin.
 pub const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 pub enum Query {

@@ -22,10 +22,13 @@ use crate::access::{Access, Login, SESSION_LIFE, origin::is_own_origin};
 
 type Response = hyper::Response<Full<Bytes>>;
 
+/// The largest request body. The API takes only small JSON objects, and a login's body is read before its sender is
+/// known, so the limit is low.
 const MAX_BODY_BYTES: usize = 16 * 1024;
 const COOKIE: &str = "ownband_session";
 const TEXT: &str = "text/plain; charset=utf-8";
-/// The page runs its own script alone, loads nothing from elsewhere, and cannot be framed.
+/// The security headers on every response. The page runs only its own script, loads nothing from elsewhere, and
+/// cannot be framed or cached.
 const GUARDS: [(HeaderName, &str); 4] = [
     (
         header::CONTENT_SECURITY_POLICY,

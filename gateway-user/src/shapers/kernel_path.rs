@@ -25,18 +25,21 @@ use crate::{
     },
 };
 
-/// About a round trip: senders cannot follow a faster change.
+/// The time between the allocator's rounds while a queue is busy. It is about a round-trip time, since senders
+/// cannot follow a faster change.
 const BUSY_TICK: Duration = Duration::from_millis(50);
-/// Over a shorter time, a few packets more or less would upset the rates.
+/// The least time between readings of the queues' counters. Over a shorter time, a few packets more or less would
+/// distort the measured rates.
 const SHORTEST_READING: Duration = Duration::from_millis(25);
-/// Requests taken before the daemon's other work gets a turn.
+/// The most requests for a leaf that one round takes. Each costs netlink calls, so more would delay the daemon's
+/// other work, and fewer would need more rounds for a burst of new classes.
 const REQUEST_BATCH: usize = 64;
 
 /// One direction's qdiscs, and what is in them.
 struct Queues {
     tree: Tree,
     leaves: Leaves,
-    /// `None` once a reload has lifted it. The qdiscs then stay, and drain.
+    /// The direction's limit, or `None` once a reload has lifted it. The qdiscs then stay, and drain.
     limit: Option<Rate>,
 }
 
@@ -44,7 +47,7 @@ struct Queues {
 pub struct Round {
     /// Whether enough time has passed for the counters to show a rate.
     pub is_reading_due: bool,
-    /// The classes that get a leaf. The kernel is told once the leaf has its rate.
+    /// The classes that get a leaf in this round. The kernel programs are told only once the leaf has its rate.
     opened: Vec<(LeafRequest, Leaf)>,
     has_all_requests: bool,
 }
@@ -96,7 +99,7 @@ impl Shaper for KernelPath {
         Ok(leaves.map(|leaves| leaves.usage(|class| self.shares.terms(class))))
     }
 
-    /// The leaves get their new rates as the round ends.
+    /// Records the proxy's demand. The leaves get the rates that allow for it when the round ends.
     async fn make_room(&mut self, proxied: Vec<Demand>) {
         self.proxied = proxied;
     }
@@ -108,7 +111,7 @@ impl Shaper for KernelPath {
 }
 
 impl KernelPath {
-    /// It has no queues until [`Self::rebuild`].
+    /// Makes the shaper. It has no queues until [`Self::rebuild`] is called.
     pub fn new(device: Result<QueueDevice, String>, classes: ClassMap, shares: Shares) -> Self {
         Self {
             device,
@@ -124,8 +127,8 @@ impl KernelPath {
         }
     }
 
-    /// Brings the qdiscs in line with the shares and the device's MTU, and makes anew any that are gone.
-    /// Run a round next.
+    /// Brings the qdiscs in line with the shares and the device's MTU, and recreates any that are gone. Run a round
+    /// of the allocator next, to give the leaves their rates.
     pub async fn rebuild(&mut self) {
         let link = self.shares.link;
         // Each limit, with the lowest that it can become.
@@ -167,7 +170,7 @@ impl KernelPath {
         Ok(())
     }
 
-    /// Finds a leaf for each class that has asked for one.
+    /// Starts a round of the allocator, by finding a leaf for each class that has asked for one.
     pub fn begin_round(&mut self) -> Round {
         let now = clock::now();
         let requests: Vec<_> =
@@ -206,7 +209,7 @@ impl KernelPath {
         Ok(round.has_all_requests)
     }
 
-    /// Also takes away the leaves of classes that have gone quiet.
+    /// Reads the leaves' counters, and removes the leaves of classes that have gone quiet.
     async fn read_counters(&mut self) {
         self.read_at = clock::now();
         for direction in Direction::BOTH {
@@ -224,7 +227,7 @@ impl KernelPath {
         }
     }
 
-    /// `None` unless the direction is being limited.
+    /// The direction's leaves, or `None` if it is not being limited.
     pub fn leaves(&self, direction: Direction) -> Option<&Leaves> {
         self.queues[direction].as_ref().filter(|queues| queues.limit.is_some()).map(|queues| &queues.leaves)
     }
@@ -250,7 +253,7 @@ impl KernelPath {
         }
     }
 
-    /// Adds this path's bytes, rates and classes.
+    /// Adds the kernel path's bytes, rates and classes to `traffic`.
     pub fn add_traffic(&mut self, traffic: &mut LiveTraffic) {
         self.count_bytes();
         traffic.totals.merge(&self.totals);

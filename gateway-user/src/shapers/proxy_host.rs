@@ -13,17 +13,19 @@ use crate::{
     proxy::{self, ProxyThread},
 };
 
-/// File descriptors for all but the connections: two for each pipe, and room for maps, listeners and HTTP clients.
+/// The file descriptors that are kept for all but the connections: two for each pipe, and a margin of 256 for maps,
+/// listeners and HTTP clients.
 const OTHER_DESCRIPTORS: u64 = 2 * proxy::MAX_PIPES as u64 + 256;
 
 pub struct ProxyHost {
-    /// `None` if the proxy was never wanted, or cannot run.
+    /// The proxy's thread, or `None` if the proxy was never wanted or cannot run.
     pub thread: Option<ProxyThread>,
-    /// Why it cannot run.
+    /// Why the proxy cannot run, if it is wanted and has failed to start.
     pub fault: Fault,
     /// The size of the kernel's steering map, which is fixed once the programs are loaded.
     pub steering_capacity: u32,
-    /// The config's, or fewer if there is no room for those.
+    /// The connection limit in force: the config's, or fewer if the steering map or the limit on open files is too
+    /// small.
     pub max_connections: u32,
 }
 
@@ -55,7 +57,7 @@ impl ProxyHost {
         }
     }
 
-    /// Returns if the proxy's thread has run and has ended.
+    /// Waits until the proxy's thread has ended. If there is no thread, it waits for ever.
     pub async fn ended(&self) {
         match &self.thread {
             Some(thread) => thread.ended().await,
@@ -64,7 +66,7 @@ impl ProxyHost {
     }
 }
 
-/// How many of the wanted connections the steering map and the limit on open files leave room for.
+/// Returns how many of the wanted connections fit the steering map and the limit on open files.
 fn fit_connections(wanted: u32, steering_capacity: u32) -> u32 {
     let in_map = wanted.min(proxy::connections_within(steering_capacity));
     if in_map < wanted {
@@ -78,7 +80,7 @@ fn fit_connections(wanted: u32, steering_capacity: u32) -> u32 {
     room.min(in_map.into()) as u32
 }
 
-/// Returns the limit that then holds.
+/// Raises the limit on open files towards `wanted`, as far as is allowed, and returns the limit that then holds.
 fn raise_descriptor_limit(wanted: u64) -> u64 {
     let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) else { return wanted };
     let raised = [wanted, hard.min(wanted)]

@@ -1,4 +1,5 @@
-//! Reads and writes one file so that neither a power cut nor another release can harm it.
+//! Reads and writes one state file, so that a power cut cannot damage it and a later release's file is not
+//! overwritten.
 
 use std::{
     fs::{self, DirBuilder, File, OpenOptions},
@@ -17,9 +18,11 @@ use tracing::warn;
 
 use crate::incident::Incident;
 
+/// The most of a state file that is read, which bounds the memory that a damaged one can take. A large home's
+/// history, which is the largest file, needs under a quarter of this.
 const MAX_BYTES: u64 = 4 << 20;
 
-/// `None` if there is no such file.
+/// Reads a file, or returns `None` if there is no such file.
 pub fn read(path: &Path) -> Result<Option<Vec<u8>>> {
     let mut bytes = Vec::new();
     match File::open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes)) {
@@ -33,13 +36,14 @@ pub fn remove(path: &Path) -> Result<()> {
     fs::remove_file(path).or_else(is_gone).with_context(|| format!("cannot remove {}", path.display()))
 }
 
-/// Replaces a file with one that only the folder's owner can read, so that a power cut leaves the
-/// old or the new.
+/// Replaces a file atomically, so that a power cut leaves either the old content or the new. Only the folder's
+/// owner can read the new file.
 pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
     let (folder, fresh) = (path.parent().unwrap_or(Path::new(".")), path.with_added_extension("new"));
     let write = || {
         DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-        // Root may be writing in another user's folder, so it follows no link.
+        // Root may be writing in another user's folder, so the file is always created anew, and no link is
+        // followed.
         let _ = fs::remove_file(&fresh);
         let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&fresh)?;
         let _ = fchown(&file, Some(fs::metadata(folder)?.uid()), None);
@@ -58,14 +62,16 @@ pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
 #[derive(Clone, Debug)]
 pub struct StateFile {
     pub(super) path: PathBuf,
-    /// Why it must be left as it is.
+    /// Why the file must not be overwritten, if so: it cannot be read, or a later release wrote it.
     pub(super) obstacle: Option<String>,
-    /// Whether we have read or written it. If not, it may yet appear, as when its disk is mounted late.
+    /// Whether we have read or written the file. If not, it may yet appear, as when its disk is mounted late, and
+    /// must then not be overwritten.
     is_known: Arc<AtomicBool>,
 }
 
 impl StateFile {
-    /// With what it holds, or else the default. A damaged file is set aside.
+    /// Opens the file for `T` in `folder`, and returns it with its content, or with the default if it has none that
+    /// can be used. A damaged file is renamed and kept.
     pub fn open<T: Stored>(folder: &Path) -> (Self, T) {
         let mut file = Self { path: folder.join(T::NAME), obstacle: None, is_known: Arc::default() };
         let content = file.load().unwrap_or_else(|error| {
@@ -117,7 +123,7 @@ impl StateFile {
         replace(&self.path, bytes).inspect_err(|_| self.is_known.store(self.path.exists(), Ordering::Relaxed))
     }
 
-    /// Adds to a file that [`Self::save`] has written. As there, no link is followed.
+    /// Appends to a file that [`Self::save`] has written. It does not follow a symbolic link.
     pub fn append(&self, bytes: &[u8]) -> Result<()> {
         let file = OpenOptions::new()
             .append(true)
@@ -128,7 +134,7 @@ impl StateFile {
             .with_context(|| format!("cannot write {}", self.path.display()))
     }
 
-    /// With every copy, and whatever its format.
+    /// Deletes the file whatever its format, along with any damaged or half-written copy.
     pub fn erase(&self) -> Result<()> {
         [self.path.clone(), self.aside(), self.path.with_added_extension("new")]
             .iter()

@@ -1,5 +1,5 @@
-//! The files in `state_dir`. Each has a format version. It is replaced whole or not at all, but for
-//! a journal, which grows at its end. One that cannot be used is never overwritten.
+//! Stores the files in `state_dir`. Each has a format version, and is replaced whole or not at all, except the
+//! journal, which is appended to. A file that cannot be used is never overwritten.
 
 mod file;
 mod writer;

@@ -1,4 +1,4 @@
-//! Writes state files on a thread of its own, in order: flash can take a second.
+//! Writes state files in order, on a thread of its own, because a write to flash can take a second.
 
 use std::{
     collections::BTreeMap,
@@ -17,10 +17,11 @@ use crate::{
     privileges::{self, Need},
 };
 
-/// Further writes fail until one of these is done.
+/// The most writes that may wait for the thread; further ones fail at once. Each holds a file's content, so more
+/// would take more memory while the storage hangs, and fewer could fail a quick series of edits.
 const MAX_WAITING: usize = 16;
 
-/// How a write went. Dropping it cancels nothing.
+/// The pending outcome of a write. Dropping it does not cancel the write.
 pub struct Written(oneshot::Receiver<Result<(), String>>);
 
 impl Written {
@@ -102,7 +103,7 @@ impl Writer {
         file.path.file_name().and_then(|name| faults.get(Path::new(name))?.get()).is_some()
     }
 
-    /// Of each file whose last write failed.
+    /// Returns the error of each file whose last write failed.
     pub fn faults(&self) -> Vec<String> {
         self.faults.lock().unwrap_or_else(PoisonError::into_inner).values().filter_map(Fault::get).collect()
     }
