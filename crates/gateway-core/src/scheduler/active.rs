@@ -4,22 +4,22 @@ use std::time::Duration;
 
 use super::classes::{Class, Classes};
 
-/// Why a flow counts as active.
+/// How long a flow counts as active, and what its handshake has advertised.
 #[derive(Clone, Copy, Debug)]
 pub struct Activity {
     pub until: Duration,
-    /// The window that its SYN has offered, until the first of that data comes.
+    /// The bytes that the window of the flow's SYN lets the server send. It is zero once data has come.
     pub invited: u32,
 }
 
 #[derive(Debug, Default)]
 pub struct ActiveFlows {
     pub flows: u64,
-    /// The sum of their [`Activity::invited`].
+    /// The sum of [`Activity::invited`] over the active flows.
     pub invited: u64,
-    /// The weights of the classes that have an active flow, in thousandths.
+    /// The total weight of the classes that have an active flow, in thousandths.
     pub weight: u64,
-    /// The same of the kernel path's busy classes.
+    /// The total weight of the kernel path's busy classes, in thousandths.
     pub kernel_weight: u64,
 }
 

@@ -1,22 +1,21 @@
-//! A rate limit, kept as the time at which the bytes so far are paid for.
+//! A token bucket. In place of a count of tokens, it keeps the time at which all bytes charged so far are paid for.
 
 use std::time::Duration;
 
 use crate::config::Rate;
 
-/// How far a bucket may fall behind and still catch up. Timers fire late on a
-/// busy router, and each late millisecond beyond this is throughput lost. It
-/// is also the longest burst after a pause.
+/// The bucket's depth, as time at its rate. Timers fire late on a busy router, and each late millisecond beyond
+/// this is throughput lost. A deeper bucket would allow a longer burst after a pause.
 const CATCH_UP: Duration = Duration::from_millis(25);
 
-/// However much is used elsewhere, this part of the rate is left, so that a
-/// flow can show its demand.
+/// The proxy keeps one part in this many of the limit, however much the kernel path uses, so that its flows can
+/// still show their demand. A larger part would overshoot the limit by more until the kernel path yields.
 const LEAST_PART: u64 = 32;
 
 #[derive(Debug)]
 pub struct Bucket {
     limit: Rate,
-    /// What the kernel path leaves of the limit.
+    /// The rate at which the bucket refills: what the kernel path leaves of the limit.
     rate: Rate,
     kernel_rate: u64,
     paid_at: Duration,
@@ -32,7 +31,7 @@ impl Bucket {
         self.limit
     }
 
-    /// When it last turned out to be full.
+    /// When the bucket was last found full of tokens, which means that some of its rate went unused.
     pub fn spare_at(&self) -> Duration {
         self.spare_at
     }
@@ -41,20 +40,21 @@ impl Bucket {
         self.rate
     }
 
-    /// A debt run up under another limit is forgiven.
+    /// Sets the limit. If that changes it, the bucket's debt is forgiven.
     pub fn set_rate(&mut self, limit: Rate, now: Duration) {
         if limit != self.limit {
             *self = Self { paid_at: self.paid_at.min(now), spare_at: now, ..Self::new(limit) };
         }
     }
 
-    /// For a limit that moves often, and so must forgive nothing.
+    /// Sets the limit and keeps the debt. Autorate moves the limit so often that forgiving each debt would exceed
+    /// it.
     pub fn slide(&mut self, limit: Rate, now: Duration) {
         self.limit = limit;
         self.set_kernel_rate(self.kernel_rate, now);
     }
 
-    /// Leaves `used` bytes a second to the kernel path. A debt keeps its bytes.
+    /// Leaves `used` bytes a second of the limit to the kernel path. Any debt stays the same in bytes.
     pub fn set_kernel_rate(&mut self, used: u64, now: Duration) {
         let limit = self.limit.bytes();
         let rate = if used == 0 {
@@ -68,7 +68,7 @@ impl Bucket {
         (self.rate, self.kernel_rate) = (rate, used);
     }
 
-    /// When more may be taken.
+    /// When the debt is paid, so that more bytes may be charged.
     pub fn ready_at(&self) -> Duration {
         self.paid_at
     }

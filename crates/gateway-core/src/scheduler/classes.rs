@@ -1,4 +1,4 @@
-//! The life of the scheduler's classes, and of the caps that they share.
+//! Creates and expires the scheduler's classes, and the token buckets of the caps that they share.
 
 use std::{
     collections::{HashMap, VecDeque},
@@ -15,30 +15,35 @@ use super::{
 };
 use crate::config::Rate;
 
-/// A small number, reused once its flow is removed.
+/// A flow's number in the scheduler. It is reused once the flow is removed.
 pub type FlowId = usize;
 
-/// A class outlives its last flow, and with it its debts and those of its
-/// caps. Otherwise a run of short connections would start afresh each time.
+/// A class with no flows is kept for this long after its last read, and with it its debts and those of its caps.
+/// Otherwise a run of short connections would start afresh each time. The time is ample to pay a debt off; a longer
+/// one only keeps more empty classes.
 pub(super) const EMPTY_CLASS_LIFE: Duration = Duration::from_secs(30);
+/// The classes may outnumber the flows by this many, which is far more than a home needs, but bounds the memory
+/// that forged addresses can take. Beyond it, a class goes with its last flow.
 pub(super) const MAX_EMPTY_CLASSES: usize = 1_024;
 
 #[derive(Debug, Default)]
 pub struct Class {
     pub key: ClassKey,
-    /// In thousandths.
+    /// The class's weight from the policy, in thousandths.
     pub full_weight: u64,
-    /// The part of it that the kernel path leaves to the proxied flows.
+    /// The part of `full_weight` that the class's traffic on the kernel path leaves to its proxied flows.
     pub weight: u64,
     pub is_realtime: bool,
     pub caps: Vec<usize>,
     flows: usize,
-    /// Those of its flows that are receiving, or about to.
+    /// How many of the class's flows are receiving, or about to.
     pub active_flows: u64,
+    /// The flows that wait to read, in the order of their turns.
     pub queue: VecDeque<FlowId>,
+    /// The class's virtual time, which advances by its bytes over its weight.
     pub time: u128,
     pub charged: Duration,
-    /// Bytes since the allocator last asked.
+    /// The bytes that the class has read since its demand was last taken.
     pub read: u64,
 }
 
@@ -56,7 +61,7 @@ pub struct Cap {
     classes: usize,
 }
 
-/// A class is known by its place here.
+/// All classes and caps. A class's id is its index in `slots`.
 #[derive(Debug, Default)]
 pub struct Classes {
     pub slots: Slab<Class>,
@@ -104,7 +109,7 @@ impl Classes {
         }
     }
 
-    /// Counts one more flow in a class. If that is new, it starts at the scheduler's `virtual_time`.
+    /// Adds a flow to a class, and returns the class's id. A new class starts at the scheduler's `virtual_time`.
     pub fn join(&mut self, key: ClassKey, terms: &Terms, virtual_time: u128, now: Duration) -> usize {
         let id = self.by_key.get(&key).copied().unwrap_or_else(|| {
             let caps = self.hold_caps(terms, now);

@@ -21,26 +21,33 @@ use super::{
 };
 use crate::config::Rate;
 
-/// A read is truncated to its class's share of this much line time.
+/// A read is cut to its class's share of this much time at the line's rate. A longer time saves system calls, but
+/// makes each read a larger burst that the other classes wait behind.
 const ROUND: Duration = Duration::from_millis(4);
-/// No read is truncated below a full packet, nor below this much line time,
-/// which bounds the system calls a second however many classes there are.
+/// No read is cut below this, which is one full packet.
 const MIN_READ: u64 = 1_500;
+/// No class's share of a round is less than this much time at the line's rate. That keeps the reads to about 4,000
+/// a second, however many classes there are.
 pub(super) const MIN_READ_TIME: Duration = Duration::from_micros(250);
+/// The largest read, which binds only above about 500 Mbit/s. A larger one would save few system calls, and keep
+/// the other flows waiting for longer.
 const MAX_READ: u64 = 256 * 1024;
 
-/// A class that had nothing to read may make up for this much line time.
+/// A class whose socket ran empty may make up for this much time at the line's rate. That covers the gap between a
+/// sender's bursts on a usual round trip; more would let a class that wakes shut the others out for longer.
 const CREDIT: Duration = Duration::from_millis(50);
 
-/// A flow is sparse while it uses less than this allowance, which holds a
-/// server's first flight, and less than the refill, which carries a chat, a
-/// shell or a game.
+/// The depth of each flow's token bucket for *sparse* traffic, which is read at once without waiting for a turn. It
+/// holds a server's initial window of ten packets.
 pub(super) const SPARSE_BYTES: u32 = 16 * 1024;
+/// That token bucket refills at 64 kbit/s, which carries a chat, a shell or a game, but no download.
 const SPARSE_REFILL_BYTES_PER_MS: u32 = 8;
 
-/// Without news for this long, the kernel path is taken to be idle.
+/// The kernel path is taken to be idle once it has not reported its load for this long. While busy it reports every
+/// 50 ms, so a few late reports do no harm.
 const NEWS_LIFE: Duration = Duration::from_millis(500);
 
+/// What the caller should do next: let a flow read, wait, or sleep until a flow has data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Step {
     Grant {
@@ -55,8 +62,10 @@ pub enum Step {
 #[derive(Debug)]
 pub(super) struct Flow {
     pub class: usize,
-    /// Offered and not yet granted. The flow is in its class's queue if not zero.
+    /// The bytes that the flow has offered and not yet been granted. Unless that is zero, the flow is in its
+    /// class's queue.
     backlog: u32,
+    /// The tokens, in bytes, that are left for sparse reads.
     allowance: u32,
     refilled: Duration,
     activity: Option<Activity>,
@@ -67,11 +76,11 @@ fn virtual_span(bytes: u64, weight: u64) -> u128 {
     u128::from(bytes) * u128::from((1 << 48) / weight)
 }
 
-/// The caller's limit on flows bounds everything here.
+/// A weighted fair queue of the proxy's reads. Its memory is bounded by the caller's limit on flows.
 #[derive(Debug)]
 pub struct Scheduler {
     pub(super) line: Bucket,
-    /// What realtime classes may read out of turn.
+    /// The token bucket for what realtime classes may read ahead of their turn.
     realtime: Bucket,
     pub(super) flows: Slab<Flow>,
     pub(super) classes: Classes,
@@ -79,7 +88,7 @@ pub struct Scheduler {
     waiting: Vec<usize>,
     /// The latest virtual time at which a turn began.
     time: u128,
-    /// When the kernel path last told its load, unless that is out of date.
+    /// When the kernel path last reported its load, or `None` if that report has expired.
     load_told_at: Option<Duration>,
     demands_taken_at: Duration,
     pub(super) active: ActiveFlows,
@@ -108,7 +117,7 @@ impl Scheduler {
         self.active.reweigh(&self.classes);
     }
 
-    /// Moves the limit alone.
+    /// Changes only the limit, and forgives no debt. Autorate's frequent steps use this.
     pub fn slide(&mut self, limit: Rate, now: Duration) {
         self.line.slide(limit, now);
         self.realtime.slide(realtime_bound(limit), now);
@@ -138,7 +147,8 @@ impl Scheduler {
         self.flows.remove(flow);
     }
 
-    /// Forgets what is out of date. Call it a few times a second.
+    /// Expires empty classes, flows that have stopped receiving, and an old report of the kernel path's load. Call
+    /// it a few times a second.
     pub fn expire(&mut self, now: Duration) {
         self.classes.expire(now);
         if self.load_told_at.take_if(|told| *told + NEWS_LIFE <= now).is_some() {
@@ -195,7 +205,7 @@ impl Scheduler {
         }
     }
 
-    /// Returns the activity that the flow had.
+    /// Replaces the flow's activity, and returns the one that it had.
     pub(super) fn set_activity(&mut self, id: FlowId, activity: Option<Activity>) -> Option<Activity> {
         let flow = &mut self.flows[id];
         let before = std::mem::replace(&mut flow.activity, activity);
@@ -316,9 +326,9 @@ impl Scheduler {
         class.is_realtime && self.realtime.ready_at() <= now
     }
 
-    /// Reads out of turn count towards a class's share, but are not owed back
-    /// where they exceed it. The realtime classes move together, which keeps the
-    /// weights among them.
+    /// Bounds how far a realtime class's virtual time runs ahead. Its reads out of turn count towards its share,
+    /// but what exceeds the share need not be paid back. The waiting realtime classes move together, which keeps
+    /// the weights among them.
     fn forgive_realtime_lead(&mut self, id: usize) {
         let class = &self.classes[id];
         let excess = class.time.saturating_sub(self.time + self.credit(class));
@@ -339,6 +349,7 @@ impl Scheduler {
         self.time.saturating_sub(self.credit(class))
     }
 
+    /// Bounds the credit of a class that has been idle, by moving its virtual time up to the earliest allowed.
     fn make_up_credit(&mut self, id: usize) {
         let class = &self.classes[id];
         if class.queue.is_empty() {
@@ -346,8 +357,8 @@ impl Scheduler {
         }
     }
 
-    /// A class that its cap holds back must not bank that time. All classes
-    /// under the cap move forward together, which keeps the weights among them.
+    /// Drops the credit that a class has built up while its cap held it back. All classes under that cap move
+    /// forward together, which keeps the weights among them.
     fn forget_capped_time(&mut self, id: usize) {
         let class = &self.classes[id];
         let excess = self.oldest_time(class).saturating_sub(class.time);

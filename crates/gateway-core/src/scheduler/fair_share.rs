@@ -1,5 +1,6 @@
-//! Which flows may be about to receive. Their windows must share the line before
-//! their reads can: what a window has invited cannot be taken back.
+//! Estimates each flow's fair share of the line, and chooses the receive window of its SYN. An advertised window
+//! cannot be taken back, so the flows that are about to receive must share the line in their windows, before any
+//! read can be paced.
 
 use std::time::Duration;
 
@@ -10,30 +11,34 @@ use super::{
 };
 use crate::config::Rate;
 
-/// A new flow is expected to receive within this long.
+/// A new flow counts as active for this long while it waits for its first data. A shorter time would forget the
+/// window of a slow server's flow; a longer one lets unused connections shrink the windows of later ones.
 const FIRST_WAIT: Duration = Duration::from_secs(2);
-/// A flow that has received is expected to go on for this long.
+/// A flow counts as active for this long after it has received. A shorter time would drop flows between two bursts;
+/// a longer one lets finished flows lower the others' fair shares.
 const ACTIVE_FOR: Duration = Duration::from_millis(400);
 
-/// The packets that a SYN may invite. Under two, a sender halves its packets. Four
-/// hold a TLS handshake, ten are the usual first flight, and the last is the kernel's
-/// own choice.
+/// The receive windows, in packets, that a SYN may advertise. Under two, a sender halves its packets. Four hold a
+/// TLS handshake, ten are a sender's usual initial window, and 44 are the kernel's default of 64 KiB.
 pub const FIRST_WINDOWS: [u32; 4] = [2, 4, 10, 44];
+/// A sender's usual initial congestion window, in packets (RFC 6928). It sends no more at first, whatever is
+/// advertised.
 const FIRST_FLIGHT: u32 = 10;
-/// Flows that have yet to receive may invite this much line time between them.
-/// Senders take a longer queue for a loss, and send again.
+/// The windows of all flows that have yet to receive may add up to this much time at the line's rate. Senders take
+/// a longer queue for a loss, and retransmit.
 const FIRST_ROOM: Duration = Duration::from_millis(50);
-/// On any line, a browser's six connections get their TLS handshakes whole.
+/// However slow the line, those windows may add up to this many bytes, so that a browser's six connections each get
+/// a whole TLS handshake in one round trip.
 const LEAST_FIRST_ROOM: u64 = 64 * 1024;
 
-/// What a flow can count on.
+/// What the scheduler expects for a flow. Its receive window is sized from this.
 #[derive(Clone, Copy, Debug)]
 pub struct FairShare {
-    /// Its rate if every present flow took all it could.
+    /// The flow's rate if every active flow took all that it could.
     pub fair: Rate,
-    /// When the line and the flow's caps last had room to spare.
+    /// When the line and the flow's caps last had spare capacity: the earliest of their times.
     pub spare_at: Duration,
-    /// The least that its turn to read is worth, in bytes.
+    /// The bytes that the flow may read in one turn, however small its weight, unless a cap allows less.
     pub turn: u64,
 }
 
@@ -43,8 +48,9 @@ impl Scheduler {
         self.active.flows
     }
 
-    /// The packets that a new flow may invite with its SYN: a quarter of the room
-    /// that is left, if its receive buffer holds that. A lone one gets a whole first flight.
+    /// Returns the receive window, in packets, for a new flow's SYN. It is at most a quarter of what other new
+    /// flows have left of their common allowance, and must fit `buffer`. A lone flow gets at least a sender's usual
+    /// ten packets, if they fit.
     pub fn first_window(&mut self, id: FlowId, mss: u32, buffer: u32, now: Duration) -> u32 {
         let room =
             self.line.limit().bytes_in(FIRST_ROOM).max(LEAST_FIRST_ROOM).saturating_sub(self.active.invited);
@@ -63,7 +69,7 @@ impl Scheduler {
         packets
     }
 
-    /// Notes that the flow is receiving.
+    /// Notes that the flow is receiving, and returns its fair share.
     pub fn fair_share(&mut self, id: FlowId, now: Duration) -> FairShare {
         self.set_activity(id, Some(Activity { until: now + ACTIVE_FOR, invited: 0 }));
         let class = &self.classes[self.flows[id].class];

@@ -1,4 +1,4 @@
-//! What the two paths tell each other, so that together they keep to one limit.
+//! What the proxy and the kernel path tell each other, so that together they keep to one limit.
 
 use std::{collections::HashMap, time::Duration};
 
@@ -6,7 +6,9 @@ use gateway_common::maps::ClassKey;
 
 use super::terms::CapKey;
 
-/// A class wants what it is getting, and to clear its backlog in this long.
+/// A class's demand is its present rate, plus the rate that would clear its backlog in this long. That is two of
+/// the allocator's periods: a shorter time would take every burst for demand, and a longer one lets a backlog
+/// stand.
 pub(super) const HORIZON: Duration = Duration::from_millis(100);
 
 /// What the kernel path uses of the download, in bytes a second.
@@ -14,13 +16,14 @@ pub(super) const HORIZON: Duration = Duration::from_millis(100);
 pub struct KernelLoad {
     pub total: u64,
     pub realtime: u64,
-    /// Of its busy classes, in thousandths.
+    /// The total weight of the kernel path's busy classes, in thousandths.
     pub weight: u64,
     pub caps: HashMap<CapKey, u64>,
-    /// For each class there, the part of its weight that its proxied flows keep.
+    /// For each class that has a leaf, the fraction of its weight that its proxied flows keep.
     pub parts: HashMap<ClassKey, f64>,
 }
 
+/// The rate that one class wants in the proxy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Demand {
     pub class: ClassKey,

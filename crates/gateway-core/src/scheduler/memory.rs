@@ -7,40 +7,46 @@ use slab::Slab;
 
 /// The usual smallest receive buffer. It holds a few packets, whatever their overhead.
 pub const LEAST_BUFFER: u32 = 16 * 1024;
-/// Idle connections are cheap, so more can be open than may have [`LEAST_BUFFER`] each. If they all become busy,
-/// their buffers shrink as far as this, which still offers a window of two packets. Otherwise the kernel would
-/// run short of TCP memory and drop their packets, and some senders would back off for minutes.
+/// The smallest receive buffer when memory is short. Idle connections are cheap, so more can be open than may have
+/// [`LEAST_BUFFER`] each. If they all become busy, their buffers shrink as far as this, which still offers a window
+/// of two packets. Otherwise the kernel would run short of TCP memory and drop their packets, and some senders
+/// would back off for minutes.
 const CROWDED_BUFFER: u32 = 8 * 1024;
-/// The kernel's first receive buffer.
+/// The receive buffer that Linux gives a new socket: the default of `net.ipv4.tcp_rmem`.
 pub const FIRST_BUFFER: u32 = 128 * 1024;
-/// A stream is busy once this much has come since it was last idle.
+/// A stream is busy once this much has come since it was last idle. A TLS handshake or a short message stays below
+/// it, and so takes no share from the others.
 const LIGHT_BYTES: u64 = 16 * 1024;
-/// It is idle once its socket has been empty for this long.
+/// A stream is idle once its socket has been empty for this long. A shorter time would take the share of a stream
+/// that only pauses; a longer one leaves shares with finished transfers.
 const IDLE: Duration = Duration::from_secs(1);
 
-/// With this receive buffer, the most that one read may take.
+/// Returns the most that one read may take from a receive buffer of this size. Smaller reads cost much more CPU per
+/// byte when many connections are busy.
 pub fn largest_read(buffer: u32) -> u32 {
     buffer / 2
 }
 
-/// With this receive buffer, the most that may wait to be sent on before a read.
+/// Returns the most that may wait unsent in the outgoing socket before the next read, for a receive buffer of this
+/// size.
 pub fn most_unsent(buffer: u32) -> u32 {
     buffer / 4
 }
 
-/// The most memory that a stream with this receive buffer holds: in it, in a pipe, and in the other socket.
+/// Returns the most memory that a stream with this receive buffer holds: in that buffer, in a splice pipe, and in
+/// the outgoing socket.
 fn footprint(buffer: u32) -> u64 {
     [buffer, largest_read(buffer), most_unsent(buffer)].map(u64::from).iter().sum()
 }
 
-/// The largest receive buffer whose [`footprint`] is no more than this.
+/// Returns the largest receive buffer whose [`footprint`] is at most `bytes`.
 fn buffer_within(bytes: u64) -> u32 {
     u32::try_from(bytes / 7 * 4).unwrap_or(u32::MAX)
 }
 
 #[derive(Debug, Default)]
 struct Stream {
-    /// Zero unless it is busy.
+    /// The stream's [`footprint`] while it is busy, and zero otherwise.
     held: u64,
     moved: u64,
     empty_since: Option<Duration>,
@@ -52,7 +58,7 @@ pub struct Memory {
     streams: Slab<Stream>,
     held: u64,
     busy: u64,
-    /// Since when next to nothing has been left.
+    /// Since when the busy streams have held over 15/16 of the budget.
     short_since: Option<Duration>,
     is_short: bool,
 }
@@ -62,8 +68,8 @@ impl Memory {
         Self { budget, streams: Slab::new(), held: 0, busy: 0, short_since: None, is_short: false }
     }
 
-    /// The receive buffer of a download that starts among this many. It may fill before
-    /// its first turn to read.
+    /// Returns the receive buffer for a download that starts beside `downloads` others. It is kept small, since it
+    /// may fill before the flow's first turn to read.
     pub fn first_buffer(&self, downloads: u64) -> u32 {
         (self.budget / 6 / (downloads + 1)).clamp(LEAST_BUFFER.into(), FIRST_BUFFER.into()) as u32
     }
@@ -77,9 +83,9 @@ impl Memory {
         self.streams.remove(id);
     }
 
-    /// The largest receive buffer that a stream may have, if it is busy. A quarter
-    /// of the budget is kept for those that become so. A stream that stalls keeps
-    /// what it has, so none takes more than a third of what the others have left.
+    /// Returns the largest receive buffer that the stream may have, or `None` if it is not busy. A quarter of the
+    /// budget is kept for streams that become busy later. A stream that stalls keeps what it has, so none takes
+    /// more than a third of what the others have left.
     pub fn allowance(&mut self, id: usize, unread: u32) -> Option<u32> {
         let stream = &mut self.streams[id];
         stream.empty_since = None;
@@ -99,7 +105,7 @@ impl Memory {
         self.busy = self.busy + u64::from(buffer > 0) - before.min(1);
     }
 
-    /// The same, for a stream that may not be busy.
+    /// Records the stream's receive buffer if the stream is busy, and otherwise does nothing.
     pub fn resized(&mut self, id: usize, buffer: u32) {
         if self.streams[id].held > 0 {
             self.hold(id, buffer);
@@ -136,8 +142,8 @@ impl Memory {
         self.held
     }
 
-    /// Whether another busy stream would exceed the budget however small all were,
-    /// or stalled streams have taken it.
+    /// Whether new connections should go around the proxy: one more busy stream would exceed the budget even with
+    /// the usual smallest buffers, or stalled streams have held nearly all of it for a second.
     pub fn is_exhausted(&self) -> bool {
         self.is_short || (self.busy + 1) * footprint(LEAST_BUFFER) > self.budget
     }
@@ -151,7 +157,7 @@ mod tests {
 
     const MB: u64 = 1_000_000;
 
-    /// A stream that takes all that it may.
+    /// Gives the stream the largest buffer that it may have, and returns that size.
     fn feed(memory: &mut Memory, id: usize) -> u32 {
         let buffer = memory.allowance(id, 100_000).unwrap();
         memory.hold(id, buffer);
@@ -173,7 +179,7 @@ mod tests {
     }
 
     #[test]
-    fn streams_that_stall_leave_room_for_others_and_in_the_end_turn_new_ones_away() {
+    fn streams_that_stall_leave_memory_for_others_and_in_the_end_turn_new_ones_away() {
         let mut memory = Memory::new(16 * MB);
         let buffers = [(); 8].map(|()| {
             let id = memory.open();
@@ -191,7 +197,7 @@ mod tests {
 
     #[test]
     fn idle_connections_that_all_become_busy_keep_their_receive_buffers_within_the_budget() {
-        // That of a router with 128 MB.
+        // This is the budget of a router with 128 MB.
         let budget = 5_400_000;
         for count in [150, 300, 500, 650] {
             let mut memory = Memory::new(budget);

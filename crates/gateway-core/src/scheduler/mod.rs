@@ -1,8 +1,8 @@
-//! Divides a limit among classes of traffic.
+//! Divides a rate limit among classes of traffic. A class is one app on one device.
 //!
-//! On the proxy's path, the [`Scheduler`] says which flow reads next, [`window`] and [`upload`] keep the senders
-//! to that pace, and [`memory`] bounds their buffers. On the kernel path, [`leaves`] gives each queue a rate, from
-//! the shares that the [`allocator`] works out over both paths.
+//! On the proxy's path, the [`Scheduler`] says which flow reads next, [`window`] and [`upload`] size the receive
+//! windows that keep the senders to that pace, and [`memory`] bounds the sockets' buffers. On the kernel path,
+//! [`leaves`] gives each HTB queue a rate, from the shares that the [`allocator`] works out over both paths.
 
 mod active;
 pub mod allocator;

@@ -1,4 +1,4 @@
-//! What a class is entitled to.
+//! What a class is entitled to: its weight, its caps, and whether it has realtime priority.
 
 use gateway_common::{
     maps::DeviceKey,
@@ -7,7 +7,7 @@ use gateway_common::{
 
 use crate::config::{Rate, Weight};
 
-/// A limit that several classes may share.
+/// Names a cap: a rate limit that several classes may share.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum CapKey {
     App(AppId),
@@ -18,13 +18,14 @@ pub enum CapKey {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Terms {
     pub weight: Weight,
-    /// Whether it goes first, within [`realtime_bound`].
+    /// Whether the class goes before others, within [`realtime_bound`].
     pub is_realtime: bool,
     pub caps: Vec<(CapKey, Rate)>,
 }
 
-/// Realtime classes go first with up to this much of a limit, all together.
-/// Beyond it, they have only their weights.
+/// Returns the part of a limit that the realtime classes together may use ahead of all others. Beyond it, they have
+/// only their weights. A larger part would let traffic that only looks like a call starve the rest; a smaller one
+/// might not hold a video call on a slow line.
 pub fn realtime_bound(limit: Rate) -> Rate {
     Rate::from_bits(limit.bits() / 3)
 }

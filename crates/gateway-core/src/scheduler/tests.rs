@@ -1,4 +1,4 @@
-//! The scheduler in virtual time.
+//! Tests the proxy's scheduler in virtual time: limits, weights, caps and first windows.
 
 use std::{collections::HashMap, time::Duration};
 
@@ -39,12 +39,12 @@ fn terms(weight: u16, caps: &[(CapKey, u64)]) -> Terms {
     }
 }
 
-/// Flows that ask as the proxy's do, and a timer that fires every `tick`.
+/// A scheduler with flows that offer their backlogs as the proxy's do, and a timer that fires every `tick`.
 struct Home {
     scheduler: Scheduler,
     now: Duration,
     tick: Duration,
-    /// By flow: bytes still to come, and bytes read.
+    /// Each flow's bytes that are still to come, and its bytes read.
     flows: HashMap<FlowId, (u64, u64)>,
 }
 
@@ -90,7 +90,7 @@ impl Home {
         }
     }
 
-    /// Each group's Mbit/s over ten seconds, after one to settle.
+    /// Returns each group's Mbit/s over ten seconds, after one second to settle.
     fn rates(&mut self, groups: &[&[FlowId]]) -> Vec<f64> {
         self.run(SECOND);
         self.flows.values_mut().for_each(|(_, read)| *read = 0);
@@ -158,7 +158,7 @@ fn a_class_whose_socket_runs_empty_for_moments_keeps_its_share() {
     let mut home = Home::new(mbit(20));
     let video = home.open(class(1, 1), &terms(4, &[]), 1, 0)[0];
     home.open(class(2, 2), &terms(1, &[]), 4, GREEDY);
-    // Its 16 Mbit/s come as one burst every 40 ms, and nothing is kept over.
+    // The video's 16 Mbit/s come as one burst every 40 ms. What is unread by the next burst is lost.
     for _ in 0..250 {
         home.flows.get_mut(&video).unwrap().0 = 80_000;
         home.ask(video);
@@ -277,7 +277,7 @@ fn flows_that_open_together_share_one_first_flight() {
     assert_eq!(windows[..6], [10, 10, 10, 10, 10, 4]);
     assert!(windows.iter().sum::<u32>() <= 120 && windows[31] == 2, "{windows:?}");
 
-    // Half of them receive, and the rest stay silent.
+    // Half of the flows start to receive, and the rest stay silent.
     for flow in &flows[..16] {
         home.scheduler.fair_share(*flow, home.now);
     }

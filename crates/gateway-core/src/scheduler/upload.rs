@@ -1,6 +1,6 @@
-//! Sizes an upload's receive buffer by what the server has taken. The client takes all that the proxy has
-//! acknowledged for sent, so a larger buffer makes its progress bar lie, and a later message on the
-//! connection waits behind it.
+//! Sizes an upload's receive buffer by the rate at which the server acknowledges it. The client regards all that
+//! the proxy has acknowledged as sent. So too large a buffer makes its progress bar lie, and delays any later
+//! message on the connection.
 //!
 //! No configured rate is trusted for this: the line, a device's cap or the server may be slower. The buffer
 //! only grows, since a window cannot be taken back, and a client whose packets meet a shrunken buffer
@@ -10,32 +10,40 @@ use std::time::Duration;
 
 use super::memory::FIRST_BUFFER;
 
-/// An upload starts with this. It takes a client's usual first flight of ten packets, with the kernel's overhead.
+/// The receive buffer that an upload starts with. It holds a client's usual initial window of ten packets, with the
+/// kernel's overhead.
 const LEAST_BUFFER: u32 = 32 * 1024;
-/// Enough for 1 Gbit/s over a slow Wi-Fi.
+/// The largest receive buffer of an upload. Half of it is payload, which carries 1 Gbit/s over a Wi-Fi round trip
+/// of 16 ms.
 const MOST_BUFFER: u64 = 4 * 1024 * 1024;
-/// The buffer holds what the server has acknowledged within this time at best.
+/// The buffer is as large as the most that the server has acknowledged within this time. A longer time lets the
+/// client run further ahead of the server; a shorter one lets a brief stall of the client leave the line idle.
 const PERIOD: Duration = Duration::from_millis(100);
-/// Or within so many of the client's round trips, if that is longer. Half a buffer is the kernel's
-/// overhead, so this lets the window double.
+/// This many of the client's round-trip times take the place of [`PERIOD`], if they are longer. Half of a buffer is
+/// the kernel's overhead, so four let the receive window double.
 const ROUND_TRIPS: u32 = 4;
 
-/// The receive buffer that an accepted socket inherits. The handshake lowers the window clamp to it, so
-/// where that cannot be raised again it must be as large as an upload may ever need.
+/// Returns the receive buffer that an accepted socket inherits from the listener. The handshake lowers the window
+/// clamp to that size, so on kernels where the clamp cannot be raised again, it must be as large as an upload may
+/// ever need.
 pub fn listener_buffer(memory: u64, has_safe_clamp: bool) -> u32 {
     if has_safe_clamp { LEAST_BUFFER } else { (memory / 6).clamp(FIRST_BUFFER.into(), MOST_BUFFER) as u32 }
 }
 
-/// What a large inherited buffer can shrink to at once, if `unread` bytes came before it was accepted.
+/// Returns the size to which a large inherited buffer can shrink at once, if `unread` bytes came before the socket
+/// was accepted.
 pub fn first_buffer(inherited: u32, unread: u32) -> u32 {
-    // A large buffer has invited 64 KiB, and twice what has come since. Packets cost twice their size.
+    // The window that was advertised is up to 64 KiB plus twice the unread bytes. The buffer must hold that and the
+    // unread bytes themselves, all doubled for the kernel's overhead.
     inherited.min(FIRST_BUFFER.saturating_add(unread.saturating_mul(6)))
 }
 
+/// Measures how fast the server acknowledges one upload, and sizes the receive buffer from that.
 pub struct Uptake {
     /// When the period began, and what the server had acknowledged by then.
     start: Option<(Duration, u64)>,
-    /// The most that it has acknowledged within one, or the first buffer if that is more.
+    /// The most bytes that the server has acknowledged within one period, or the first buffer's size if that is
+    /// more.
     best: u64,
     moved_since_look: u32,
 }
@@ -57,7 +65,8 @@ impl Uptake {
         self.moved_since_look = self.moved_since_look.saturating_add(bytes);
     }
 
-    /// A look takes system calls, and can show nothing new before a part of the buffer has moved.
+    /// Whether to call [`Self::observe`] now. Its inputs cost system calls, so it is due only after a quarter of
+    /// the buffer has been relayed.
     pub fn is_look_due(&self) -> bool {
         self.is_new() || (self.best < MOST_BUFFER && self.moved_since_look >= self.buffer() / 4)
     }
@@ -78,8 +87,8 @@ impl Uptake {
 mod tests {
     use super::*;
 
-    /// The buffer, and the bytes a second that get through, after two seconds. The client sends half a
-    /// buffer each round trip, or what the line carries.
+    /// Returns the buffer's size and the bytes a second that get through, after two seconds. The client sends half
+    /// a buffer each round trip, or what the line carries if that is less.
     fn settle(line: u64, client_rtt: Duration) -> (u32, u64) {
         let (mut uptake, mut acknowledged, mut rate) = (Uptake::new(LEAST_BUFFER), 0, 0);
         for millis in 0..2_000 {

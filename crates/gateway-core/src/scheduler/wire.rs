@@ -1,12 +1,13 @@
 //! Converts between a stream's bytes and the bytes that they take on the wire.
 
+/// A ratio of 1, in fixed point with 16 fractional bits.
 const ONE: u64 = 1 << 16;
 
 /// A connection's ratio of wire bytes to payload. It is measured, since a
 /// sender held by a small window often sends packets that are not full.
 #[derive(Debug)]
 pub struct WireCost {
-    /// In units of 1/65536.
+    /// Wire bytes per byte of payload, in units of 1/65536.
     ratio: u64,
     bytes: u64,
     packets: u32,
@@ -18,7 +19,7 @@ impl WireCost {
         Self { ratio: ONE + ONE * u64::from(headers) / u64::from(mss.max(1)), bytes: 0, packets: 0 }
     }
 
-    /// Takes the totals of payload bytes and data packets received so far.
+    /// Updates the ratio from the connection's running totals of payload bytes and data packets.
     pub fn observe(&mut self, headers: u32, bytes: u64, packets: u32) {
         let new_bytes = bytes.saturating_sub(self.bytes);
         let new_packets = u64::from(packets.wrapping_sub(self.packets));

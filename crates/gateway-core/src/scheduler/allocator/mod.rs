@@ -1,8 +1,8 @@
 //! Divides one limit among classes by weight and demand, whichever path their
 //! packets take. All rates are bytes a second.
 //!
-//! The shares are max-min fair by weight, under every cap. Realtime classes
-//! first divide their bound likewise, and no share falls below that.
+//! The shares are weighted max-min fair, under every cap. First the realtime classes alone divide their third of
+//! the limit in the same way, and none of them ends up with less than it got there.
 
 #[cfg(test)]
 mod tests;
@@ -12,21 +12,24 @@ use std::collections::HashMap;
 use super::terms::{CapKey, Terms, realtime_bound};
 use crate::config::Rate;
 
+/// One class's weight and caps, and the rate that it wants.
 pub struct Claim {
     pub terms: Terms,
     pub demand: f64,
 }
 
+/// What the allocator gives one class.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Portion {
-    /// No more than the demand. The shares add up to no more than the limit.
+    /// The rate that the class is expected to use, which is at most its demand. The shares add up to no more than
+    /// the limit.
     pub share: f64,
-    /// About what it would get if it asked for all. A queue runs at this rate, so
-    /// that a class which wakes need not wait for the next division.
+    /// About the rate that the class would get if its demand were unlimited. Its queue runs at this rate, so that a
+    /// class which wakes need not wait for the next division.
     pub offer: f64,
 }
 
-/// A claim, with its limits as indices. The line's is 0.
+/// A claim's weight, and the indices of the limits that apply to it. Index 0 is the line, and the rest are caps.
 struct Entry {
     weight: f64,
     limits: Vec<usize>,
@@ -35,12 +38,13 @@ struct Entry {
 /// The outcome of [`fill`].
 struct Filling {
     shares: Vec<f64>,
-    /// By claim, the limit that keeps it below its demand.
+    /// For each claim, the limit that keeps it below its demand, if any does.
     held_by: Vec<Option<usize>>,
-    /// By limit.
+    /// The rate that is left unused of each limit.
     left: Vec<f64>,
 }
 
+/// Divides `limit` among the claims, and returns a portion for each, in their order.
 pub fn divide(limit: Rate, claims: &[Claim]) -> Vec<Portion> {
     let (mut sizes, mut places) = (vec![limit.bytes() as f64], HashMap::<CapKey, usize>::new());
     let mut entry = |claim: &Claim| {
@@ -85,8 +89,8 @@ pub fn divide(limit: Rate, claims: &[Claim]) -> Vec<Portion> {
     claims.iter().enumerate().map(portion).collect()
 }
 
-/// Raises all shares in proportion to their weights. Each stops at its demand,
-/// or when one of its limits is used up.
+/// Does progressive filling: raises all shares in proportion to their weights. Each stops at its demand, or when
+/// one of its limits is used up. A claim with a `pinned` share gets exactly that.
 fn fill(
     entries: &[Entry],
     sizes: Vec<f64>,
@@ -141,9 +145,11 @@ fn sum_by_limit<'a>(limits: usize, values: impl Iterator<Item = (&'a Entry, f64)
     sums
 }
 
-/// For each content claim: under each of its limits it could have what is left,
-/// and join those that the limit holds back. Or else, its part of that limit's
-/// size if everyone asked for all.
+/// Returns the rate that each claim could win if it wanted more than its share.
+///
+/// Under each of its limits, the claim would divide by weight a pool made of the unused rate, its own share and the
+/// shares of the claims that this limit holds back. It gets at least its weighted part of the limit's size. The
+/// tightest limit decides.
 fn offers(entries: &[Entry], sizes: &[f64], filling: &Filling) -> Vec<f64> {
     let weights = sum_by_limit(filling.left.len(), entries.iter().map(|entry| (entry, entry.weight)));
     let mut contested: Vec<(f64, f64)> = filling.left.iter().map(|left| (*left, 0.0)).collect();

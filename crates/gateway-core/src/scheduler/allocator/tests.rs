@@ -1,3 +1,5 @@
+//! Tests the allocator's shares and offers, on a line of 30 Mbit/s.
+
 use gateway_common::mark::AppId;
 use proptest::prelude::*;
 
@@ -8,7 +10,7 @@ const ALL: f64 = 1e9;
 /// One Mbit/s. The tests' figures are in this unit.
 const MBIT: f64 = 125_000.0;
 
-/// Each cap is a number that names it, and its rate.
+/// Makes a claim. Each of `caps` is a number that names the cap, and its rate.
 fn claim(weight: u16, demand: f64, caps: &[(u16, u64)]) -> Claim {
     let caps = caps.iter().map(|(name, mbit)| (CapKey::App(AppId(*name)), Rate::from_bits(mbit * 1_000_000)));
     Claim {
@@ -23,7 +25,7 @@ fn realtime(weight: u16, demand: f64) -> Claim {
     claim
 }
 
-/// The shares and the offers, of 30 Mbit/s.
+/// Divides 30 Mbit/s among the claims, and returns their shares and their offers.
 fn portions<const N: usize>(claims: [Claim; N]) -> [[f64; N]; 2] {
     let portions = divide(Rate::from_bits(30_000_000), &claims);
     let in_mbit = |rate: f64| (rate / MBIT * 1e3).round() / 1e3;
@@ -40,7 +42,8 @@ fn hungry_classes_divide_by_weight_what_the_others_leave() {
 fn an_idle_class_takes_nothing_and_is_offered_what_it_could_win() {
     assert_eq!(portions([claim(1, 0.0, &[]), claim(1, 0.0, &[])]), [[0.0; 2], [30.0; 2]]);
     assert_eq!(portions([claim(2, 0.0, &[]), claim(1, ALL, &[])]), [[0.0, 30.0], [20.0, 30.0]]);
-    // The other only seems content, having had the line to itself.
+    // The busy class's demand is met only because it has had the line to itself, so the idle one is still offered
+    // its full weighted share.
     assert_eq!(portions([claim(2, 0.0, &[]), claim(1, 29.0, &[])])[1][0], 20.0);
 }
 
@@ -72,7 +75,7 @@ proptest! {
             claim
         }).collect();
         let portions = divide(Rate::from_bits(30_000_000), &claims);
-        // The line is limit 3, and everyone is under it.
+        // Limits 0 to 2 are the caps. Limit 3 is the line, which applies to every class.
         let (size, under) = (|limit: usize| *sizes.get(limit).unwrap_or(&30) as f64 * MBIT, |i: usize, limit: usize| limit == 3 || mix[i].3[limit]);
         let used = |limit: usize| (0..mix.len()).filter(|i| under(*i, limit)).map(|i| portions[i].share).sum::<f64>();
         prop_assert!((0..4).all(|limit| used(limit) <= size(limit) + 1.0));
@@ -81,7 +84,8 @@ proptest! {
         for (i, Portion { share, offer }) in portions.iter().enumerate() {
             prop_assert!(*share <= claims[i].demand + 1.0 && share <= offer);
             prop_assert!((0..4).all(|limit| !under(i, limit) || *offer <= size(limit) + 1.0));
-            // Under that limit, only a realtime class may have more for its weight.
+            // A limit may hold a class back only if it is used up, and none but a realtime class under it has more
+            // per weight.
             let holds = |limit: usize| {
                 under(i, limit) && used(limit) >= size(limit) - 1.0
                     && (0..mix.len()).all(|other| !under(other, limit) || mix[other].2 || level(other) <= level(i) + 1.0)

@@ -1,5 +1,5 @@
-//! One direction of the kernel path: which classes have a queue, what each
-//! queue seems to want, and the rate to run it at. No sockets and no clock.
+//! Manages one direction of the kernel path, where each busy class has a *leaf*: an HTB class with a queue. It
+//! decides which classes have one, estimates their demand, and chooses their rates. No sockets and no clock.
 
 #[cfg(test)]
 mod tests;
@@ -21,14 +21,16 @@ use crate::{
     meter::Meter,
 };
 
-/// Further busy classes share [`Leaf::COMMON`].
+/// The most classes that can have a leaf of their own. Each leaf costs kernel memory, and its counters are read for
+/// every plan. Further busy classes share [`Leaf::COMMON`], with no weights or caps.
 pub const MAX_OWN_LEAVES: usize = 256;
-/// A class loses its leaf when it has been light for about this long.
+/// A class loses its leaf when it has averaged under [`Lane::LIGHT_RATE`] for this long. A shorter time would
+/// rebuild the leaves of bursty classes again and again; a longer one keeps leaves for classes that are done.
 const IDLE_LIFE: Duration = Duration::from_secs(2);
-/// The device counts this with each IP packet.
+/// The bytes of Ethernet header that a leaf's counters include with each IP packet.
 pub const ETHERNET_HEADER: u32 = 14;
 
-/// A leaf's counters, as its device keeps them.
+/// A leaf's counters, as the kernel reports them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Reading {
     pub bytes: u64,
@@ -37,27 +39,30 @@ pub struct Reading {
     pub backlog: u32,
 }
 
+/// How one leaf should be configured in the kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Setting {
     pub rate: Rate,
     pub weight: Weight,
-    /// Of the leaves that are within their rates, the lowest goes first.
+    /// The leaf's HTB priority. Of the leaves that are within their rates, the one with the lowest rank sends
+    /// first.
     pub rank: u32,
 }
 
 #[derive(Debug, Default)]
 struct Slot {
-    /// `None` for the two shared leaves.
+    /// The class that owns the leaf, or `None` for the two shared leaves.
     class: Option<ClassKey>,
     reading: Reading,
-    /// These three are bytes a second on the wire.
+    /// What the leaf sent between the last two readings. Like `demand` and `offer`, it is bytes a second on the
+    /// wire.
     sent: u64,
     demand: u64,
-    /// What its class was offered on both paths together.
+    /// The rate that the allocator offered the leaf's class on both paths together.
     offer: f64,
     setting: Option<Setting>,
     meter: Meter,
-    /// When it is next checked for being light, and its bytes since the last check.
+    /// When the leaf is next checked for being idle, and its bytes since the last check.
     review: (Duration, u64),
     /// Whether its class may still have packets in the common leaf.
     is_moving_in: bool,
@@ -78,14 +83,14 @@ impl Default for Leaves {
     }
 }
 
-/// The shared leaves weigh as much as an app of no category does by default.
+/// Returns a leaf's weight and caps. The shared leaves weigh as much as an app of no category does by default.
 fn terms_of(leaf: Leaf, slot: &Slot, terms: impl Fn(ClassKey) -> Terms) -> Terms {
     slot.class
         .map_or(Terms { weight: Weight::whole(2), is_realtime: leaf == Leaf::LIGHT, caps: Vec::new() }, terms)
 }
 
 impl Leaves {
-    /// The class's leaf, new if need be. `None` if they have run out.
+    /// Returns the class's leaf, and opens one if it has none. Returns `None` if all leaves are taken.
     pub fn open(&mut self, class: ClassKey, now: Duration) -> Option<Leaf> {
         if let Some((leaf, slot)) = self.slots.iter_mut().find(|(_, slot)| slot.class == Some(class)) {
             slot.review.0 = now + IDLE_LIFE;
@@ -102,6 +107,8 @@ impl Leaves {
         Some(leaf)
     }
 
+    /// Updates each leaf's rate and demand from its counters. `overhead` is the bytes that the line adds to a
+    /// packet.
     pub fn observe(&mut self, readings: &[(Leaf, Reading)], overhead: u32, now: Duration) {
         let elapsed = now.saturating_sub(std::mem::replace(&mut self.observed, now));
         let is_common_empty =
@@ -116,8 +123,9 @@ impl Leaves {
                 (bytes + packets * u64::from(overhead)).saturating_sub(packets * u64::from(ETHERNET_HEADER))
             });
             slot.sent = per_second(bytes, elapsed);
-            // A sender that we hold back keeps its queue short, and so hides how much it wants.
-            // CoDel's drops are not among those counted.
+            // A sender that we hold back keeps its queue short, which hides how much it wants. So its demand is
+            // taken as twice its rate. The drop counter leaves out CoDel's drops, so a leaf that sends near its
+            // rate counts as held back too.
             let is_held = reading.backlog > 0
                 || reading.drops != before.drops
                 || slot.setting.is_some_and(|setting| slot.sent > setting.rate.bytes() / 10 * 9);
@@ -140,22 +148,22 @@ impl Leaves {
         closed
     }
 
-    /// Whether there is more here than light traffic.
+    /// Whether any class has a leaf of its own, or the common leaf has traffic.
     pub fn is_busy(&self) -> bool {
         self.slots.len() > 2 || self.slots[&Leaf::COMMON].demand > 0
     }
 
-    /// Whether the queues carry enough of this limit that the proxy must make room for them.
+    /// Whether the proxy must allow for these queues: they are busy, or carry over 1% of `limit`.
     pub fn is_significant(&self, limit: Rate) -> bool {
         self.is_busy() || self.sent() > limit.bytes() / 100
     }
 
-    /// Bytes a second, between the last two readings.
+    /// The bytes a second that all leaves sent between the last two readings.
     pub fn sent(&self) -> u64 {
         self.slots.values().map(|slot| slot.sent).sum()
     }
 
-    /// What the proxy must leave to these queues.
+    /// Returns what these queues use of the limit and the caps, which the proxy must leave to them.
     pub fn usage(&self, terms: impl Fn(ClassKey) -> Terms) -> KernelLoad {
         let mut usage = KernelLoad { total: self.sent(), ..KernelLoad::default() };
         for (leaf, slot) in &self.slots {
@@ -198,7 +206,8 @@ impl Leaves {
             let (terms, offer) = (&claims[place].terms, portions[place].offer);
             // A class on both paths has one share, and each path a right to half.
             let rate = Rate::from_bytes((offer - twins[place]).max(offer / 2.0) as u64);
-            // A class's first packets, in the common leaf, must not be overtaken by its next.
+            // A realtime leaf gets priority only once its class's earlier packets have left the common leaf, or it
+            // would reorder them.
             let goes_first = terms.is_realtime && !slot.is_moving_in;
             let rank = if goes_first { 0 } else { 1 + u32::from(slot.class.is_some()) };
             let setting = Setting { rate, weight: terms.weight, rank };

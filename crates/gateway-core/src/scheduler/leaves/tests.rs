@@ -1,4 +1,4 @@
-//! Both paths together in virtual time: the real scheduler, and a model of the queues.
+//! Tests both paths together in virtual time: the real scheduler, and a model of the kernel's queues.
 
 use gateway_common::{
     maps::DeviceKey,
@@ -15,7 +15,8 @@ const LIMIT: u64 = 30;
 const REALTIME: u16 = 100;
 const CAPPED: u16 = 200;
 
-/// The app's last digit is its weight. Those from [`CAPPED`] on share 10 Mbit/s.
+/// Returns an app's class. The last digit of its number is its weight, and apps from [`CAPPED`] on share a cap of
+/// 10 Mbit/s.
 fn class(app: u16) -> ClassKey {
     ClassKey::new(DeviceKey::default(), Mark { app: AppId(app), ..Mark::default() })
 }
@@ -31,8 +32,8 @@ fn terms(ClassKey { app: AppId(app), .. }: ClassKey) -> Terms {
     }
 }
 
-/// Apps on the kernel path and in the proxy, each with the rate that it is sent
-/// at. Returns what they get, in that order, in the second of two seconds.
+/// Runs the `queued` apps on the kernel path and the `proxied` ones in the proxy, each sent at the given rate.
+/// Returns the rates that they get, in that order, after a second to settle.
 fn rates(queued: &[(u16, u64)], proxied: &[(u16, u64)]) -> Vec<f64> {
     let (limit, mut now) = (Rate::from_bits(LIMIT * 1_000_000), Duration::from_secs(100));
     let (mut leaves, mut scheduler) = (Leaves::default(), Scheduler::new(limit));

@@ -2,18 +2,17 @@
 //! of our reads. Without it, senders run at line rate until the receive buffer
 //! is full, and flood the ISP's queue meanwhile.
 //!
-//! The window is a budget that settles at 1.25 × share × base RTT. So the
-//! sender runs a little ahead until the socket holds a reserve, and each byte
-//! beyond the reserve takes half a byte off the window. The share is not told
-//! but seen: it is what the scheduler lets the flow read, so caps and slow
-//! clients need no special case.
+//! The window's target, called its *budget*, settles at 1.25 × the flow's share × its base round-trip time (RTT).
+//! So the sender runs a little ahead until the socket holds a *reserve* of unread bytes, and each byte beyond the
+//! reserve takes half a byte off the window. The budget is revised once a *round*, which lasts about one RTT. The
+//! share is measured from what the scheduler lets the flow read, so caps and slow clients need no special case.
 //!
-//! That is too slow when many flows start together, so a flow opens with the
-//! window for its fair share, and grows past it only into room on the line.
+//! Measuring is too slow when many flows start together. So a flow opens with the window for its fair share, and
+//! grows past that only while the line has spare capacity.
 //!
-//! A clamp cannot close the window, and two packets a round trip is still too
-//! much for one of many flows on a slow line. Such a flow's receive buffer is
-//! shrunk around what it holds, so that only reading opens the window.
+//! The window clamp (`TCP_WINDOW_CLAMP`) cannot close the window, and two packets a round trip is still too much
+//! for one of many flows on a slow line. Such a flow's receive buffer is shrunk around what it holds, so that only
+//! reading opens the window.
 
 #[cfg(test)]
 mod tests;
@@ -26,68 +25,79 @@ use super::{
 };
 use crate::config::Rate;
 
-/// After a silence this long, a flow opens anew.
+/// A flow that has been silent for this long opens again at its fair share. A shorter time would mistake a sender's
+/// pause, such as BBR's 200 ms, for a new start; a longer one lets a flow burst with a stale window.
 const SILENCE: Duration = Duration::from_millis(500);
 /// The largest window: enough for 1 Gbit/s over 64 ms. It fixes the window's
 /// unit at 128 bytes. The kernel rounds every window up to that unit, so a
 /// larger one would blur the small windows.
 pub const MAX_WINDOW: u32 = (u16::MAX as u32) << 7;
 const MAX_BUDGET: u64 = MAX_WINDOW as u64;
-/// On shorter paths, the window must still cover our own timers.
+/// The least RTT that a window is sized for. On a shorter path, the window must still cover the delay of the
+/// proxy's own timers.
 const MIN_RTT: Duration = Duration::from_millis(10);
-/// A path may be this many times slower than its base RTT and still get the
-/// window that it needs.
+/// A path's real RTT may be this many times its base RTT, and its flow still gets the window that it needs. A
+/// higher factor would also grow the windows of senders that are not using them.
 const MAX_STRETCH: u32 = 8;
-/// Shorter rounds would hold too few reads to tell a rate from.
+/// The shortest round. A shorter one would hold too few reads to measure a rate from.
 const MIN_ROUND: Duration = Duration::from_millis(20);
+/// A round goes on until this many packets have been read, or for [`MAX_STRETCH`] RTTs. Fewer would measure a slow
+/// flow's rate too coarsely; more would make its window slow to adapt.
 const ROUND_PACKETS: u64 = 4;
 
 /// The reserve lasts this long at the flow's share. It carries the flow over
 /// its sender's pauses, such as the 200 ms that BBR takes every ten seconds.
 const RESERVE: Duration = Duration::from_millis(300);
-/// So many packets a round trip come even then. They need no reserve, and the
-/// ISP's queue stands for as long as a reserve is being filled.
+/// A sender that pauses, as BBR does, still sends this many packets a round trip. No reserve is kept for those,
+/// because the ISP's queue stands for as long as a reserve is being filled.
 const PAUSE_PACKETS: u64 = 4;
+/// The largest reserve, which is all of [`RESERVE`] up to about 56 Mbit/s. A larger one would carry faster flows
+/// over a pause too, but costs socket memory.
 const MAX_RESERVE: u64 = 2 * 1024 * 1024;
+/// The largest receive buffer: [`MAX_WINDOW`], doubled for the kernel's overhead.
 const MAX_BUFFER: u64 = 16 * 1024 * 1024;
 
-/// A socket's receive buffer. Both count the kernel's overhead, which about
-/// doubles the payload.
+/// The use and the size of a socket's receive buffer. Both count the kernel's overhead, which about doubles the
+/// payload.
 #[derive(Clone, Copy, Debug)]
 pub struct Buffer {
     pub used: u32,
     pub size: u32,
 }
 
+/// The state from which one download's window clamp and receive buffer are chosen. Sizes are payload bytes, except
+/// those of the buffer.
 #[derive(Debug)]
 pub struct Window {
     mss: u64,
     base_rtt: Duration,
     /// The base RTT, or [`MIN_RTT`] if that is longer.
     rtt: Duration,
+    /// The window that the flow should have while its socket holds no more than the reserve.
     budget: u64,
-    /// Bytes read per round trip: follows a rise at once and a fall slowly.
+    /// The bytes read per RTT. This follows a rise at once and a fall slowly.
     pace: u64,
     round: Round,
     empty_since: Option<Duration>,
     read: u64,
     unread: u64,
-    /// Of the round before this one.
+    /// The fewest bytes that lay unread during the previous round.
     least_unread: u64,
-    /// The place in the stream up to which the sender may have been invited.
+    /// The furthest stream offset that an advertised window may have reached. It cannot be taken back.
     promised: u64,
     /// Whether this is the first round since the start, or since a silence.
     is_opening: bool,
     /// The largest receive buffer that the memory budget allows.
     most: u64,
-    /// As [`FairShare::turn`].
+    /// The flow's latest [`FairShare::turn`].
     turn: u64,
     /// The size that we gave the receive buffer.
     buffer: Option<u64>,
-    /// [`Self::read`] when [`Self::resize_without_clamp`] last did so.
+    /// The value of [`Self::read`] when [`Self::resize_without_clamp`] last set the buffer's size.
     read_at_resize: u64,
 }
 
+/// What was measured between two revisions of the budget.
 #[derive(Debug)]
 struct Round {
     start: Duration,
@@ -99,7 +109,8 @@ struct Round {
 }
 
 impl Round {
-    /// It spans a round trip, or it could fall between two bursts or within one.
+    /// Starts a round of at least one RTT. A shorter one could fall between two of the sender's bursts, or within
+    /// one.
     fn new(start: Duration, rtt: Duration) -> Self {
         Self {
             start,
@@ -112,7 +123,7 @@ impl Round {
 }
 
 impl Window {
-    /// `promised` is the window that the handshake gave.
+    /// Starts with `promised`, the receive window that the handshake advertised.
     pub fn new(mss: u32, promised: u32, base_rtt: Duration, now: Duration) -> Self {
         Self {
             mss: mss.into(),
@@ -134,13 +145,13 @@ impl Window {
         }
     }
 
+    /// Notes that the socket has nothing to read.
     pub fn ran_dry(&mut self, now: Duration) {
         self.note(0);
         self.empty_since.get_or_insert(now);
     }
 
-    /// Notes that the socket holds something. `most` is the largest receive buffer
-    /// that it may have.
+    /// Notes that the socket holds `unread` bytes. `most` is the largest receive buffer that it may have.
     pub fn saw(&mut self, unread: u32, fair_share: FairShare, most: u32, now: Duration) {
         self.note(unread);
         (self.most, self.turn) = (most.into(), fair_share.turn);
@@ -156,7 +167,7 @@ impl Window {
     }
 
     fn note(&mut self, unread: u32) {
-        // All that came since the last look was answered under the old clamp.
+        // Every packet since the last call was acknowledged with a window under the old clamp.
         let room = self.buffer.map_or(u64::MAX, |size| size.saturating_sub(unread.into()));
         self.promised = self.promised.max(self.read + u64::from(unread) + room.min(self.clamp().into()));
         self.unread = unread.into();
@@ -167,6 +178,8 @@ impl Window {
         rate.bytes_in(self.rtt)
     }
 
+    /// Returns the window for `pace` bytes per RTT. A quarter more lets the sender fill the reserve, and one or two
+    /// packets more keep a small window from stalling.
     fn window_for(&self, pace: u64) -> u64 {
         (pace + pace / 4 + pace.clamp(self.mss, 2 * self.mss)).min(MAX_BUDGET)
     }
@@ -185,7 +198,7 @@ impl Window {
         now >= end && (read >= ROUND_PACKETS * self.mss || now >= start + MAX_STRETCH * self.rtt)
     }
 
-    /// Revises the budget from what the round showed, and starts the next.
+    /// Revises the budget from what the round measured, and starts the next round.
     pub fn end_round(
         &mut self,
         base_rtt: Duration,
@@ -206,18 +219,19 @@ impl Window {
         let before = std::mem::replace(&mut self.least_unread, round.least_unread);
         let has_room = fair_share.spare_at > round.start;
         let budget = if round.empty.is_zero() {
-            // We set the pace. Give up what only lay unread, but no more: the
-            // path may be slower than its base RTT. A cut shows only two rounds
-            // later, so a backlog that has stopped growing counts for little.
+            // The socket never ran empty, so our reads set the pace. Shrink the window by bytes that only lay
+            // unread, and no further: the path may be slower than its base RTT. A cut shows only two rounds later,
+            // so a backlog that has stopped growing counts for little.
             let unused = round.least_unread.saturating_sub(self.pace / 2);
             let spare = unused.min(round.least_unread.saturating_sub(before) + self.budget / 16) / 2;
             let most = if round.least_unread > self.reserve() { 2 * needed } else { MAX_BUDGET };
-            // If the CPU or the client holds us back, a narrow window only costs packets.
+            // With capacity to spare, it is the CPU or the client that holds the flow back. A window under the fair
+            // share would then only cost extra packets.
             let least = if has_room { self.window_for(fair) } else { 0 };
             self.budget.saturating_sub(spare).min(most).max(least)
         } else if pace >= self.budget / u64::from(MAX_STRETCH) {
-            // We could have read more, and the window may be why we did not.
-            // At most double, which keeps up with the sender's slow start.
+            // The socket ran empty, and the window may be why. Grow it to at most double, which keeps up with the
+            // sender's slow start.
             let wished = self.budget.saturating_mul(length) / busy.max(length.div_ceil(2));
             let justified = match has_room {
                 true => 2 * round.read,
@@ -231,10 +245,10 @@ impl Window {
         self.budget = budget.max(needed).min(MAX_BUDGET);
     }
 
-    /// The most that the socket should advertise.
+    /// Returns the window clamp: the largest receive window that the socket should advertise.
     ///
-    /// Under a clamp the kernel acknowledges every packet, but under a buffer only
-    /// every read. So the clamp stands aside where the buffer is as tight.
+    /// When the clamp limits the window, the kernel acknowledges every packet; when the buffer does, only every
+    /// read. So where the buffer is tight enough by itself, the clamp is raised to the buffer's size.
     pub fn clamp(&self) -> u32 {
         let wanted = self.wanted();
         let clamp = match self.buffer.filter(|size| *size <= self.most + self.most / 8) {
@@ -248,20 +262,21 @@ impl Window {
         self.budget.saturating_sub(self.unread.saturating_sub(self.reserve()) / 2)
     }
 
-    /// The kernel raises a window only by degrees, so from a lower one than
-    /// this the socket would run empty.
+    /// Returns the lowest clamp. The kernel reopens a window only by degrees, so from a lower one the socket would
+    /// run empty.
     fn least(&self) -> u64 {
         (self.over(self.pace, self.base_rtt) / 2).min(self.most / 4).max(2 * self.mss)
     }
 
+    /// Returns how many bytes may lie unread before the window shrinks.
     fn reserve(&self) -> u64 {
         let steady = self.pace.min(PAUSE_PACKETS * self.mss);
-        // On a fast line, a smaller one would split each turn into many reads.
+        // On a fast line, a reserve of under two turns would split each turn into many reads.
         let for_turns = self.over(self.pace, RESERVE).min(2 * self.turn);
         (steady + self.over(self.pace - steady, RESERVE)).max(for_turns).min(MAX_RESERVE).min(self.most / 4)
     }
 
-    /// The bytes that a pace brings in this time.
+    /// Returns the bytes that arrive in `time`, at `pace` bytes per RTT.
     fn over(&self, pace: u64, time: Duration) -> u64 {
         pace.saturating_mul(time.as_micros() as u64) / self.rtt.as_micros() as u64
     }
@@ -270,9 +285,9 @@ impl Window {
         buffer.clamp(LEAST_BUFFER.into(), MAX_BUFFER).min(self.most)
     }
 
-    /// A new size for the receive buffer, if it needs one before a read of
-    /// `reading` bytes. After the read, a near sender would have filled the gap.
-    /// `look` is called only if it matters.
+    /// Returns a new size for the receive buffer, if it needs one. Call it before a read of `reading` bytes: after
+    /// the read, a nearby sender would already have filled the freed space. `look` asks the kernel for the buffer's
+    /// state, and is called only if that is needed.
     pub fn resize(&mut self, reading: u32, look: impl FnOnce() -> Option<Buffer>) -> Option<u32> {
         let roomy =
             self.within_bounds(2 * (self.reserve() + 4 * self.over(self.pace, self.base_rtt) + self.mss));
@@ -283,7 +298,7 @@ impl Window {
             Some(size) if size <= roomy || !is_overfull => return None,
             _ => {
                 let Buffer { used, size } = look()?;
-                // Less than this, and the kernel would drop packets that we invited.
+                // The buffer must still hold all that was advertised, or the kernel would drop those packets.
                 let invited = self.promised.saturating_sub(self.read + self.unread) + self.mss;
                 let is_closed = u64::from(size.saturating_sub(used)) < self.mss;
                 let needed = if is_closed {
@@ -297,16 +312,17 @@ impl Window {
         (self.buffer.replace(size) != Some(size)).then_some(size as u32)
     }
 
-    /// In place of [`Self::clamp`] and [`Self::resize`], where the kernel cannot
-    /// clamp: a buffer that holds the budget and the reserve. The sender keeps
-    /// the same pace, but may send the whole reserve in one burst.
+    /// Takes the place of [`Self::clamp`] and [`Self::resize`] on kernels that cannot clamp safely. Returns a new
+    /// size for the receive buffer, if it needs one to hold the budget and the reserve. The sender keeps the same
+    /// pace, but may send the whole reserve in one burst.
     pub fn resize_without_clamp(&mut self) -> Option<u32> {
         let wanted = self.within_bounds(2 * (self.budget + self.reserve()));
         let step = (self.pace / 4).max(self.mss);
         let size = match self.buffer {
             None => wanted,
             Some(size) if wanted > size + size / 8 => wanted,
-            // In small steps behind our reads, or invited packets would find no room.
+            // Shrink in small steps that follow our reads, or packets within the advertised window would be
+            // dropped.
             Some(size) if wanted < size - size / 8 && self.read >= self.read_at_resize + step => {
                 size.saturating_sub(step).max(wanted)
             }

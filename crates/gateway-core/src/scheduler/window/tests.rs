@@ -1,4 +1,4 @@
-//! The window against a model of a sender and a socket, a millisecond at a time.
+//! Tests the receive window against a model of a sender and a socket, a millisecond at a time.
 
 use std::collections::VecDeque;
 
@@ -14,13 +14,14 @@ struct Path {
     window: Window,
     line: u64,
     now: Duration,
-    /// The right edges of the window that are on their way round.
+    /// The right edges of the advertised windows whose data has yet to arrive, one for each millisecond of the
+    /// round trip.
     edges: VecDeque<u64>,
     received: u64,
     read: u64,
     buffer: u32,
     can_clamp: bool,
-    /// What the scheduler expects for the flow, if not its true share.
+    /// The fair share that the scheduler reports for the flow, if that differs from what it may really read.
     fair: Option<u64>,
     /// Whether other flows take all that this one leaves.
     is_line_full: bool,
@@ -30,7 +31,7 @@ struct Path {
 
 #[derive(Debug, Default)]
 struct Outcome {
-    /// In bytes a millisecond.
+    /// The rates of reading and of arrival, in bytes a millisecond.
     read: f64,
     arrived: f64,
     most_unread: u64,
@@ -189,7 +190,7 @@ fn the_buffer_alone_holds_a_sender_to_each_share_in_turn() {
 
 #[test]
 fn on_a_full_line_a_flow_whose_packets_are_late_invites_no_more_than_its_share() {
-    // They wait in the ISP's queue, behind those of 31 others.
+    // The flow's packets wait in the ISP's queue, behind those of 31 other flows.
     let mut path = Path { is_line_full: true, ..Path::new(40, 100) };
     path.fair = Some(100);
     path.run(2_500, 1_000);
@@ -197,7 +198,7 @@ fn on_a_full_line_a_flow_whose_packets_are_late_invites_no_more_than_its_share()
 }
 
 #[test]
-fn a_flow_outgrows_its_fair_share_when_the_others_leave_room() {
+fn a_flow_outgrows_its_fair_share_when_the_others_leave_capacity_unused() {
     let mut path = Path { fair: Some(100), ..Path::new(40, 3_000) };
     path.run(2_500, 500);
     assert_eq!(path.run(2_500, 1_000).read, 2_500.0);
