@@ -1,8 +1,8 @@
-//! How long packets wait in the line's queue, from the TCP timestamps that they carry.
+//! Measures bufferbloat: how long packets wait in the line's queue, from the TCP timestamps that they carry.
 //!
-//! Arrival time less timestamp is the delay on the way here, plus a constant. What a
-//! connection shows beyond its own lowest value is time spent in queues. Unlike a round
-//! trip, that leaves out the distance, the server's thinking and the upload's queue.
+//! A packet's arrival time minus its timestamp is its one-way delay, plus a constant. What a connection shows
+//! beyond its own lowest value is time spent in queues. Unlike a round-trip time, that leaves out the server's
+//! response time and the upload's queue.
 //!
 //! Every packet crosses the home's line, so its queue is no longer than the least that any
 //! server shows.
@@ -11,45 +11,55 @@ use std::{collections::HashMap, time::Duration};
 
 use gateway_common::maps::{Address, Arrival};
 
-/// A queue that never fell below this during a reading is standing.
+/// A queue counts as standing if its delay never fell below this during a reading. A lower threshold would take
+/// jitter and the timestamps' 1 ms steps for bufferbloat; a higher one lets more delay stand.
 pub const QUEUED: Duration = Duration::from_millis(8);
+/// The most connections whose delay is followed. A few are enough to measure the line, so further ones are ignored
+/// until a place is free.
 const MAX_STREAMS: usize = 256;
-/// The lowest delay is that of the last one or two such periods. So a new route is learnt,
-/// and clocks that differ by 100 ppm add at most 3 ms.
+/// A connection's baseline is its lowest delay in the last one or two periods of this length. So a new route is
+/// learnt within 30 s, and clocks that differ by 100 ppm add at most 3 ms.
 const EPOCH: Duration = Duration::from_secs(15);
-/// In a full table, a connection loses its place after this much silence.
+/// In a full table, a connection loses its place after this much silence, which is far longer than the gaps of a
+/// running download. Baselines are also kept for at least this long after a flood.
 const CROWDED_LIFE: Duration = Duration::from_secs(2);
-/// The nanoseconds in a tick of the clocks that servers use.
+/// The nanoseconds in one tick of the timestamp clocks that servers use: a millisecond, or a microsecond.
 const TICKS: [i64; 2] = [1_000_000, 1_000];
-/// A clock's pace is judged over at least this long.
+/// A timestamp clock's tick is identified over at least this long. In a shorter time jitter could hide it; a longer
+/// one delays the connection's first measurement.
 const CALIBRATION: Duration = Duration::from_millis(100);
-/// No queue is this long: the connection is another, or its clock has jumped.
+/// A delay this far from the baseline is no queue: another connection has taken the same key, or the server's clock
+/// has jumped. The connection's measurement then starts again.
 const ABSURD: Duration = Duration::from_secs(5);
-/// A server has a queue of its own if it shows one this often in a row while another shows none.
+/// A server has a queue at its own end if it shows one in this many readings in a row while another server shows
+/// none. Fewer could be a burst that met only its packets.
 const CONTRADICTIONS: u32 = 3;
-/// Its delay is then ignored for this long.
+/// A server with a queue at its own end has that queue ignored for this long. A shorter time lets it cause needless
+/// cuts more often; a longer one misses real bufferbloat for longer if it is the only sender.
 const DOUBT: Duration = Duration::from_secs(30);
 
 /// The queue that packets met on their way to the home.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Queue {
     pub delay: Duration,
-    /// If only one server shows it.
+    /// The server whose delay this is, if no other server was measured in the reading.
     pub lone_server: Option<Address>,
 }
 
+/// The timestamps and the baseline delay of one connection.
 #[derive(Debug)]
 struct Stream {
     first_at: Duration,
     last_at: Duration,
     last_stamp: u32,
-    /// Since the first.
+    /// The ticks of the server's clock since the first packet.
     ticks: i64,
-    /// `None` until the clock has kept a known pace.
+    /// The length of the server's tick, or `None` until it has matched one of [`TICKS`].
     tick_nanos: Option<i64>,
-    /// In this epoch and the last, in nanoseconds.
+    /// The lowest one-way delay in this [`EPOCH`] and in the last, in nanoseconds.
     lowest: [i64; 2],
-    /// Whether it has seen the line without a queue. If not, its lowest delay may hold one.
+    /// Whether the connection has been active while the line had no queue. Until then its baseline may include one,
+    /// so its delay is not used.
     has_seen_calm: bool,
 }
 
@@ -87,7 +97,7 @@ impl Stream {
     }
 }
 
-/// What a server's word is worth.
+/// The evidence that a server's delay comes from a queue at its own end, and until when that queue is ignored.
 #[derive(Debug, Default)]
 struct Trust {
     contradictions: u32,
@@ -99,7 +109,7 @@ pub struct DelayEstimator {
     streams: HashMap<(Address, u32), Stream>,
     /// Each server's least delay since the last reading.
     least_delays: HashMap<Address, Duration>,
-    /// Of servers that have a stream.
+    /// The trust in each server that has a connection in `streams`.
     trust: HashMap<Address, Trust>,
     epoch_end: Duration,
     read_at: Duration,
@@ -121,8 +131,9 @@ impl DelayEstimator {
         }
     }
 
-    /// The queue that has stood since the last reading, or `None` if no server can tell.
-    /// A flood may keep the queue full for any time, so no lowest delay is forgotten during one.
+    /// Returns the queue that has stood since the last reading, or `None` if no server's timestamps show it. A
+    /// flood, which is traffic that ignores the limit, may keep the queue full for any time, so no baseline expires
+    /// during one.
     pub(super) fn read(&mut self, now: Duration, is_flooded: bool) -> Option<Queue> {
         let mut least_delays = std::mem::take(&mut self.least_delays);
         let is_clear = least_delays.values().any(|delay| *delay < QUEUED / 2);
@@ -153,8 +164,8 @@ impl DelayEstimator {
         queue
     }
 
-    /// This queue has turned out to be elsewhere: at the one server that shows it, or on a new
-    /// route to them all.
+    /// Discounts a queue that has turned out not to be on the home's line. If one server showed it, that server is
+    /// ignored for a while. If several did, the route to them all has changed, so all baselines are measured anew.
     pub(super) fn dismiss(&mut self, queue: Queue, now: Duration) {
         match queue.lone_server {
             Some(server) => self.trust.entry(server).or_default().doubted_until = now + DOUBT,

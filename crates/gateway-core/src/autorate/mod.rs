@@ -1,9 +1,9 @@
-//! Lets the download limit follow what the line can carry. No sockets and no clock.
+//! Autorate: lets the download limit follow what the line can carry, to avoid bufferbloat. No sockets and no clock.
 //!
-//! While a queue stands at the ISP, what arrives is the line's capacity. The limit then goes
-//! below that until the queue is gone, and creeps back up while the home fills it. A cut is
-//! measured from the capacity and not from the limit, so one that acts late, as over a
-//! satellite, is not made twice.
+//! Each *reading* gives the bytes that have arrived and their queueing delay. While a queue stands at the ISP, the
+//! arrival rate is the line's capacity. The limit is then *cut* below that until the queue is gone, and creeps back
+//! up while the home fills it. A cut is measured from the capacity and not from the limit, so one that acts late,
+//! as over a satellite, is not made twice.
 
 mod delay;
 mod provisional;
@@ -20,45 +20,61 @@ use self::{
 };
 use crate::config::{Range, Rate};
 
-/// The time between readings that the steps below are made for.
+/// The time between readings, which the counts and steps below assume. A shorter time holds too few packets to
+/// measure; a longer one lets bufferbloat last longer before a cut.
 pub const TICK: Duration = Duration::from_millis(100);
-/// A burst can fill one reading, but hardly two.
+/// The limit is cut once this many readings in a row show a queue. A burst can cause one such reading, but hardly
+/// two.
 const READINGS_TO_CUT: u32 = 2;
-/// Rates are means over this many.
+/// The arrival rate is a mean over this many readings. Fewer would follow single bursts; more would lag behind a
+/// change of the line.
 const READINGS_IN_MEAN: usize = 3;
-/// A queue that came and went within this many was a hiccup, and the rate before it still holds.
+/// This many readings, a second's worth, are kept. When a queue has drained, their best rate counts as the
+/// capacity, so a brief hiccup does not lower the limit for long. More would bring back a rate that the line has
+/// lost.
 const READINGS_KEPT: usize = 10;
-/// The limit after a queue has drained, as a part of the capacity.
+/// The limit after a queue has drained, as a fraction of the capacity. A higher one brings the queue back sooner; a
+/// lower one wastes more of the line.
 const AFTER_CUT: f64 = 0.93;
-/// Until then it is lower still, by the part that would drain the queue in this long,
+/// While a queue stands, the limit is lower still, by the fraction that would drain the queue in this long. A
+/// shorter time cuts deeper; a longer one lets the delay last.
 const DRAIN_TIME: Duration = Duration::from_millis(700);
-/// and by this much more with each reading: the proxy's sockets fill before senders slow.
+/// Each further reading with a queue takes this fraction of the capacity off the limit. Senders slow down only once
+/// the proxy's sockets have filled, and a deepening cut fills them sooner.
 const DRAIN_STEP: f64 = 0.03;
+/// No cut goes below this fraction of the capacity. A deeper cut would drain a long queue sooner, but costs more
+/// when the queue turns out to be elsewhere.
 const DEEPEST_CUT: f64 = 0.6;
-/// If a queue outlasts this many readings in which senders keep to a cut, the cut may have
-/// landed just on the line's rate, and is made again. If it outlasts as many more, it is not the home's.
+/// If a queue outlasts this many readings in which senders keep to a cut, the cut may have landed just on the
+/// line's rate, and is made again. If it outlasts as many more, it is not on the home's line, and the cut is
+/// undone. Fewer readings would give up on a queue that drains slowly; more prolong a needless cut.
 const READINGS_IN_VAIN: u32 = 5;
-/// The limit rises only while this part of it arrives.
+/// The limit counts as filled, and may rise, while this fraction of it arrives. A higher fraction is seldom reached
+/// by bursty senders; a lower one lets the limit climb further above the line's rate.
 const FILLED: f64 = 0.88;
-/// The rise in one reading: up to the last capacity, and far beyond it.
+/// The least and the most that the limit rises in one reading, as fractions of itself. The small step holds up to
+/// the last known capacity, so that a queue builds slowly. The large one holds far beyond that, or if none is
+/// known, and doubles the limit in under a second.
 const STEPS: (f64, f64) = (0.005, 0.1);
 
 #[derive(Debug)]
 pub struct Autorate {
     range: Range,
-    /// These two are bits a second.
+    /// The download limit. Like `capacity`, it is in bits a second.
     limit: f64,
     /// What the line carried when it was last full.
     capacity: Option<f64>,
-    /// The bytes and the length of the last readings, the newest first.
+    /// The bytes and the duration of each recent reading, the newest first.
     readings: VecDeque<(u64, Duration)>,
-    /// How many in a row have shown a queue.
+    /// How many readings in a row have shown a standing queue.
     queued: u32,
-    /// In how many of those senders kept to a cut.
+    /// In how many of the `queued` readings the queue stood although senders kept to a cut, or sent less than the
+    /// line's minimum.
     in_vain: u32,
-    /// The limit before them.
+    /// The limit from before the present queue appeared.
     uncut: f64,
-    /// For how many readings a lone server has been queued below the minimum, and what arrived meanwhile.
+    /// For how many readings a lone server has shown a queue while sending less than the line's minimum, and the
+    /// rate that arrived in the last of them.
     held_up: (u32, f64),
     provisional: ProvisionalCut,
     delays: DelayEstimator,
@@ -88,10 +104,10 @@ impl Autorate {
         Rate::from_bits(self.limit as u64)
     }
 
-    /// The limit moves only as far as it must.
+    /// Sets the limit's bounds. The limit moves only if it lies outside them.
     pub fn set_range(&mut self, range: Range) {
         if range != self.range {
-            // With another guarantee, what was measured says little.
+            // A new range usually means a new grant from the ISP, under which the old capacity says little.
             (self.range, self.capacity, self.provisional) = (range, None, ProvisionalCut::default());
             self.set(self.limit);
         }
@@ -101,7 +117,8 @@ impl Autorate {
         self.limit = limit.clamp(self.range.min.bits() as f64, self.range.max.bits() as f64);
     }
 
-    /// The mean of `count` readings, after the `newer` ones.
+    /// Returns the mean bits a second of `count` readings, but at most [`READINGS_IN_MEAN`], skipping the `newer`
+    /// latest ones.
     fn mean(&self, newer: usize, count: usize) -> f64 {
         let readings = self.readings.iter().skip(newer).take(count.min(READINGS_IN_MEAN));
         let (bytes, time) = readings.fold((0, Duration::ZERO), |sum, each| (sum.0 + each.0, sum.1 + each.1));
@@ -112,8 +129,8 @@ impl Autorate {
         self.delays.add_arrival(arrival);
     }
 
-    /// Takes one reading: the bytes that arrived in this time. Returns the queue that they met,
-    /// if a server can tell.
+    /// Takes one reading, of the `bytes` that arrived within `time`, and moves the limit. Returns their queueing
+    /// delay, if any server's timestamps show it.
     pub fn observe(&mut self, bytes: u64, time: Duration, now: Duration) -> Option<Duration> {
         self.readings.truncate(READINGS_KEPT - 1);
         self.readings.push_front((bytes, time));
@@ -158,8 +175,9 @@ impl Autorate {
         queue.map(|queue| queue.delay)
     }
 
-    /// Returns whether the queue is known to be at its one server. Such a server must be dismissed
-    /// once others join it: while its queue counts, they cannot see the line calm, and are not least_delays.
+    /// Returns whether a queue that only one server shows is at that server's end, and not on the line. Once other
+    /// downloads join, that server must be dismissed: while its queue counts, their connections never see the line
+    /// without one, and so their delays are never used.
     fn is_elsewhere(&mut self, queue: Queue, arrived: f64, is_slow: bool, now: Duration) -> bool {
         let (readings, rate) = self.held_up;
         if readings < READINGS_IN_VAIN {
@@ -172,6 +190,8 @@ impl Autorate {
         is_slow
     }
 
+    /// Estimates the capacity from what has arrived, and sets the limit below it. `is_anew` discards the earlier
+    /// estimate.
     fn cut(&mut self, delay: Duration, is_anew: bool) {
         let arrived = self.mean(0, self.queued as usize);
         // If as much arrives as the limit lets in, that says nothing about the line.
@@ -184,6 +204,7 @@ impl Autorate {
         self.set(capacity * (AFTER_CUT - drain).max(DEEPEST_CUT));
     }
 
+    /// Ends a cut once the queue has drained: the limit returns to just under the best recent rate.
     fn resume(&mut self, capacity: f64) {
         let means = (0..=self.readings.len().saturating_sub(READINGS_IN_MEAN))
             .map(|newer| self.mean(newer, READINGS_IN_MEAN));
@@ -197,6 +218,7 @@ impl Autorate {
         self.set(limit);
     }
 
+    /// Raises the limit if the home fills it. The step shrinks as the delay nears that of a standing queue.
     fn rise(&mut self, queue: Option<Queue>) {
         let arrived = self.mean(0, READINGS_IN_MEAN);
         if arrived.max(self.mean(0, 1)) >= FILLED * self.limit {

@@ -1,24 +1,26 @@
-//! A cut that rests on the word of one new server.
+//! Undoes a cut of the limit that was based on the delay of only one new server.
 //!
-//! While such a server sends alone, a queue at its end looks just like a line that has slowed.
-//! So the cut is made, for the sake of calls and games, which carry no timestamps. It is taken
-//! back as soon as another server sends. If the line has indeed slowed, both then say so.
+//! While such a server sends alone, a queue at its end looks just like a line that has slowed. So the cut is made,
+//! for the sake of calls and games, which carry no timestamps. It is taken back as soon as another server sends. If
+//! the line has indeed slowed, both servers then show a queue, and the limit is cut again.
 
 use gateway_common::maps::Address;
 
 use super::delay::Queue;
 
-/// If this many times as much arrives as a queued server sent, the line was not full.
+/// If this many times as much can arrive as a server with a queue sent, that server had not filled the line. A
+/// lower factor would mistake the usual swings of the rate for proof; a higher one leaves more wrong cuts in place.
 pub const DISPROOF: f64 = 1.25;
-/// Another server must be least_delays in this many readings in a row: a keepalive is no download.
+/// The cut is lifted once another server has been measured in this many readings in a row. One reading could be a
+/// keepalive, which is no download.
 const READINGS_TO_LIFT: u32 = 2;
 
 #[derive(Debug, Default)]
 pub struct ProvisionalCut {
-    /// The one server, if it was one, that last filled the limit with no queue. When that
-    /// server slows, the line has.
+    /// The server that last filled the limit with no queue, if it did so alone. Its own link is then known to be
+    /// fast enough, so a later queue means that the line has slowed.
     filler: Option<Address>,
-    /// The new server, and the limit before it.
+    /// The new server that caused the cut, and the limit from before the cut.
     cut: Option<(Address, f64)>,
     others_heard: u32,
 }

@@ -1,4 +1,4 @@
-//! The limit on a line that is modelled as a fluid, in virtual time.
+//! Tests autorate in virtual time, on a line whose traffic is modelled as a fluid.
 
 use gateway_common::maps::Address;
 use proptest::prelude::*;
@@ -10,35 +10,35 @@ const BUFFER: f64 = 0.5;
 
 #[derive(Clone, Copy)]
 struct Server {
-    /// The most that it sends, in Mbit/s.
+    /// The most that the server sends, in Mbit/s.
     demand: f64,
-    /// The seconds that its packets spend elsewhere, by the time.
+    /// The seconds that the server's packets spend outside the line's queue, as a function of the time.
     elsewhere: fn(f64) -> f64,
-    /// Its clock's ticks in a second, or zero if it gives no timestamps.
+    /// The ticks a second of the server's timestamp clock, or zero if it sends no timestamps.
     ticks: f64,
 }
 
 const GREEDY: Server = Server { demand: 1e4, elsewhere: |_| 0.02, ticks: 1e3 };
 const SILENT: Server = Server { demand: 0.0, ticks: 0.0, ..GREEDY };
-/// It fills a queue of its own as it starts, and keeps it full.
+/// A server with a slow link of its own. It fills that link's queue as it starts, and keeps it full.
 const SLOW: Server =
     Server { demand: 2.0, elsewhere: |time| 0.02 + (time % 40.0 * 0.1).min(0.4), ticks: 1e3 };
 
 struct Line {
     autorate: Autorate,
     now: Duration,
-    /// In Mbit/s.
+    /// What the line can carry, in Mbit/s.
     capacity: f64,
-    /// What comes whatever the limit is.
+    /// The Mbit/s of traffic that ignores the limit.
     flood: f64,
-    /// In Mbit.
+    /// The length of the ISP's queue, in Mbit.
     queue: f64,
     servers: Vec<Server>,
     /// The limits that have yet to reach the senders.
     on_the_way: VecDeque<f64>,
 }
 
-/// Of a stretch of time.
+/// The throughput, delay and lowest limit that were measured over one run.
 struct Figures {
     mbit: f64,
     delay_p95_ms: f64,
@@ -192,7 +192,7 @@ fn a_download_that_joins_a_slow_servers_gets_the_line() {
     line.assert_well_used(10, 20.0);
 }
 
-/// The first server has ended, and a second fills a queue at 10 Mbit/s.
+/// Returns a line on which the first server has ended, and a second has filled the queue at 10 Mbit/s.
 fn cut_by_a_new_server() -> Line {
     let mut line = Line::new(40.0, 40, &[GREEDY]);
     line.run(10);
@@ -203,7 +203,7 @@ fn cut_by_a_new_server() -> Line {
 }
 
 #[test]
-fn a_cut_on_a_new_servers_word_ends_when_another_sends() {
+fn a_cut_based_on_one_new_server_ends_when_another_sends() {
     let mut line = cut_by_a_new_server();
     line.servers.push(GREEDY);
     line.capacity = 40.0;
