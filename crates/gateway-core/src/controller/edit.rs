@@ -12,7 +12,7 @@ use crate::{
     policy::Policy,
 };
 
-/// The policy's choices after this edit.
+/// Returns the household's choices as they are after this edit, or why the edit is refused.
 pub fn apply(edit: Edit, policy: &Policy, config: &Config, now: Time) -> Result<Choices, Rejection> {
     let mut choices = policy.choices().clone();
     match edit {
@@ -42,8 +42,8 @@ pub fn apply(edit: Edit, policy: &Policy, config: &Config, now: Time) -> Result<
     Ok(choices)
 }
 
-/// When a device stops coming first, by the clock that cannot jump. The date matters only for a choice
-/// from before a restart, and even a wrong date cannot make that last longer than was asked.
+/// Returns the time since boot at which a device stops coming first. The date matters only for a choice from before
+/// a restart, and even a wrong date cannot make that last longer than was asked.
 pub fn end_of(first: First, now: Time) -> Duration {
     let left = first.until.saturating_sub(now.unix).clamp(0, first.seconds.into());
     now.since_boot + Duration::from_secs(left as u64)

@@ -1,4 +1,4 @@
-//! What the controller is told.
+//! The events that the daemon sends to the controller, and the reasons for which one can be refused.
 
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ use crate::{
 /// The router's two clocks.
 #[derive(Clone, Copy, Debug)]
 pub struct Time {
-    /// It never jumps, so every timer goes by it.
+    /// The monotonic clock. It never jumps, so every timer goes by it.
     pub since_boot: Duration,
     /// The date in Unix seconds. It may be years out until NTP has answered.
     pub unix: i64,
@@ -44,27 +44,31 @@ pub struct LineReading {
 pub enum Event {
     /// The config was read anew. [`Event::ReloadEnded`] must follow, once the actions are done or one has failed.
     Reload(Box<Setup>),
-    /// After an error, the earlier config holds again. It may also come alone, if the file was not valid.
+    /// A reload is over. After an error, the earlier config holds again. This event comes without a `Reload` before
+    /// it if the file was not valid.
     ReloadEnded(Result<(), String>),
-    /// These were found in a new `state_dir`.
+    /// The household's choices were read from a new `state_dir`.
     ChoicesLoaded(Choices),
     /// The household changed a setting on the page.
     Edit(Edit),
-    /// The credit agent knows what the home has in the running slot.
+    /// The credit agent reports what the home was granted for the running slot.
     Grant(GrantState),
-    /// Send it at [`Controller::next_line_reading`](super::Controller::next_line_reading).
+    /// The line was read for autorate. Send this at
+    /// [`Controller::next_line_reading`](super::Controller::next_line_reading).
     Line(LineReading),
     /// An interface, an address or a route has come or gone.
     InterfacesChanged,
-    /// What [`Action::Attach`](super::Action::Attach) has found.
+    /// The interfaces are laid out like this, as [`Action::Attach`](super::Action::Attach) has found.
     Attached(Layout),
     /// The flow offloading that the router's settings show now, if any.
     Offloading(Option<Gap>),
-    /// Send it when [`Controller::wants_counters`](super::Controller::wants_counters) says so.
+    /// The router's traffic counters were read. Send this when
+    /// [`Controller::wants_counters`](super::Controller::wants_counters) says so.
     Counters(Counters),
     /// How many connections are in the proxy. It matters only while flows are offloaded.
     ProxiedConnections(usize),
-    /// Send it at [`Controller::next_timer`](super::Controller::next_timer).
+    /// A device's time of coming first may be over. Send this at
+    /// [`Controller::next_timer`](super::Controller::next_timer).
     Timer,
 }
 

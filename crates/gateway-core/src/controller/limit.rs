@@ -11,20 +11,23 @@ use crate::{
     credits::GrantState,
 };
 
-/// To spare an idle router, the line is read less often after this long with next to nothing on it.
+/// To spare an idle router's CPU, the line is read less often once it has been nearly idle for this long. A shorter
+/// time would slow autorate down in the pauses of ordinary use.
 const QUIET: Duration = Duration::from_secs(3);
-/// The kernel's queue of timestamps holds half a second's worth, so even then none is lost.
+/// The time between readings of an idle line. The kernel's queue of timestamps holds half a second's worth, so none
+/// is lost.
 const QUIET_TICK: Duration = Duration::from_millis(400);
-/// Moving the queues takes several system calls, so the limit must have moved by one part in this many.
+/// The limit in force follows autorate's only once they differ by one part in this many, since each change of the
+/// queues takes several system calls. A coarser step would hide autorate's slow rise.
 const LEAST_MOVE: u64 = 100;
 
 #[derive(Debug)]
 pub struct Limit {
-    /// The limit in force. It follows autorate's in steps of at least [`LEAST_MOVE`].
+    /// The limit in force. It follows autorate's in steps of over 1%, or to a bound of the range.
     pub rate: Rate,
     /// The bufferbloat that the last reading showed, if any server could tell.
     pub queue_delay: Option<Duration>,
-    /// `None` if the limit is fixed.
+    /// When the line is next read, or `None` if the limit is fixed.
     pub next_reading: Option<Duration>,
     autorate: Autorate,
     last: LineReading,
@@ -32,6 +35,7 @@ pub struct Limit {
     busy_at: Duration,
 }
 
+/// Returns the bounds of the download limit under this config and grant.
 pub fn range(config: &Config, grant: GrantState) -> Range {
     match (&config.ledger, grant) {
         (Some(ledger), GrantState::Granted(granted)) => {
@@ -44,7 +48,7 @@ pub fn range(config: &Config, grant: GrantState) -> Range {
 }
 
 impl Limit {
-    /// It starts at the bottom of its range, which cannot cause bufferbloat.
+    /// Starts the limit at the bottom of its range, which cannot cause bufferbloat.
     pub fn new(range: Range, now: Duration) -> Self {
         Self {
             rate: range.min,
@@ -61,7 +65,8 @@ impl Limit {
         self.autorate.range()
     }
 
-    /// `reads_line` is whether any range of this config leaves autorate something to do.
+    /// Sets the limit's bounds. `reads_line` is whether autorate can move the limit under any grant, and so needs
+    /// readings.
     pub fn set_range(&mut self, range: Range, reads_line: bool, now: Duration) {
         self.autorate.set_range(range);
         self.rate = self.autorate.limit();
@@ -69,7 +74,8 @@ impl Limit {
         self.queue_delay = self.queue_delay.filter(|_| reads_line);
     }
 
-    /// `overhead` is what the line adds to each packet.
+    /// Passes a reading to autorate, and moves the limit. `overhead` is the bytes that the line adds to each
+    /// packet.
     pub fn read_line(&mut self, mut reading: LineReading, overhead: u32, now: Duration) {
         let bytes = reading.bytes.saturating_sub(self.last.bytes);
         let packets = reading.packets.saturating_sub(self.last.packets);
@@ -101,7 +107,7 @@ mod tests {
     use crate::config::Overrides;
 
     #[test]
-    fn the_range_follows_the_standing_and_is_never_zero() {
+    fn the_range_follows_the_grant_and_is_never_zero() {
         let granted = |credits| GrantState::Granted(Credits::nearest(credits));
         for (keys, standing, expected) in [
             ("", granted(12.5), "12.5 Mbit/s to 50 Mbit/s"),

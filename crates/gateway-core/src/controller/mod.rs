@@ -48,14 +48,14 @@ struct Configured {
 pub struct Reloads {
     pub done: u64,
     pub failed: u64,
-    /// Why the last one failed, if it did.
+    /// Why the last reload failed, if it did.
     pub last_fault: Option<String>,
 }
 
 #[derive(Debug)]
 pub struct Controller {
     current: Configured,
-    /// What held before the reload that is under way.
+    /// The settings from before the reload that is under way, to go back to if it fails.
     before_reload: Option<Configured>,
     reloads: Reloads,
     limit: Limit,
@@ -186,10 +186,11 @@ impl Controller {
         self.reloads.last_fault = outcome.err();
     }
 
-    /// A reload is also how the user says that something has changed which the config only names, such as the
-    /// ledger's token, and how a proxy that could not start is tried again. After a failed one, nobody knows
-    /// which actions were done. Either way every part is set anew, but for the listeners, whose clients would
-    /// notice.
+    /// Makes the next actions set every part of the router anew, except the listeners, whose clients would notice.
+    ///
+    /// A reload needs this because it is also how the user retries a proxy that could not start, or announces a
+    /// change in a file that the config only names, such as the ledger's token. A failed reload needs it because
+    /// nobody knows which of its actions were done.
     fn apply_all_again(&mut self) {
         let Applied { listen, gaps, .. } = std::mem::take(&mut self.applied);
         self.applied = Applied { listen, gaps, ..Applied::default() };

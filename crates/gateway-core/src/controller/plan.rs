@@ -24,13 +24,13 @@ pub struct StateSettings {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ProxySettings {
-    /// The budget for its sockets, in bytes.
+    /// The budget for the proxy's sockets, in bytes.
     pub memory: u64,
     pub max_connections: u32,
     pub keepalive: Duration,
-    /// Whether new connections go around it because flows are offloaded.
+    /// Whether new connections go around the proxy because flows are offloaded.
     pub is_paused: bool,
-    /// Whether they do so because the config says so.
+    /// Whether new connections go around the proxy because the config turns it off.
     pub is_off: bool,
 }
 
@@ -60,9 +60,9 @@ pub enum Action {
     Listen(Option<Vec<SocketAddr>>),
     /// Give the kernel this policy's rules, and the open flows their marks under them.
     LoadRules(Arc<Policy>),
-    /// Keep the files there. If that is another folder, answer with `Event::ChoicesLoaded`.
+    /// Keep the stored files in this folder. If the folder has changed, answer with `Event::ChoicesLoaded`.
     OpenState(StateSettings),
-    /// Start the proxy if it is wanted and not running, and give it these.
+    /// Start the proxy if it is wanted and not running, and give it these settings.
     SetProxy(ProxySettings),
     /// Bring the programs and the queues in line with the interfaces. Answer with `Event::Attached`.
     Attach(Interfaces),
@@ -104,13 +104,13 @@ pub struct Applied {
     pub gaps: Vec<Gap>,
 }
 
-/// Records the wanted value, and returns it if it is news.
+/// Records the wanted value, and returns it if it differs from the one that was applied.
 fn change<T: Clone + PartialEq>(applied: &mut Option<T>, wanted: T) -> Option<T> {
     (applied.as_ref() != Some(&wanted)).then(|| applied.insert(wanted).clone())
 }
 
 impl Applied {
-    /// Returns the difference as actions, and counts them as done.
+    /// Returns the actions that lead from what was applied to `plan`, and counts them as done.
     ///
     /// Listening and loading rules can fail for a valid config. They come first, so that such a reload has
     /// changed little when it is taken back.

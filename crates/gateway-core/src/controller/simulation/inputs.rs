@@ -1,4 +1,4 @@
-//! What can happen to a router, at random.
+//! Generates the simulation's random inputs: configs, edits, grants and changes around the router.
 
 use std::time::Duration;
 
@@ -12,7 +12,7 @@ use crate::{
     credits::GrantState,
 };
 
-/// The last is known only while a config defines it.
+/// The apps that have traffic. The last is not built in, so it is known only while a config defines it.
 pub const APPS: [&str; 4] = ["youtube", "steam", "zoom", "backup"];
 const CATEGORIES: [&str; 3] = ["streaming", "download", "realtime"];
 pub const DEVICES: u8 = 3;
@@ -23,7 +23,7 @@ pub fn device(number: u8) -> DeviceId {
 
 #[derive(Clone, Debug)]
 pub enum Input {
-    /// If `fails_at` is the place of one of the reload's actions, that action fails.
+    /// The config is reloaded. If `fails_at` is the index of one of the reload's actions, that action fails.
     Reload {
         config: String,
         fails_at: usize,
@@ -31,10 +31,10 @@ pub enum Input {
     UnreadableConfig,
     Edit(Edit),
     Grant(GrantState),
-    /// By so many seconds, as when NTP answers.
+    /// The date jumps by this many seconds, as when NTP answers.
     DateJump(i64),
     Wait(Duration),
-    /// Whether the LAN's devices are on a VLAN above it, where they are not shaped.
+    /// The interfaces change. With `has_vlan`, the LAN's devices are on a VLAN above it, where they are not shaped.
     Interfaces {
         has_vlan: bool,
     },
@@ -87,7 +87,8 @@ pub fn config() -> impl Strategy<Value = String> {
     })
 }
 
-/// Some are invalid: a weight of zero, or a name for what is no device.
+/// Generates a change from the page. Some are invalid, such as a weight of zero, or a merge of an app or a
+/// category.
 fn change() -> impl Strategy<Value = Change> {
     let limit = option::of((0..20_u64).prop_map(|mbit| mbit * 1_000_000));
     prop_oneof![

@@ -1,4 +1,5 @@
-//! The whole controller in virtual time, with the real schedulers behind it, against random inputs in any order.
+//! Tests the whole controller in virtual time, with the real schedulers behind it, against random inputs in any
+//! order.
 
 mod inputs;
 mod router;
@@ -19,7 +20,7 @@ use crate::{choices::Edit, config::Config, credits::GrantState, scheduler::CapKe
 const SECOND: Duration = Duration::from_secs(1);
 /// The two paths find their shares within this long of a change: they exchange their demands every 50 ms.
 const SETTLE: Duration = Duration::from_millis(300);
-/// An offloading setting counts as off only after some seconds.
+/// This wait outlasts the 5 s for which offloading still counts as on after its setting has gone.
 const OFFLOADING_HOLD: Duration = Duration::from_secs(6);
 /// A leaf's rate is left alone while it is within this part of its share.
 const LEAF_TOLERANCE: f64 = 1.0 / 128.0;
@@ -31,7 +32,7 @@ fn world() -> World {
     World { time, files: HashMap::new(), has_vlan: false, is_offloading: false, line_mbit: 100 }
 }
 
-/// A router, and the inputs that hold now, which are kept apart from the controller.
+/// A router, and the test's own record of the inputs that hold now, to check the controller against.
 struct Run {
     router: Router,
     config: String,
@@ -105,7 +106,7 @@ impl Run {
         }
     }
 
-    /// A daemon that is started now, with the same files and the same grant.
+    /// Returns a daemon that is started now, with the same files and the same grant.
     fn fresh_start(&self) -> Router {
         let mut fresh = Router::start(&self.config, self.router.world.clone());
         fresh.handle(Event::Grant(self.grant));
@@ -113,7 +114,8 @@ impl Run {
     }
 }
 
-/// What each class is entitled to. Apps are named, since their numbers depend on the order in which they came.
+/// Describes each class's weight and caps. Apps are given by name, since their ids depend on the order in which
+/// they came.
 fn entitlements(router: &Router) -> Vec<String> {
     let describe = |class: ClassKey| {
         let terms = router.shares.terms(class);
@@ -171,7 +173,7 @@ proptest! {
 
             let (total, highest) = (carried.values().sum(), *router.limits_given.iter().max().unwrap());
             prop_assert!(total > 0 && is_within(total, highest, SECOND), "{total} bytes at {highest} bit/s");
-            // The caps are those of the fresh start, so one that a reload has failed to pass on is still held to.
+            // The caps come from the fresh start, so the test notices one that a reload has failed to pass on.
             let mut capped: HashMap<CapKey, (u64, u64)> = HashMap::new();
             for (class, twin) in router.classes().into_iter().zip(promised.classes()) {
                 for (key, rate) in promised.shares.terms(twin).caps {

@@ -34,13 +34,13 @@ use crate::{
     stored::Stored,
 };
 
-/// A server of each of [`super::inputs::APPS`].
+/// One server's name for each of [`super::inputs::APPS`].
 const HOSTS: [&str; 4] = ["a.googlevideo.com", "a.steamcontent.com", "a.zoom.us", "a.backup.example"];
 const STEP: Duration = Duration::from_millis(5);
 /// The daemon balances its shapers every 50 ms.
 const STEPS_TO_BALANCE: u32 = 10;
 
-/// The simulated shapers never wait.
+/// Returns a future's result after one poll. The simulated shapers never wait.
 fn at_once<T>(future: impl Future<Output = T>) -> T {
     match pin!(future).poll(&mut Context::from_waker(Waker::noop())) {
         Poll::Ready(value) => value,
@@ -56,7 +56,7 @@ pub fn setup(config: &str) -> Setup {
     }
 }
 
-/// What is outside the daemon, and so outlives it.
+/// The state that lies outside the daemon, and so outlives a restart.
 #[derive(Clone)]
 pub struct World {
     pub time: Time,
@@ -101,7 +101,7 @@ pub struct Router {
     kernel_path: KernelPath,
     /// The bytes that have come over the line, and those that wait in the ISP's queue.
     line: (u64, u64),
-    /// The time that the traffic has run for. It stands still during a wait.
+    /// The shapers' clock. It runs only while there is traffic, and stands still during [`Self::wait`].
     traffic_time: Duration,
 }
 
@@ -133,7 +133,8 @@ impl Router {
         self.controller.handle(event, self.world.time).map(|actions| self.perform_all(actions)).is_ok()
     }
 
-    /// Returns whether the reload has held. If `fails_at` is the place of an action, that and the rest are not done.
+    /// Reloads, and returns whether that succeeded. If `fails_at` is the index of an action, that action and the
+    /// later ones are not done.
     pub fn reload(&mut self, config: &str, fails_at: usize) -> bool {
         let mut actions =
             self.controller.handle(Event::Reload(setup(config).into()), self.world.time).unwrap();
@@ -141,7 +142,7 @@ impl Router {
         if holds {
             self.perform_all(actions);
         } else {
-            // The daemon drops what the earlier actions had found out.
+            // After a failure, the daemon drops the events with which the earlier actions answered.
             actions.drain(..fails_at).for_each(|action| drop(self.perform(action)));
         }
         self.handle(Event::ReloadEnded(if holds { Ok(()) } else { Err("an action failed".to_owned()) }));
@@ -242,7 +243,8 @@ impl Router {
         carried
     }
 
-    /// What the line cannot carry waits at the ISP, and autorate sees that in the timestamps of two servers.
+    /// Carries one step's traffic over the line. The excess waits in the ISP's queue, and autorate sees that delay
+    /// in the timestamps of two servers.
     fn cross_the_line(&mut self) {
         let (bytes_per_ms, now) = (self.world.line_mbit * 125, self.world.time.since_boot);
         let passed = self.line.1.min(bytes_per_ms * STEP.as_millis() as u64);

@@ -1,4 +1,4 @@
-//! The two shapers around their real schedulers, with senders that never run out.
+//! Simulates the proxy and the kernel path around their real schedulers, with senders that never run out of data.
 
 use std::{collections::BTreeMap, time::Duration};
 
@@ -15,7 +15,7 @@ use crate::{
     usage::ClassBytes,
 };
 
-/// What each sender always has waiting.
+/// The bytes that each sender always has waiting.
 const BACKLOG: u32 = 100_000;
 
 pub struct Proxy {
@@ -35,7 +35,7 @@ impl Proxy {
         }
     }
 
-    /// A class that has a flow already keeps that one.
+    /// Opens a flow in the class, unless it has one already.
     pub fn open(&mut self, class: ClassKey, shares: &Shares) {
         if !self.flows.values().any(|open| *open == class) {
             let flow = self.scheduler.add_flow(class, &shares.terms(class), self.now);
@@ -81,7 +81,7 @@ impl Shaper for Proxy {
 struct Queue {
     class: ClassKey,
     reading: Reading,
-    /// In bytes a second.
+    /// The rate that the leaf is set to, in bytes a second.
     rate: u64,
 }
 
