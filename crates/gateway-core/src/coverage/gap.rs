@@ -15,7 +15,7 @@ pub enum Cause {
 }
 
 impl Cause {
-    /// The fixed word for each cause, in their order.
+    /// Each cause's name in reports, in the order of the variants.
     pub const NAMES: [&str; 6] =
         ["vlan", "interface", "not_routed", "side_router", "offloading", "fast_path"];
 
@@ -24,7 +24,7 @@ impl Cause {
     }
 }
 
-/// One way by which a real share of the traffic passes unshaped.
+/// A gap in coverage: one way by which a significant share of the traffic passes unshaped.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Gap {
     /// One of [`Cause::NAMES`].
@@ -87,7 +87,7 @@ impl Gap {
         Self::new(Cause::SideRouter, lans, message, MASQUERADE, is_total)
     }
 
-    /// `setting` is the flowtable or the module that is known to offload.
+    /// Makes the gap for flow offloading. `setting` names the flowtable or the kernel module that does it.
     pub fn offloading(setting: &str, fix: &str) -> Self {
         let message = format!("flow offloading is on ({setting}), so most traffic is not shaped");
         Self::new(Cause::Offloading, setting, message, fix, true)

@@ -1,5 +1,8 @@
-//! Finds the traffic that goes around Ownband, from the router's layout and from its counters.
-//! It has no I/O and no clock.
+//! Finds the traffic that goes around Ownband, from the router's layout and from its counters. It has no I/O and no
+//! clock.
+//!
+//! Each way around is a [`Gap`]. A *fast path* is a vendor's acceleration that forwards packets past the eBPF
+//! hooks, with no setting that Ownband knows.
 
 mod gap;
 mod layout;
@@ -18,33 +21,42 @@ pub use traffic::{Counters, InterfaceBytes};
 /// Counters are compared over at least this long. Switch drivers fetch theirs from the hardware only
 /// every few seconds.
 pub const WINDOW: Duration = Duration::from_secs(5);
-/// A gap is shown for this long after its traffic, so that one who then runs `doctor` still sees it.
+/// A gap is still shown for this long after its traffic has ended, so that a user who then runs `doctor` sees it. A
+/// longer time would keep warning of what is over.
 const MEMORY: Duration = Duration::from_secs(15 * 60);
-/// Traffic is a real share from one part in this many of all that crosses the line in its direction.
+/// Unshaped traffic is reported once it is one part in this many of all that crosses the line in its direction. A
+/// smaller share could be an error of the counters; a larger one would miss traffic that upsets the shaping.
 const REAL_SHARE: u64 = 5;
-/// Traffic under one part in this many of the limit harms nobody, whatever its share.
+/// Unshaped traffic under one part in this many of the limit is not reported, whatever its share: it is too little
+/// to fill the line.
 const HARMLESS_PART: u64 = 20;
-/// Nor does traffic under this many bytes a second, which is what idle devices' chatter comes to.
+/// Unshaped traffic under this many bytes a second is never reported, since idle devices' background traffic comes
+/// to as much.
 const CHATTER: u64 = 25_000;
-/// Next to nothing is shaped if this many times as much goes around.
+/// A gap counts as total if over this many times as much goes around as is shaped: nine tenths of all traffic.
+/// Ownband then reports that it is not shaping, which would overstate a smaller gap.
 const NEARLY_ALL: u64 = 9;
-/// A fast path must show in this many windows in a row. In one alone, a late counter can feign it.
+/// A fast path must show in this many windows in a row. In a single window, a counter that is updated late can look
+/// like one.
 const FAST_PATH_WINDOWS: u32 = 2;
 /// A fast path counts as off after this many busy windows without it. Each relapse doubles the number,
 /// since the proxy's connections stall when a fast path takes them.
 const FIRST_PROBATION: u32 = 3;
-/// The doubling ends at about an hour of traffic.
+/// The most busy windows that a fast path must stay away for. That is about an hour of traffic, so the proxy still
+/// comes back the same day once the fast path is off for good.
 const LONGEST_PROBATION: u32 = 600;
-/// An offloading setting counts as off once it has been for this long. A firewall's reload takes less.
+/// Offloading counts as off once its setting has been gone for this long. A reload of the firewall removes the
+/// setting for less.
 const SETTING_HOLD: Duration = Duration::from_secs(5);
 
 /// What is known of a fast path that no setting shows.
 #[derive(Debug, Default)]
 struct FastPath {
-    /// The windows in a row that showed it.
+    /// How many windows in a row have shown the fast path.
     streak: u32,
-    /// The busy windows without it that must still pass. It counts as on until this is zero.
+    /// How many more busy windows must pass without the fast path. It counts as on until this is zero.
     owed: u32,
+    /// The value that `owed` starts from. It doubles with each relapse.
     probation: u32,
 }
 
@@ -53,9 +65,10 @@ pub struct Coverage {
     layout: Layout,
     /// The counters at the start of the running window.
     start: Option<(Counters, Duration)>,
-    /// When each of [`Layout::others`] last had a real share.
+    /// When each of [`Layout::others`] last carried enough unshaped traffic to report.
     busy_others: BTreeMap<String, Duration>,
-    /// When the answers to a real share of the traffic last took another way.
+    /// When enough downloads to report last reached the devices without passing this router, as behind a side
+    /// router.
     one_way_at: Option<Duration>,
     fast_path: FastPath,
     /// The offloading that a setting shows, and when it last did.
@@ -90,7 +103,8 @@ impl Coverage {
         self.start.as_ref().is_none_or(|(_, since)| now >= *since + WINDOW)
     }
 
-    /// Ends a window and starts the next.
+    /// Compares the counters with those at the start of the running window, updates the gaps, and starts the next
+    /// window.
     pub fn observe(&mut self, counters: Counters, limits: PerDirection<Rate>, now: Duration) {
         self.has_shaped |= counters.shaped.down > 0;
         self.busy_others.retain(|_, seen| now < *seen + MEMORY);

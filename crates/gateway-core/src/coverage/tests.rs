@@ -1,4 +1,5 @@
-//! Routers in virtual time. Each kind of traffic moves the counters that it moves on a real one.
+//! Tests the search for unshaped traffic in virtual time. Each kind of traffic moves the counters that it moves on
+//! a real router.
 
 use super::*;
 
@@ -27,7 +28,8 @@ struct Router {
     now: Duration,
 }
 
-/// `bytes` come in by the interfaces `from` and leave by `to`, and acknowledgements go the other way.
+/// Counts `bytes` that come in by the interfaces `from` and leave by `to`, and acknowledgements that go the other
+/// way.
 fn pass(counters: &mut Counters, from: &str, to: &str, bytes: u64) {
     let (data, acknowledgements) = (bytes + bytes / 20, bytes / 40);
     for (list, received, sent) in [(from, data, acknowledgements), (to, acknowledgements, data)] {
@@ -259,7 +261,7 @@ fn an_unknown_fast_path_pauses_the_proxy_and_each_relapse_for_longer() {
     for _ in 0..3 {
         router.run(18, offloaded);
         assert_eq!(router.gaps(), ["fast_path br-lan total"]);
-        // A quiet night proves nothing.
+        // A night without traffic does not show that the fast path is off.
         router.run(8 * 3_600, |_| {});
         let mut seconds = 0;
         while router.coverage.is_offloading() && seconds < 1_000 {

@@ -1,7 +1,7 @@
-//! Works out from the counters how many bytes must have gone around the hooks.
+//! Works out from the router's counters how many bytes must have gone around the eBPF hooks.
 //!
-//! An interface's counter does not say where its bytes came from. So each figure here is a lower bound:
-//! bytes count only if both the line and the home's side have them, and nothing else explains them.
+//! An interface's counter does not say where its bytes came from. So each figure here is a lower bound: bytes count
+//! only if they show both on the internet's side and on the home's, and nothing else explains them.
 
 use std::collections::BTreeMap;
 
@@ -11,7 +11,7 @@ use super::layout::Layout;
 
 /// The most that one forwarded packet can hold, when the kernel has aggregated it.
 const LARGEST_PACKET: u64 = 64 * 1024;
-/// An acknowledgement stands for at least one full packet of a download.
+/// The bytes of download that one acknowledgement is taken to stand for: one full packet, as a low estimate.
 const ACKNOWLEDGED_BYTES: u64 = 1_500;
 
 /// The counters of one interface.
@@ -22,8 +22,8 @@ pub struct InterfaceBytes {
 }
 
 impl InterfaceBytes {
-    /// An interface that faces the home receives uploads and sends downloads. For one that faces the
-    /// internet, ask with the opposite direction.
+    /// Returns the counters as uploads and downloads, for an interface that faces the home: it receives uploads and
+    /// sends downloads. For one that faces the internet, index the result with the opposite direction.
     fn facing_home(self) -> PerDirection<u64> {
         PerDirection { up: self.received, down: self.sent }
     }
@@ -33,17 +33,19 @@ impl InterfaceBytes {
 #[derive(Clone, Debug, Default)]
 pub struct Counters {
     pub interfaces: BTreeMap<String, InterfaceBytes>,
-    /// All that passed the LANs' hooks, local traffic too.
+    /// The bytes that passed the LANs' hooks, including local traffic.
     pub hooked: PerDirection<u64>,
-    /// What the two paths have taken from and for the internet, with what their queues then dropped.
+    /// The bytes to and from the internet that entered the proxy or the kernel path, including those that a queue
+    /// then dropped.
     pub shaped: PerDirection<u64>,
     /// TCP packets that followed a handshake whose answer the hooks never saw.
     pub one_way_packets: u64,
-    /// Packets that the IP layer has forwarded. Some kernels for small flash do not say.
+    /// Packets that the IP layer has forwarded, or `None` on kernels for small flash that do not report them.
     pub forwarded_packets: Option<u64>,
 }
 
-/// Interfaces count headers that the hooks do not: the link's, and those of each packet in an aggregate.
+/// Adds an eighth, as a margin for the headers that interfaces count and the hooks do not: the link's, and those of
+/// each packet in an aggregate. Too small a margin raises false alarms; too large a one hides gaps.
 fn with_headers(bytes: u64) -> u64 {
     bytes + bytes / 8
 }
@@ -81,12 +83,14 @@ impl Counters {
         names.iter().map(|name| self.of(name)[way]).sum()
     }
 
-    /// Where interfaces may count the same bytes, this is a sum that cannot be too large.
+    /// Returns the busiest interface's bytes. Unlike a sum, that cannot be too large where several interfaces count
+    /// the same bytes.
     fn most(&self, names: &[String], way: Direction) -> u64 {
         names.iter().map(|name| self.of(name)[way]).max().unwrap_or(0)
     }
 
-    /// What these interfaces to the internet carried beyond the shaped traffic. They receive what goes down.
+    /// Returns the bytes that these interfaces to the internet carried beyond the shaped traffic. They receive
+    /// downloads, hence the opposite direction.
     fn unexplained_on(&self, lines: &[String], way: Direction) -> u64 {
         self.most(lines, way.opposite()).saturating_sub(with_headers(self.shaped[way]))
     }
@@ -106,8 +110,9 @@ impl Counters {
             return PerDirection::ZERO;
         }
         let own = self.of(name);
-        // All that the LANs sent and we did not shape was local. The same sum fails for what they got, since
-        // an interface does not count the downloads that our queues dropped.
+        // The LANs may explain some of this interface's bytes. What they sent and we did not shape was local.
+        // Shaped downloads cannot be subtracted from what they got in the same way, since an interface does not
+        // count the packets that our queues dropped.
         let of_lans = PerDirection {
             up: self.sum(&layout.lans, Direction::Down),
             down: self.sum(&layout.lans, Direction::Up).saturating_sub(self.shaped.up),
@@ -138,7 +143,7 @@ impl Counters {
         })
     }
 
-    /// The least that the devices' acknowledgements show them to have got by another way.
+    /// Returns the least that the devices must have downloaded by another route, going by their acknowledgements.
     pub(super) fn answered_elsewhere(&self) -> PerDirection<u64> {
         PerDirection { up: 0, down: self.one_way_packets * ACKNOWLEDGED_BYTES }
     }
