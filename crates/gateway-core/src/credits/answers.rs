@@ -7,10 +7,13 @@ use credit_core::{
 };
 
 const DAY: i64 = 86_400;
-/// From 2020 to 2200.
+/// The Unix times that a ledger may give: from 2020 to 2200. That catches a clock that was never set, and keeps
+/// sums of times from overflowing.
 const TIMES: std::ops::Range<i64> = 1_577_836_800..7_258_118_400;
+/// The most slots that a schedule may list. A ledger lists 48, so this bounds only a broken one's answer.
 const MAX_SLOTS: usize = 1_024;
-/// A ledger may take this long to settle a slot that has started.
+/// The seconds that a ledger may take to settle a slot that has started, before it counts as stuck. A working one
+/// takes a fraction of a second, so this leaves a margin for load.
 const SETTLING: i64 = 5;
 
 fn is_sound(slot: &Slot) -> bool {

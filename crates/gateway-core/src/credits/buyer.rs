@@ -1,8 +1,9 @@
-//! When to ask the ledger, when to spend, and what holds meanwhile. No sockets and no clock.
+//! Decides when to ask the ledger, when to spend, and which grant holds meanwhile. No sockets and no clock.
 //!
-//! It makes two visits for each slot, both at random moments, so that a segment's gateways do
-//! not come at once. Early in a slot it looks at its grant and budget. Late in it, it spends on
-//! the next. The ledger alone knows what was spent, so a restart cannot spend twice.
+//! The buyer makes two requests for each slot, both at random moments, so that a segment's gateways do not all come
+//! at once. Early in a slot it *looks*: it fetches its grant and budget. Late in the slot it *posts* its spend for
+//! the next one, which is called the *open* slot. The ledger alone knows what was spent, so a restart cannot spend
+//! twice.
 
 use std::time::Duration;
 
@@ -22,21 +23,28 @@ use super::{
     report::{CreditReport, GrantState, OverrideRequest, Planned, SpendOverride},
 };
 
-/// What the ledger said is not trusted for longer.
+/// The account and the schedule are fetched again after at most this long. A shorter time loads the ledger; a
+/// longer one is slower to notice a change of the schedule or of the ledger's clock.
 const REFRESH: Duration = Duration::from_secs(15 * 60);
-/// Waits are parts of a slot, or of this if the slot is longer.
+/// The moments of requests are fractions of a slot's length, but of at most this, which is the default length. So a
+/// longer slot is not bought any earlier.
 const USUAL_SLOT: Duration = Duration::from_secs(30 * 60);
-/// A spend goes out at least this long before its slot, since our clock may be a second behind.
-/// The last visit's time is added twice: a slow answer puts the clock further back, and the spend
+/// A spend is posted at least this long before its slot, since our estimate of the ledger's clock may be a second
+/// behind. The last request's duration is added twice: a slow answer puts that estimate further back, and the spend
 /// must travel too.
 const LEAST_LEAD: Duration = Duration::from_secs(2);
-/// The ledger settles a slot within about this long of its start.
+/// The buyer waits this long after a slot's start before it looks, since the ledger takes about that long to settle
+/// it.
 const SETTLING: Duration = Duration::from_millis(200);
+/// On an oversubscribed segment, the look comes within this long of a slot's start. A shorter time bunches the
+/// gateways' requests; a longer one leaves the home at its lowest possible grant for longer.
 const SHORT_SPREAD: Duration = Duration::from_secs(10);
+/// The longest wait before a failed request is retried. It allows several tries in the minutes between a spend and
+/// its slot, without pressing a ledger that is down.
 const LONGEST_BACKOFF: Duration = Duration::from_secs(60);
-/// So many are kept for the household to see.
+/// This many settled slots are kept for the household to see: four evenings, at the default peak hours.
 const PAST_SLOTS: usize = 48;
-/// A spend_override with no length lasts this many slots.
+/// An override with no length lasts this many slots, which is an hour by default.
 const OVERRIDE_SLOTS: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,14 +63,14 @@ pub enum Outcome {
 #[derive(Debug)]
 struct View {
     account: Account,
-    /// From the account's open slot on.
+    /// The coming peak slots, from the account's open slot on.
     slots: Vec<Slot>,
     schedule_at: Option<Duration>,
     look_at: Duration,
     /// How long before the open slot its spend goes out.
     lead: Duration,
     post_at: Duration,
-    /// What is to be posted for the open slot. A retry sends the same.
+    /// The spend that was decided for the open slot, so that a retry posts the same amount.
     decided: Option<Credits>,
 }
 
@@ -71,7 +79,7 @@ pub struct Buyer {
     pub planner: Planner,
     clock: LedgerClock,
     view: Option<View>,
-    /// The latest first. `None` until the ledger has listed them.
+    /// The settled slots, the latest first. `None` until the ledger has listed them.
     past: Option<Vec<Record>>,
     fault: Option<String>,
     /// If set, the next request is a look at this time, whatever the view says.
@@ -101,7 +109,7 @@ impl Buyer {
         }
     }
 
-    /// For when the config has changed.
+    /// Fetches the account, the schedule and the history anew at once. Call it when the config has changed.
     pub fn look_again(&mut self, now: Duration) {
         self.retry_at = Some(now);
         self.past = None;
@@ -145,6 +153,7 @@ impl Buyer {
         }
     }
 
+    /// Takes the outcome of a request. After a failure, it schedules a retry.
     pub fn finish(&mut self, request: LedgerRequest, outcome: Result<Outcome>, now: Duration) {
         self.retry_at = None;
         match outcome.and_then(|outcome| self.take(request, outcome, now)) {
@@ -185,6 +194,7 @@ impl Buyer {
         Ok(())
     }
 
+    /// Replaces the view with this answer, and picks the moments of the next look and the next spend.
     fn see(&mut self, account: Account, schedule: Option<Schedule>, now: Duration) {
         account.current.iter().for_each(|record| self.planner.observe(record, account.cap));
         let (open, before) = (account.open_slot, self.view.take());
@@ -198,7 +208,8 @@ impl Buyer {
         let slots =
             [open].into_iter().chain(later.into_iter().filter(|slot| slot.start >= open.end)).collect();
         let (start, spread) = (self.clock.when(open.start), length(open).mul_f64(self.random.f64()));
-        // Under oversubscription the grant may be well above what is assumed until then.
+        // Under oversubscription (beta above 1), the real grant may be well above the one that is assumed until the
+        // next look, so that look comes sooner.
         let spread = if account.beta > 1.0 {
             (spread / 10).min(SHORT_SPREAD.mul_f64(self.random.f64()))
         } else {
@@ -224,7 +235,7 @@ impl Buyer {
         });
     }
 
-    /// The running peak slot, if one is known, and what the home has in it.
+    /// Returns the running peak slot, if one is known, and the home's grant in it.
     pub fn grant(&self, now: Duration) -> (Option<Slot>, GrantState) {
         let (Some(View { account, slots, .. }), Some(time)) = (&self.view, self.clock.time(now)) else {
             return (None, GrantState::Fallback);
@@ -237,7 +248,8 @@ impl Buyer {
             );
         }
         match (slots.iter().position(is_running), account.spend) {
-            // Until the ledger confirms it: a spend is scaled down by at most beta.
+            // Until the ledger confirms the grant, assume the least that it can be: the spend divided by the
+            // oversubscription factor, beta.
             (Some(0), Some(spend)) if self.fault.is_none() => {
                 (Some(slots[0]), GrantState::Granted(Credits::nearest(spend.as_f64() / account.beta)))
             }
@@ -260,7 +272,7 @@ impl Buyer {
         }
     }
 
-    /// It starts with the first slot that is not yet bought. `None` ends any spend_override.
+    /// Sets an override, which starts with the first slot that is not yet bought. `None` ends any override.
     pub fn set_override(&mut self, request: OverrideRequest, now: Duration) -> Result<()> {
         let Some((kind, length)) = request else {
             self.planner.memory.spend_override = None;

@@ -1,7 +1,7 @@
-//! What the home downloads in each hour of the week, by the paper's four kinds of app.
+//! Learns what the home downloads in each hour of the week, for each of the paper's four kinds of app.
 //!
-//! An hour of the week is seen only once in seven days. So it leans on the same hour of
-//! all days, and that leans on a usual home's.
+//! An hour of the week is seen only once in seven days. So its estimate starts from the mean of the same hour on
+//! all days, and that in turn starts from a typical home's traffic.
 
 use std::time::Duration;
 
@@ -14,12 +14,17 @@ use crate::policy::PAPER_CATEGORIES;
 /// Mbit/s of streaming, social, download and web.
 pub type Rates = [f64; APPS];
 
+/// The rates that are assumed for a home's busiest hour until its own are learnt: 3 Mbit/s, most of it streaming.
+/// They count as only one hour of observation, so a poor guess soon fades.
 const USUAL_EVENING: Rates = [1.8, 0.45, 0.3, 0.45];
-/// Each hour from midnight, in percent of that.
+/// A typical home's traffic in each hour from midnight, in percent of [`USUAL_EVENING`].
 const USUAL_DAY: [u8; 24] =
     [35, 20, 12, 10, 10, 10, 15, 25, 30, 35, 35, 40, 40, 40, 40, 45, 50, 60, 70, 85, 100, 100, 80, 55];
-/// An hour that is seen leaves the earlier ones in its place this much of their weight.
+/// The weight that earlier days keep each time that an hour of the day is seen again, so about ten days count. A
+/// higher value is steadier; a lower one follows new habits sooner.
 const DAY_MEMORY: f64 = 0.9;
+/// The weight that earlier weeks keep each time that an hour of the week is seen again, so about five weeks count.
+/// It is lower than [`DAY_MEMORY`] because such an hour comes round less often.
 const WEEK_MEMORY: f64 = 0.8;
 
 /// The paper's kind of app that a category counts as.
@@ -41,6 +46,7 @@ pub fn rates_by_kind(bytes: [u64; Category::COUNT], time: Duration) -> Rates {
     rates
 }
 
+/// The traffic that was seen in one recurring hour, with older observations decaying exponentially.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Seen {
     /// Each rate times the hours that it lasted.
@@ -55,7 +61,7 @@ impl Seen {
         self.hours = self.hours * kept + hours;
     }
 
-    /// The `guess` counts as one hour.
+    /// Returns the mean rates, with `guess` counted as one more hour of observation.
     fn mean(&self, guess: Rates) -> Rates {
         std::array::from_fn(|app| (self.sums[app] + guess[app]) / (self.hours + 1.0))
     }
@@ -64,7 +70,7 @@ impl Seen {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Habits {
     day: [Seen; 24],
-    /// From Monday.
+    /// The traffic in each hour of each weekday, from Monday.
     week: [[Seen; 24]; 7],
 }
 
@@ -80,7 +86,7 @@ impl Habits {
         self.week[day][hour].add(rates, hours, WEEK_MEMORY);
     }
 
-    /// Always above zero.
+    /// Returns the rates to expect at this minute of the week. They are always above zero.
     pub fn expect(&self, minute_of_week: u32) -> Rates {
         let (day, hour) = day_and_hour(minute_of_week);
         let usual = USUAL_EVENING.map(|rate| rate * f64::from(USUAL_DAY[hour]) / 100.0);

@@ -1,4 +1,5 @@
-//! What to spend: from the home's habits, its present traffic and its wishes.
+//! Plans what to spend on each slot, from the home's habits, its present traffic, and the household's important
+//! hours and overrides.
 
 use std::time::Duration;
 
@@ -22,22 +23,27 @@ use crate::{
 };
 
 const FORMAT: u32 = 1;
-/// How often [`Memory`] is saved. It takes about 25 kB of flash each time, and habits change little in these hours. An override and
-/// the end of the daemon are written at once.
+/// How often [`Memory`] is saved. Each save writes about 25 kB to flash, and habits change little in six hours. It
+/// is also saved at once when an override is set, and when the daemon ends.
 pub const SAVE_INTERVAL: Duration = Duration::from_secs(6 * 3_600);
 const DAY: i64 = 86_400;
-/// With the streaming curve, this makes a spend proportional to the need.
+/// A slot's utility is scaled by its need to this power. The streaming curve's exponent is 0.3, so 1 − 0.3 makes
+/// the best spend proportional to the need.
 const NEED_POWER: f64 = 0.7;
-/// An important hour counts as if this many times as much were needed.
+/// An important hour counts as if this many times as much were needed. That outweighs the tenfold difference
+/// between a typical home's quietest and busiest hours; a far higher factor would starve the other slots.
 const IMPORTANT: f64 = 30.0;
-/// How far the present traffic speaks for a slot that starts now. It halves with each slot.
+/// The weight of the present traffic, against the habits, in the need of a slot that starts now. It halves with
+/// each slot further ahead. A higher weight buys for bursts that are soon over; a lower one misses an unusual
+/// evening.
 const PERSISTENCE: f64 = 0.7;
-/// The present traffic is a mean over half a slot, or at most this long.
+/// The present traffic is a moving average over half a slot, but at most this long. A shorter time would follow a
+/// video's bursts and pauses; a longer one is late to notice that a video has begun.
 const PRESENT: Duration = Duration::from_secs(300);
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Preferences {
-    /// There is no use in buying more.
+    /// The rate of the home's plan with its ISP. There is no use in buying more.
     pub plan_rate: Rate,
     /// What a bit of each kind of app is worth to the household.
     pub importance: [f64; APPS],
@@ -45,7 +51,7 @@ pub struct Preferences {
     pub zone: TimeZone,
 }
 
-/// All that outlives the daemon.
+/// The planner's state that is saved across restarts.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Memory {
     pub habits: Habits,
@@ -77,7 +83,7 @@ pub struct Planner {
     present: Option<Rates>,
 }
 
-/// A slot's place among those of a day, and how many those are.
+/// Returns the index of the first of `slots` among the peak slots of its day, and how many a day has.
 fn place_in_day(slots: &[Slot]) -> (usize, usize) {
     let (first, length) = (slots[0].start, slots[0].end - slots[0].start);
     match slots.iter().position(|slot| slot.start >= first + DAY) {
@@ -91,7 +97,7 @@ impl Planner {
         Self { preferences, memory, present: None }
     }
 
-    /// The home downloaded at these rates for `length`, up to `time`.
+    /// Learns that the home downloaded at these rates for `length`, up to `time`.
     pub fn learn(&mut self, rates: Rates, length: Duration, time: i64, slot: Slot) {
         self.memory.habits.learn(minute_of_week(time, &self.preferences.zone), rates, length);
         let span = (Duration::from_secs(slot.end.abs_diff(slot.start)) / 2).min(PRESENT);
@@ -110,8 +116,9 @@ impl Planner {
         self.preferences.important.iter().any(|hours| hours.contains(minute))
     }
 
-    /// The paper's curves give the shape. Their heights would make a download worth eight
-    /// videos, so each is scaled: at an equal share, its slope is its part of the need.
+    /// Returns the utility of bandwidth to the home in this slot. The paper's curves give only the shape: their
+    /// heights would make a download worth eight videos. So each is scaled until its slope at an equal share is
+    /// that kind of app's part of the need.
     fn need(&self, slot: Slot, time: i64, equal_share: f64) -> Utility {
         let Preferences { importance, zone, .. } = &self.preferences;
         let habit = self.memory.habits.expect(minute_of_week(slot.start.midpoint(slot.end), zone));
@@ -125,12 +132,12 @@ impl Planner {
         Utility::new(gamma, std::array::from_fn(|app| parts[app] / total / slope(app)))
     }
 
-    /// A spend for each of the first slots, from the open one on. It changes nothing.
+    /// Returns a spend for each of the next slots, from the open one on, without changing the planner's state.
     pub fn plan(&self, account: &Account, slots: &[Slot], time: i64) -> Vec<Credits> {
         self.plan_with(&mut self.memory.policy.clone(), account, slots, time)
     }
 
-    /// The spend for the open slot. Call it once a slot.
+    /// Decides the spend for the open slot. It advances the policy's state, so call it once a slot.
     pub fn decide(&mut self, account: &Account, slots: &[Slot], time: i64) -> Credits {
         let mut policy = self.memory.policy.clone();
         let spend = self.plan_with(&mut policy, account, slots, time)[0];
@@ -158,18 +165,19 @@ impl Planner {
         let spend = |(place, planned): (usize, f64)| {
             let wanted = match override_for(&slots[place]).map(|each| each.kind) {
                 None => planned,
-                // All that there is, spread evenly over the slots of the boost.
+                // A boost spends the budget and the coming inflow, spread evenly over its slots.
                 Some(OverrideKind::Boost) => {
                     let later = slots[place + 1..].iter().filter_map(override_for).count() as f64;
                     (budget + later * inflow) / (later + 1.0)
                 }
-                // Only what the cap would take anyway.
+                // A saving spends only the credits that would be lost to the budget's cap.
                 Some(OverrideKind::Save) => (budget + inflow - cap).min(planned),
             };
             let posted = account.spend.filter(|_| place == 0);
             let spend = posted.map_or(wanted.min(most).min(budget).max(0.0), Credits::as_f64);
             budget = (budget - spend + inflow).min(cap);
-            // In whole kbit/s: finer digits would buy nothing, and tell more about the home.
+            // A spend is rounded down to whole kbit/s: finer digits would buy nothing, and tell more about the
+            // home.
             posted.unwrap_or(Credits::from_units(Credits::nearest(spend).units() / 1_000 * 1_000))
         };
         planned.into_iter().enumerate().map(spend).collect()

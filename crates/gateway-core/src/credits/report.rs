@@ -17,10 +17,11 @@ pub type OverrideRequest = Option<(OverrideKind, Option<Duration>)>;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "state", content = "granted", rename_all = "lowercase")]
 pub enum GrantState {
-    /// `download`: it is off peak, or no gateway bought anything for this slot.
+    /// The config's `download` holds: it is off peak, or no gateway bought anything for this slot.
     Ordinary,
+    /// The ledger guarantees this rate for the running slot.
     Granted(Credits),
-    /// The ledger has not said, or took no spend from us for this slot.
+    /// The config's `fallback` holds: the grant is not known, or the ledger took no spend from us for this slot.
     #[default]
     Fallback,
 }
@@ -49,7 +50,7 @@ impl SpendOverride {
 pub struct Planned {
     pub slot: Slot,
     pub spend: Credits,
-    /// Whether the ledger has it, so that it cannot change.
+    /// Whether the ledger has received this spend, so that it can no longer change.
     pub is_posted: bool,
     pub is_important: bool,
 }
@@ -60,7 +61,7 @@ pub struct CreditReport {
     pub grant: GrantState,
     /// The peak slot that is running.
     pub slot: Option<Slot>,
-    /// These three are as the ledger last gave them.
+    /// The credits that the home has. Like `share` and `cap`, it is as the ledger last gave it.
     pub budget: Option<Credits>,
     pub share: Option<Credits>,
     pub cap: Option<Credits>,
@@ -71,7 +72,7 @@ pub struct CreditReport {
     pub spend_override: Option<SpendOverride>,
     /// Why the last visit to the ledger failed.
     pub fault: Option<String>,
-    /// Why what it learns is not being saved.
+    /// Why the learnt habits and any override are not being saved.
     pub state_fault: Option<String>,
 }
 

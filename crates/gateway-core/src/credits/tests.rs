@@ -1,4 +1,4 @@
-//! The buyer against a model of the ledger, in virtual time.
+//! Tests the buyer against a model of the ledger, in virtual time.
 
 use std::time::Duration;
 
@@ -32,7 +32,7 @@ fn slots_after(time: i64) -> impl Iterator<Item = Slot> {
     starts.map(|start| Slot { start, end: start + SLOT })
 }
 
-/// Ours is the first of sixteen gateways. The others spend all that they have.
+/// A ledger with sixteen gateways, of which ours is the first. The others spend all that they have.
 struct Ledger {
     accounts: Vec<settlement::Account>,
     open: Slot,
@@ -101,12 +101,12 @@ type Meddling = Box<dyn FnMut(LedgerRequest, &mut dyn FnMut() -> Result<Outcome>
 struct World {
     ledger: Ledger,
     buyer: Buyer,
-    /// Since boot, and the ledger's time at boot.
+    /// The time since boot. `booted` is the ledger's time at boot.
     now: Duration,
     booted: i64,
     /// What the network does to each request.
     meddling: Meddling,
-    /// The home's traffic, by the time.
+    /// The home's download rates, as a function of the time.
     traffic: Option<fn(i64) -> Rates>,
     visits: Vec<i64>,
 }
@@ -173,7 +173,7 @@ impl World {
         }
     }
 
-    /// Without saving anything.
+    /// Restarts the buyer, as after a crash that saved nothing.
     fn restart(&mut self, seed: u64) {
         self.buyer = Buyer::new(Planner::new(preferences(), Memory::default()), seed);
     }
@@ -231,7 +231,7 @@ fn without_the_ledger_a_grant_runs_out_the_fallback_covers_the_peak_and_retries_
     let waits: Vec<i64> = world.visits.windows(2).map(|pair| pair[1] - pair[0]).collect();
     assert!(waits[0] <= 1 && waits[10..].iter().all(|wait| (29..=61).contains(wait)), "{waits:?}");
 
-    // Beyond the slots that it was told of, any hour may be a peak.
+    // Beyond the slots that the ledger has listed, any hour may be a peak.
     assert_eq!(world.standing_at(MONDAY + 6 * DAY), GrantState::Fallback);
     world.meddling = working();
     assert_eq!(world.standing_at(MONDAY + 6 * DAY + 70), GrantState::Ordinary);
@@ -372,7 +372,7 @@ fn saving_buys_nothing_until_the_cap_and_a_boost_spends_it_within_the_plan() {
 }
 
 #[test]
-fn a_wish_skips_a_slot_that_is_bought() {
+fn an_override_skips_a_slot_that_is_bought() {
     let mut world = World::new(preferences(), 1);
     world.run_until(EVENING - 10);
     world.buyer.set_override(Some((OverrideKind::Save, None)), world.now).unwrap();
@@ -381,7 +381,7 @@ fn a_wish_skips_a_slot_that_is_bought() {
     assert_eq!((report.spend_override.unwrap().from, report.plan[1].spend), (EVENING + SLOT, Credits::ZERO));
 }
 
-/// Every release must open this file whole.
+/// Every release must read this stored file without losing anything.
 #[test]
 fn a_state_file_of_format_1_opens_whole() {
     let stored = include_str!("credits-1.json");
@@ -392,7 +392,7 @@ fn a_state_file_of_format_1_opens_whole() {
     assert_eq!(before.unwrap(), after.unwrap());
 }
 
-/// The history takes up to 700 kB of the megabyte a day that flash is spared for.
+/// Ownband may write a megabyte a day to flash, and the history takes up to 700 kB of that.
 #[test]
 fn a_memory_of_every_hour_costs_under_150_kb_of_flash_a_day() {
     let (mut memory, mut random) = (Memory::default(), fastrand::Rng::with_seed(1));
