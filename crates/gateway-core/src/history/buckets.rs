@@ -1,7 +1,8 @@
-//! The buckets of the history, and their file.
+//! Holds the history in time buckets of bounded size, and encodes its file.
 //!
-//! A bucket has room for a fixed number of cells. Its smallest go into their device's "other
-//! apps", and if that is not enough, into "other devices". So no byte is lost from a total.
+//! A *bucket* is one minute, hour or day, and a *cell* is the bytes of one app on one device in it. A bucket holds
+//! a fixed number of cells. Beyond that, the smallest are merged into their device's "other apps", and if that is
+//! not enough, into "other devices". So no byte is lost from a total.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -20,12 +21,16 @@ use crate::{
 
 pub(super) const MAGIC: &[u8] = b"ownband history\n";
 pub(super) const FORMAT: u8 = 1;
-/// Of devices, and of apps. Further ones count as others until old ones are forgotten.
+/// The most devices that the history names, and the most apps. Random MACs could otherwise grow the list without
+/// end. Further ones count as "others" until old ones are forgotten.
 pub(super) const MAX_NAMES: usize = 4_096;
-/// The bucket that is being filled has this many times the room, so that a cell can grow.
+/// The bucket that is being filled may hold this many times its tier's cells, so that a cell has time to grow
+/// before the smallest are merged. A larger factor ranks them better, but takes more memory.
 pub(super) const OPEN_ROOM: usize = 4;
+/// The index that stands for "other devices" or "other apps".
 pub(super) const OTHER: u16 = u16::MAX;
 
+/// One resolution of the history: a bucket's length, how many buckets are kept, and how many cells each holds.
 #[derive(Clone, Copy)]
 pub(super) struct Tier {
     seconds: i64,
@@ -33,6 +38,8 @@ pub(super) struct Tier {
     pub(super) cells: usize,
 }
 
+/// An hour of minutes, a day of hours and a month of days. Longer buckets see more pairs of device and app, and so
+/// get more cells. The counts keep the file under 900 kB, whatever the traffic.
 pub(super) const TIERS: [Tier; 3] = [
     Tier { seconds: 60, buckets: 60, cells: 128 },
     Tier { seconds: 3_600, buckets: 24, cells: 512 },
@@ -49,7 +56,7 @@ impl Tier {
         }
     }
 
-    /// Closes the other buckets and makes room, if this one is new.
+    /// If the bucket at `start` is new, trims the others to their tier's cells, and drops buckets so that it fits.
     pub(super) fn prepare(self, buckets: &mut BTreeMap<i64, Bucket>, start: i64) {
         if !buckets.contains_key(&start) {
             buckets.values_mut().for_each(|bucket| bucket.fit(self.cells));
@@ -65,8 +72,8 @@ impl Tier {
         }
     }
 
-    /// Buckets that lie ahead have room of their own. Either they or the present are of a wrong
-    /// clock, and there is no telling which.
+    /// Drops buckets so that a new one at `start` fits. Buckets in the future have a quota of their own: either
+    /// they or the present come from a wrong clock, and there is no telling which.
     fn make_room(self, buckets: &mut BTreeMap<i64, Bucket>, start: i64) {
         while buckets.range(..start).count() >= self.buckets {
             buckets.pop_first();
@@ -79,13 +86,13 @@ impl Tier {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Cell {
-    /// Places in the lists of devices and apps, or [`OTHER`].
+    /// The cell's indices in the lists of devices and of apps. Either may be [`OTHER`].
     pub(super) key: (u16, u16),
     #[serde(with = "StoredBytes")]
     pub(super) bytes: PerDirection<u64>,
 }
 
-/// The file has the download first.
+/// The layout of a cell's bytes in the file, which has the download first.
 #[derive(Serialize, Deserialize)]
 #[serde(remote = "PerDirection<u64>")]
 struct StoredBytes {
@@ -93,7 +100,7 @@ struct StoredBytes {
     up: u64,
 }
 
-/// In the order of their keys.
+/// The cells of one minute, hour or day, sorted by their keys.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Bucket(pub(super) Vec<Cell>);
 
@@ -105,7 +112,7 @@ impl Bucket {
         }
     }
 
-    /// All but the largest `kept` cells get a vaguer key.
+    /// Keeps the largest `kept` cells, and merges the rest under the less specific keys that `vaguer` gives them.
     fn blur(&mut self, kept: usize, vaguer: impl Fn((u16, u16)) -> (u16, u16)) {
         let mut cells = std::mem::take(&mut self.0);
         cells.sort_by_key(|cell| std::cmp::Reverse(cell.bytes.total()));
@@ -126,12 +133,13 @@ impl Bucket {
     }
 }
 
-/// The file holds this as it stands, in the postcard encoding.
+/// The bytes of each device and app over time. The file is this struct's postcard encoding, so any change of its
+/// fields changes the format.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct History {
     pub(super) devices: Vec<DeviceId>,
     pub(super) apps: Vec<String>,
-    /// By [`TIERS`], and then by each bucket's start.
+    /// The buckets of each of [`TIERS`], keyed by their start in Unix seconds.
     pub(super) tiers: [BTreeMap<i64, Bucket>; 3],
 }
 
@@ -167,7 +175,8 @@ fn keep_used<T>(names: &mut Vec<T>, used: &mut dyn Iterator<Item = u16>) -> impl
 }
 
 impl History {
-    /// Each entry is a device, an app, and its bytes.
+    /// Adds usage to the minute, the hour and the day that hold `time`. Each item is a device, an app, and its
+    /// bytes.
     pub fn record<'a>(
         &mut self,
         time: i64,
@@ -207,7 +216,7 @@ impl History {
         self.tiers.iter_mut().flat_map(BTreeMap::values_mut).flat_map(|bucket| &mut bucket.0)
     }
 
-    /// The rest keep their order, and so the cells do.
+    /// Drops the devices and apps that no cell refers to. The rest keep their order, so the cells stay sorted.
     fn forget_unused_names(&mut self) {
         let keys =
             || self.tiers.iter().flat_map(BTreeMap::values).flat_map(|bucket| &bucket.0).map(|cell| cell.key);

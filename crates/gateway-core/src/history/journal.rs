@@ -20,9 +20,11 @@ use crate::{
 
 const MAGIC: &[u8] = b"ownband journal\n";
 const FORMAT: u8 = 1;
-/// A power cut loses at most this. Flash takes a page or two for even the smallest write.
+/// The time between writes, and so the most history that a power cut loses. Writing more often would wear the
+/// flash, which takes a page or two for even the smallest write.
 const INTERVAL: Duration = Duration::from_secs(30 * 60);
-/// The journal stays under this size, which an ordinary home fills in about two days.
+/// The journal stays under this size, which an ordinary home fills in about two days. A smaller one makes the whole
+/// history be rewritten more often; a larger one takes more of a small flash.
 const MAX_BYTES: usize = 400_000;
 
 type Digest = [u8; 8];
@@ -34,7 +36,8 @@ fn digest_of(bytes: &[u8]) -> Digest {
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Journal {
-    /// The digest of the history's file. With another file, the entries are either in it or not for it.
+    /// The digest of the history file that this journal continues. Any other history file either has these entries
+    /// already or is unrelated, so they are not applied to it.
     base: Digest,
     entries: Vec<History>,
 }
@@ -47,7 +50,7 @@ fn encode_entry(entry: &History) -> Result<Vec<u8>> {
 impl Stored for Journal {
     const NAME: &str = "history.journal";
 
-    /// A power cut may tear the last entry, so the journal ends before the first that is not whole.
+    /// Reads the entries up to the first that is not whole, since a power cut may have torn the last write.
     fn decode(bytes: &[u8]) -> Result<Self, Unusable> {
         let (base, mut rest) = match bytes.strip_prefix(MAGIC).and_then(<[u8]>::split_first) {
             Some((&FORMAT, rest)) => rest.split_first_chunk().ok_or(Unusable::Damaged)?,
@@ -71,7 +74,7 @@ impl Stored for Journal {
     }
 }
 
-/// What must be done to the files.
+/// A write that the caller must make to the history's file or its journal.
 #[derive(Debug)]
 pub enum Write {
     ReplaceHistory(Vec<u8>),
@@ -79,7 +82,7 @@ pub enum Write {
     AppendToJournal(Vec<u8>),
 }
 
-/// The history, and what its files lack of it.
+/// Holds the history, and decides what of it must be written to flash, and when.
 #[derive(Debug, Default)]
 pub struct Recorder {
     history: History,
@@ -87,7 +90,7 @@ pub struct Recorder {
     unsaved: History,
     /// The digest of the history's file and the journal's size, if the journal can take further entries.
     journal: Option<(Digest, usize)>,
-    /// Whether the history's file lacks anything.
+    /// Whether the history in memory has anything that its file lacks.
     is_ahead: bool,
     saved_at: Duration,
 }
@@ -109,7 +112,7 @@ impl Recorder {
         &self.history
     }
 
-    /// See [`History::record`].
+    /// Adds usage to the history, as [`History::record`] does, and keeps it for the next write.
     pub fn record(&mut self, time: i64, zone: &TimeZone, usage: &[(DeviceId, &str, PerDirection<u64>)]) {
         for history in [&mut self.history, &mut self.unsaved] {
             history.record(time, zone, usage.iter().copied());
@@ -133,7 +136,7 @@ impl Recorder {
         if entry == History::default() {
             return Ok(None);
         }
-        // The minutes would be most of the entry, and are shown for only an hour.
+        // The minutes are left out: they would be most of the entry, and are shown for only an hour.
         entry.tiers[0] = BTreeMap::new();
         entry.tiers[2].values_mut().for_each(|day| day.0.clear());
         let bytes =
@@ -145,7 +148,7 @@ impl Recorder {
         Ok(Some(if size == 0 { Write::ReplaceJournal(bytes) } else { Write::AppendToJournal(bytes) }))
     }
 
-    /// Returns the write that puts everything into the history's file, unless it is there.
+    /// Returns the write that saves the whole history, or `None` if its file is up to date.
     pub fn finish(&mut self) -> Result<Option<Write>> {
         if !self.is_ahead {
             return Ok(None);

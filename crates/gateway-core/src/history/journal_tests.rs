@@ -1,3 +1,5 @@
+//! Tests the history's journal: its wear on flash, and what survives a power cut or damage.
+
 use std::time::Duration;
 
 use proptest::prelude::*;
@@ -8,7 +10,7 @@ use super::{
 };
 use crate::stored::{Stored, Unusable};
 
-/// What a file system for flash writes at the least: a page of data and one of metadata.
+/// The size of a flash page. Each write is modelled as whole pages of data, and one more of metadata.
 const PAGE: usize = 2_048;
 
 /// The two files, and the bytes that writing them has cost.
@@ -42,7 +44,8 @@ fn month(recorder: &Recorder, time: i64) -> u64 {
     totals(recorder.history(), &query(Span::Month, By::Both), time).iter().map(|row| row.2).sum()
 }
 
-/// Thirty devices each use fifteen of eighty apps. Day and night, eighty of those pairs are busy in every five minutes.
+/// Thirty devices each use fifteen of eighty apps. Day and night, eighty of those pairs are busy in every five
+/// minutes.
 #[test]
 fn an_ordinary_home_costs_under_700_kb_of_flash_a_day() {
     let (mut flash, mut recorder, mut random) =
@@ -89,7 +92,7 @@ fn sample() -> Vec<u8> {
     flash.journal.unwrap()
 }
 
-/// Every release must open this file whole.
+/// Every release must read this stored file without losing anything.
 #[test]
 fn a_journal_of_format_1_opens_whole_and_only_with_its_own_history() {
     let journal = Journal::decode(include_bytes!("journal-1.bin")).unwrap();

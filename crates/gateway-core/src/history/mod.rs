@@ -1,5 +1,5 @@
-//! Who downloaded how much of what: an hour by the minute, a day by the hour, and a month by the
-//! day. No I/O and no clock. It knows devices by their ids and apps by their names, and no host.
+//! The usage history: the bytes of each device and app, for an hour by the minute, a day by the hour, and a month
+//! by the day. No I/O and no clock. It stores devices' ids and apps' names, but never a host's name.
 
 mod buckets;
 mod journal;

@@ -37,26 +37,28 @@ pub struct Query {
     pub app: Option<String>,
 }
 
-/// `None` stands for all, if the table is not by that, and else for those too small to keep apart.
+/// The usage of one device, one app, or one pair of them. If the query does not group by a field, that field is
+/// `None`. If it does, `None` stands for the "others" that were too small to keep apart.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Row<'a> {
     pub device: Option<DeviceId>,
     pub app: Option<&'a str>,
     pub total: PerDirection<u64>,
-    /// The bytes of each bucket that has any, with that bucket's place.
+    /// The bytes of each bucket that has any, with that bucket's index in [`Table::starts`].
     pub buckets: Vec<(usize, PerDirection<u64>)>,
 }
 
 #[derive(Debug)]
 pub struct Table<'a> {
-    /// Of each bucket, the oldest first. The last is the present one.
+    /// Each bucket's start in Unix seconds, the oldest first. The last bucket is the present one.
     pub starts: Vec<i64>,
-    /// The largest first.
+    /// The rows, the largest first.
     pub rows: Vec<Row<'a>>,
 }
 
 impl History {
-    /// `principal` gives the device that another counts as.
+    /// Answers a query for the span that ends at `time`. `principal` maps a device to the one that it was merged
+    /// into, or to itself.
     pub fn table(
         &self,
         query: &Query,

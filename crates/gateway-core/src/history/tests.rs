@@ -1,3 +1,5 @@
+//! Tests the history's sums, its bounds, its file, and how it copes with a wrong clock.
+
 use gateway_common::maps::PerDirection;
 use jiff::tz::TimeZone;
 use proptest::prelude::*;
@@ -118,7 +120,7 @@ fn its_size_is_bounded_whatever_comes_and_large_users_stay_apart() {
         .chain((0..60).rev().map(|minute| minute * 60));
     let mut recorded = 0;
     for (round, ago) in (0..).zip(times) {
-        // Phones that make up new MACs.
+        // Many new devices keep coming, as when phones randomise their MACs.
         let crowd = (0..1_500).map(|cell| {
             (
                 device(1 + round * 20 + cell / 5),
@@ -136,7 +138,7 @@ fn its_size_is_bounded_whatever_comes_and_large_users_stay_apart() {
     assert!(!history.devices.contains(&device(1)));
 }
 
-/// Every release must open this file whole.
+/// Every release must read this stored file without losing anything.
 #[test]
 fn a_file_of_format_1_opens_whole() {
     assert_eq!(History::decode(include_bytes!("history-1.bin")), Ok(small()));
