@@ -13,16 +13,18 @@ use super::{
 
 /// The name under which traffic of no known app is shown.
 pub const UNKNOWN_APP: &str = "unknown";
+/// The most apps in one `apps` section. It leaves the catalogue space to grow, and keeps one config well under the
+/// 4,096 app ids that must last until a restart.
 const MAX_APPS: usize = 512;
-/// With the catalogue's, these fit the kernel's maps twice over, as they must
-/// while a reload replaces them.
+/// The most domains, networks and port ranges in one `apps` section. With the catalogue's, they fit the kernel's
+/// maps twice over, as they must while a reload replaces them.
 const MAX_DOMAINS: usize = 2_048;
 const MAX_NETWORKS: usize = 1_024;
 const MAX_PORT_RANGES: usize = 256;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct App {
-    /// In lower case.
+    /// The app's name, in lower case.
     pub name: String,
     pub category: Option<Category>,
     pub domains: Vec<Domain>,
@@ -33,7 +35,7 @@ pub struct App {
 }
 
 impl App {
-    /// All that it is recognised by, as text.
+    /// Returns the domains, networks, ports and protocols that the app is recognised by, as text.
     pub fn matchers(&self) -> impl Iterator<Item = String> {
         fn texts(list: &[impl ToString]) -> impl Iterator<Item = String> {
             list.iter().map(ToString::to_string)
@@ -45,11 +47,11 @@ impl App {
     }
 }
 
-/// One key's values over all apps, each of which may belong to only one.
+/// The values of one key, such as `domains`, over all apps. Each value may belong to only one app.
 struct Claims<T> {
     key: &'static str,
     most: usize,
-    /// By the app's place in the list.
+    /// The index of the app that each value belongs to.
     owners: HashMap<T, usize>,
 }
 
@@ -58,7 +60,7 @@ impl<T: FromStr<Err = String> + Display + Hash + Eq + Clone> Claims<T> {
         Self { key, most, owners: HashMap::new() }
     }
 
-    /// Reads the list of the app that comes after `earlier`.
+    /// Reads one app's values for this key, and refuses any that one of the `earlier` apps has.
     fn read(&mut self, fields: &Fields<'_>, earlier: &[App]) -> Result<Vec<T>, Fault> {
         let mut values = Vec::new();
         for item in fields.items(self.key) {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::values::MacAddress;
 
-/// Its MAC, or its address on a link that has none.
+/// A device's MAC, or its IP address on a link that has no MACs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub enum DeviceId {
@@ -33,7 +33,8 @@ impl From<DeviceId> for DeviceKey {
 impl FromStr for DeviceId {
     type Err = String;
 
-    /// A frame can come from any MAC, so this takes more than the config does.
+    /// Parses a MAC or an IP address. Unlike the config, it accepts multicast MACs, since a frame can claim to come
+    /// from one.
     fn from_str(text: &str) -> Result<Self, String> {
         let mut mac = Mac::default();
         match text.parse::<IpAddr>() {

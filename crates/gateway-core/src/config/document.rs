@@ -1,4 +1,4 @@
-//! A YAML document as a tree whose nodes can be blamed by line.
+//! Reads a YAML document into a tree, so that an error about any node can give its line.
 //!
 //! `serde_yaml` tells positions only in its errors. So nodes are numbered as
 //! they are read, and to find a node's line the text is read again, failing
@@ -22,7 +22,7 @@ enum Content {
     Map(Vec<(Node, Node)>),
 }
 
-/// A fault, and the node that it is in.
+/// A mistake in the config, and the number of the node that it is in.
 pub struct Fault {
     node: Option<usize>,
     message: String,

@@ -7,6 +7,7 @@ use super::{
     values::{Cap, Download, Range, Share},
 };
 
+/// The longest name of a device or an app. It holds any DNS label, and still fits one line of a table.
 pub const MAX_LABEL_CHARS: usize = 64;
 
 /// The items of a list that may have no more than `most`.
@@ -18,7 +19,7 @@ pub fn bounded<'a>(fields: &Fields<'a>, key: &str, most: usize) -> Result<&'a [N
     }
 }
 
-/// One rate, or two that autorate keeps the limit between.
+/// Reads one rate, or the `min` and `max` that autorate keeps the limit between.
 pub fn range(node: &Node, key: &str) -> Result<Range, Fault> {
     if !node.is_map() {
         let rate = if key == "download" { node.parse::<Download>(key)?.0 } else { node.parse(key)? };
@@ -37,7 +38,7 @@ pub fn share(fields: &Fields<'_>) -> Result<Share, Fault> {
     Ok(Share { weight: fields.parse("weight")?, limit: fields.parse::<Cap>("limit")?.map(|cap| cap.0) })
 }
 
-/// A name for people to read.
+/// Reads the name of a device or an app, which must be one short line.
 pub fn label<'a>(node: &'a Node, what: &str) -> Result<&'a str, Fault> {
     let text = node.text(what)?;
     if text.chars().count() > MAX_LABEL_CHARS || text.contains(char::is_control) {

@@ -11,15 +11,16 @@ const EVERY_DAY: u8 = 0x7f;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Hours {
-    /// A bit for each day on which they start, from Monday.
+    /// One bit for each day on which the period starts. The lowest is Monday.
     days: u8,
-    /// These two are minutes. They may run past midnight.
+    /// The period's start, in minutes from midnight. Its `length`, also in minutes, may take it past the next
+    /// midnight.
     start: u32,
     length: u32,
 }
 
 impl Hours {
-    /// `minute` counts from the start of Monday.
+    /// Whether the period includes this minute, which counts from the start of Monday.
     pub fn contains(self, minute: u32) -> bool {
         let since = |day: u32| (minute + 7 * DAY - day * DAY - self.start) % (7 * DAY);
         (0..7).any(|day| self.days >> day & 1 == 1 && since(day) < self.length)

@@ -1,4 +1,4 @@
-//! The `ledger` section.
+//! Reads the config's `ledger` section, which says where and how the home buys bandwidth.
 
 use ledger_client::{Endpoint, Url};
 use ownband_units::Rate;
@@ -12,8 +12,9 @@ use super::{
 
 const KEYS: &[&str] = &["url", "token_file", "ca_file", "floor", "fallback", "strict", "important"];
 const EXAMPLE: &str = "{url: \"https://ledger.example.net\", token_file: /etc/ownband/token}";
-/// Enough for a call and for pages.
+/// The default `floor`, in bits a second. It is enough for a call and for web pages.
 const FLOOR_BITS: u64 = 1_000_000;
+/// The most periods under `important`: one for each hour of the week.
 pub const MAX_IMPORTANT: usize = 168;
 
 #[derive(Clone, Debug, PartialEq)]

@@ -1,4 +1,4 @@
-//! What an app is recognised by, as people write it.
+//! Parses what an app is recognised by: networks, domains, ports and protocols.
 
 use std::{fmt, net::IpAddr, ops::RangeInclusive, str::FromStr};
 

@@ -19,18 +19,18 @@ pub struct Config {
     pub upload: Option<Rate>,
     /// Whether TCP goes through the proxy, where that can run.
     pub proxy: bool,
-    /// `None` stands for loopback and the LAN interfaces.
+    /// The addresses that the page is served on. `None` stands for loopback and the LAN interfaces.
     pub listen: Option<Vec<SocketAddr>>,
     /// Bytes that the line adds to each IP packet.
     pub overhead: u32,
-    /// `None` stands for what the router's memory allows.
+    /// The most connections in the proxy. `None` stands for what the router's memory allows.
     pub max_connections: Option<u32>,
-    /// In bytes. `None` stands for a part of the router's memory.
+    /// The budget for the proxy's socket buffers, in bytes. `None` stands for a part of the router's memory.
     pub socket_memory: Option<u64>,
     pub keepalive: Duration,
     pub local_networks: Vec<IpNet>,
     pub hook: Hook,
-    /// `None` stands for the places where dnsmasq usually keeps it.
+    /// The file of DHCP leases, which names devices. `None` stands for the places where dnsmasq usually keeps it.
     pub lease_file: Option<PathBuf>,
     pub state_dir: PathBuf,
     /// Whether usage is recorded.
@@ -42,7 +42,7 @@ pub struct Config {
     pub categories: BTreeMap<Category, Share>,
     pub apps: Vec<App>,
     pub devices: Vec<Device>,
-    /// About settings that are valid, but unwise.
+    /// Warnings about settings that are valid, but unwise.
     pub warnings: Vec<String>,
 }
 

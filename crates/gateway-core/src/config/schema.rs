@@ -45,9 +45,16 @@ const KEYS: &[&str] = &[
 const VERSION: u32 = 1;
 /// The default for `state_dir`, unless the service manager names another.
 pub const STATE_DIR: &str = "/etc/ownband/state";
+/// The most interfaces under `lan`. It is half of the kernel's map, so a reload can replace them all.
 const MAX_LANS: usize = 16;
+/// The most entries under `listen`, and under `hostnames`. A home needs a few, and each address costs a listening
+/// socket.
 const MAX_LISTEN: usize = 16;
+/// The most entries under `local_networks`. They share a kernel map with the router's own routes, which need most
+/// of it.
 const MAX_LOCAL_NETWORKS: usize = 256;
+/// The most devices that the config may list, and that the page may have settings for. The kernel's map of devices
+/// holds as many.
 pub const MAX_DEVICES: usize = 1_024;
 
 impl Config {
@@ -55,7 +62,7 @@ impl Config {
         Self::parse_with_state_dir(bytes, overrides, Path::new(STATE_DIR))
     }
 
-    /// The same, with another default for `state_dir`.
+    /// Parses a config as [`Self::parse`] does, with another default for `state_dir`.
     pub fn parse_with_state_dir(
         bytes: &[u8],
         overrides: &Overrides,
@@ -129,7 +136,8 @@ fn hostname(node: &Node) -> Result<String, Fault> {
     }
 }
 
-/// Comes first, since a later format may have keys that this one lacks.
+/// Refuses a `version` that this release cannot read. It runs before the keys are checked, since a later format may
+/// have keys that this one lacks.
 fn check_version(root: &Node) -> Result<(), Fault> {
     for (key, value) in root.entries("download: 50mbit")? {
         if key.text("a key")? != "version" {

@@ -1,4 +1,4 @@
-//! Whatever an error tells the user to write must be accepted.
+//! Tests that the config accepts whatever one of its errors tells the user to write.
 
 use ownband_units::Size;
 use proptest::prelude::*;
@@ -31,7 +31,7 @@ fn suggestions(error: &str) -> Vec<&str> {
     values
 }
 
-/// Returns how many values were offered.
+/// Checks that each value offered by the error for `text` is valid, and returns how many were offered.
 fn check<T: std::str::FromStr<Err = String>>(text: &str) -> usize {
     let Err(error) = text.parse::<T>() else { return 0 };
     for value in suggestions(&error) {

@@ -1,3 +1,5 @@
+//! Tests that configs are read as people write them, and that each mistake gets its line and its fix.
+
 use gateway_common::mark::Category;
 use proptest::prelude::*;
 
@@ -91,7 +93,7 @@ fn macs_are_read_as_systems_print_them() {
 
 #[test]
 fn each_mistake_gets_its_line_and_its_fix() {
-    // Each is added to the two lines of `BASE`.
+    // Each case's text is appended to the two lines of `BASE`.
     let cases = [
         ("dowload: 5mbit", 3, "unknown key `dowload`; did you mean `download`?"),
         ("\n# note\ncolour: red", 5, "the keys here are version, lan,"),

@@ -1,4 +1,4 @@
-//! Single values as people write them. Each error says how to mend the value.
+//! Parses single values of the config as people write them. Each error says how to mend the value.
 
 use std::{
     fmt,
@@ -44,7 +44,7 @@ impl FromStr for Download {
     }
 }
 
-/// The bounds of a limit. A fixed one has both alike.
+/// The bounds that autorate keeps a limit within. They are equal for a fixed limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Range {
     pub min: Rate,
@@ -81,12 +81,12 @@ impl Weight {
         Self(weight as u32 * 1000)
     }
 
-    /// The nearest that a config could give.
+    /// Returns the nearest weight that a config could give, which is from 0.01 to 1000.
     pub fn nearest(weight: f64) -> Self {
         Self(((weight * 1000.0).round() as u32).clamp(10, 1_000_000))
     }
 
-    /// At least 1.
+    /// Returns the weight in thousandths. That is at least 1, so it is safe to divide by.
     pub fn thousandths(self) -> u32 {
         self.0
     }
@@ -116,7 +116,7 @@ impl FromStr for Weight {
     }
 }
 
-/// What a category, an app or a device is entitled to.
+/// The weight and the cap that are set for a category, an app or a device.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Share {
     pub weight: Option<Weight>,
@@ -259,7 +259,8 @@ impl FromStr for Hook {
 pub enum Priorities {
     #[default]
     Default,
-    /// From the paper's Level-2 optimisation.
+    /// The weights come from the paper's Level 2, which divides the home's rate among the kinds of app for the most
+    /// utility.
     Auto,
 }
 
