@@ -1,5 +1,5 @@
-//! Joins the config and the catalogue into answers: which app a flow belongs
-//! to, and what a class is entitled to.
+//! Joins the built-in catalogue, the config and the household's choices into a policy: which app a flow belongs to,
+//! and what weight and caps each class has.
 
 mod sources;
 #[cfg(test)]
@@ -28,23 +28,28 @@ use crate::{
     scheduler::{CapKey, ClassKey, Terms},
 };
 
-/// App names seen since the start. An id is never given to another name, as
-/// marks in the kernel outlive a reload.
+/// The most app names that can be used between two restarts. An id is never given to another name, as marks in the
+/// kernel outlive a reload. This holds the catalogue and several wholly different configs of the largest size;
+/// beyond it, a reload fails and asks for a restart.
 const MAX_APP_IDS: usize = 4_096;
 
 /// The categories that the paper has a utility for, in its order.
 pub const PAPER_CATEGORIES: [Category; APPS] =
     [Category::Streaming, Category::Social, Category::Download, Category::Web];
 
-/// The paper's Level 2, for this rate. The four weigh as much together as they do by default.
+/// Returns the weights of [`PAPER_CATEGORIES`] that get the most utility from this rate (the paper's Level 2). The
+/// four weigh as much together as they do by default.
 fn optimal_weights(rate: Rate) -> [Weight; APPS] {
     let total: f64 = PAPER_CATEGORIES.map(|category| default_weight(category).as_f64()).iter().sum();
     priorities(rate.bits() as f64 / 1e6).map(|part| Weight::nearest(part * total))
 }
 
-/// The device that is put first weighs this many times as much as the heaviest.
+/// The device that is put first weighs this many times as much as the heaviest. By default even its downloads then
+/// get several times the share of another device's video, yet no device is cut off.
 const FIRST: Weight = Weight::whole(50);
 
+/// Returns a category's weight if none is set. Each step doubles, in the order of how soon a user notices a
+/// shortage. Unknown traffic weighs more than a download, so that demoting a bulk flow lowers its share.
 fn default_weight(category: Category) -> Weight {
     Weight::whole(match category {
         Category::Realtime => 8,
@@ -69,19 +74,19 @@ impl AppRule {
 
 #[derive(Clone, Debug)]
 pub struct Policy {
-    /// By [`AppId`].
+    /// Each app's name, category and share, indexed by [`AppId`].
     apps: Arc<[AppRule]>,
     rules: Arc<RuleBook>,
     /// Under `priorities: auto`, the weights of [`PAPER_CATEGORIES`].
     optimal: Option<[Weight; APPS]>,
     categories: BTreeMap<Category, Share>,
     devices: Arc<HashMap<Mac, Device>>,
-    /// They win over all of the above.
+    /// The household's choices from the page, which win over the config and the automatic weights.
     choices: Arc<Choices>,
 }
 
 impl Policy {
-    /// Apps keep the ids that they had in `earlier`, and its choices stay.
+    /// Makes the policy for a config. Apps keep the ids that they had in `earlier`, and its choices carry over.
     pub fn new(config: &Config, earlier: Option<&Self>) -> Result<Self> {
         let mut apps: Vec<AppRule> = match earlier {
             Some(earlier) => earlier.apps.iter().map(|app| AppRule::blank(&app.name)).collect(),
@@ -117,7 +122,7 @@ impl Policy {
         })
     }
 
-    /// The same, with any automatic weights made for this rate.
+    /// Returns a copy of the policy in which any automatic weights are worked out for this rate.
     pub fn for_rate(&self, rate: Rate) -> Self {
         Self { optimal: self.optimal.map(|_| optimal_weights(rate)), ..self.clone() }
     }
@@ -130,7 +135,8 @@ impl Policy {
         &self.choices
     }
 
-    /// What the household has said of a category, or else the default.
+    /// Returns the category's weight from the page or the config, or else its default, but never an automatic
+    /// weight.
     pub fn importance(&self, category: Category) -> Weight {
         self.set_share(category).weight.unwrap_or(default_weight(category))
     }
@@ -164,7 +170,7 @@ impl Policy {
         self.apps.iter().position(|app| app.name == name).map_or(AppId::UNKNOWN, |id| AppId(id as u16))
     }
 
-    /// As far as the config or the page sets it.
+    /// Returns only what the config or the page sets of a category's weight and cap.
     fn set_share(&self, category: Category) -> Share {
         let share = self.categories.get(&category).copied().unwrap_or_default();
         self.choices.categories.get(category.name()).map_or(share, |choice| choice.over(share))
@@ -175,7 +181,7 @@ impl Policy {
         self.optimal.zip(place).map(|(weights, place)| weights[place])
     }
 
-    /// With the automatic or the default weight if none is set.
+    /// Returns a category's weight and cap. If no weight is set, it is the automatic or the default one.
     pub fn category_share(&self, category: Category) -> Share {
         let share = self.set_share(category);
         Share {
@@ -184,14 +190,14 @@ impl Policy {
         }
     }
 
-    /// With its category's weight if none is set.
+    /// Returns an app's weight and cap. If no weight is set, it is that of the app's category.
     pub fn app_share(&self, id: AppId) -> Share {
         let app = self.app(id);
         let share = self.choices.apps.get(&app.name).map_or(app.share, |choice| choice.over(app.share));
         Share { weight: share.weight.or(self.category_share(app.category).weight), ..share }
     }
 
-    /// The device that this one counts as.
+    /// Returns the device that this one was merged into on the page, or else the device itself.
     pub fn principal(&self, key: DeviceKey) -> DeviceKey {
         self.choices.principal(key.into()).into()
     }
@@ -202,14 +208,14 @@ impl Policy {
         chosen.or_else(|| self.device(key)?.name.as_deref())
     }
 
-    /// Those that the config or the page names.
+    /// Returns the devices that the config or the page's choices mention. One may come more than once.
     pub fn named_devices(&self) -> impl Iterator<Item = DeviceId> {
         let chosen = self.choices.devices.iter().flat_map(|(id, choice)| [Some(*id), choice.merged_into]);
         let first = self.choices.first.map(|first| first.device);
         self.devices.keys().map(|mac| DeviceId::Mac(*mac)).chain(chosen.flatten()).chain(first)
     }
 
-    /// Every app's but the unknown one's.
+    /// Returns the id of every app except [`AppId::UNKNOWN`].
     pub fn app_ids(&self) -> impl Iterator<Item = AppId> {
         (1..self.apps.len() as u16).map(AppId)
     }
@@ -230,7 +236,8 @@ impl Policy {
         if class.is_demoted() { Category::Download } else { self.category(class.app) }
     }
 
-    /// Demotion never raises a weight, nor lifts a cap.
+    /// Returns a class's weight and caps. The weight is its app's times its device's. A class that was demoted to a
+    /// download for its volume never gains weight by that, nor escapes a cap.
     pub fn terms(&self, class: ClassKey) -> Terms {
         let mut app = self.app_share(class.app);
         if class.is_demoted() {

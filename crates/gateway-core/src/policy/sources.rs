@@ -11,7 +11,7 @@ use crate::{
 #[serde(rename_all = "lowercase")]
 pub enum Source {
     Config,
-    /// An app's weight that is its category's.
+    /// The app has no weight of its own, and takes its category's.
     Category,
     Auto,
     Default,
@@ -19,11 +19,11 @@ pub enum Source {
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Setting<T> {
-    /// What holds.
+    /// The value in force.
     pub value: T,
-    /// Whether that was chosen on the page.
+    /// Whether `value` was chosen on the page.
     pub is_chosen: bool,
-    /// What holds without such a choice, and why.
+    /// The value that would be in force without a choice on the page. `source` says where it comes from.
     pub base: T,
     pub source: Source,
 }
@@ -34,7 +34,8 @@ pub struct Settings {
     pub limit_bps: Setting<Option<u64>>,
 }
 
-/// `unset` is the weight if the config gives none.
+/// Describes one weight and cap for the page. `unset` is the weight, with its source, that holds if the config
+/// gives none.
 pub(super) fn settings(config: Share, unset: (Weight, Source), choice: Option<&Choice>) -> Settings {
     let chosen = choice.map_or(config, |choice| choice.over(config));
     let (base, source) = config.weight.map_or(unset, |weight| (weight, Source::Config));

@@ -1,3 +1,5 @@
+//! Tests how the catalogue, the config and the page's choices combine into rules, weights and caps.
+
 use gateway_common::{
     maps::{Address, capacity},
     parse::name::Name,
@@ -17,7 +19,7 @@ fn app_of<'a>(policy: &'a Policy, host: &str) -> (&'a str, Category) {
 }
 
 #[test]
-fn the_catalogue_is_complete_and_leaves_room_for_a_reload() {
+fn the_catalogue_is_complete_and_leaves_map_space_for_a_reload() {
     assert!(catalogue().iter().all(|app| app.category.is_some() && app.matchers().next().is_some()));
     assert!(catalogue().len() >= 150);
     let policy = policy("", None);
