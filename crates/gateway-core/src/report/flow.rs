@@ -1,4 +1,4 @@
-//! One flow, its class, and the reason for that.
+//! Reports one flow, its class, and the evidence for that class.
 
 use std::net::IpAddr;
 
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::subject::{Identity, Subject};
 use crate::{policy::Policy, scheduler::ClassKey};
 
-/// What `flows` and `classify` both show.
+/// A flow as both `ownband flows` and `ownband classify` show it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Classified {
     pub proto: String,
@@ -22,7 +22,7 @@ pub struct Classified {
     pub client_port: u16,
     pub server_ip: IpAddr,
     pub server_port: u16,
-    /// The name that the flow itself showed, and in which protocol.
+    /// The server's name as the flow itself showed it. `host_source` is the protocol that carried it.
     pub host: Option<String>,
     pub host_source: Option<String>,
     /// The name that the client had looked up, if the flow showed none.
@@ -39,7 +39,7 @@ pub struct FlowReport {
     #[serde(flatten)]
     pub flow: Classified,
     pub path: String,
-    /// Known for proxied flows only.
+    /// The download rate, which is known for proxied flows only.
     pub rate_bps: Option<u64>,
 }
 

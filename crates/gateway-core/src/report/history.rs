@@ -12,9 +12,10 @@ use crate::{
     text::printable,
 };
 
-/// The CSV has them all.
+/// The most rows in the JSON, which keeps the answer and the page's table small. The CSV has all rows.
 const MAX_ROWS: usize = 500;
-/// So many of the largest come with their buckets.
+/// This many of the largest rows come with their buckets, for the page's chart. More series would be hard to tell
+/// apart.
 const CHARTED_ROWS: usize = 6;
 
 #[derive(Debug, Serialize)]
@@ -24,17 +25,18 @@ pub struct UsageRow<'a> {
     pub app: Option<&'a str>,
     pub bytes_down: u64,
     pub bytes_up: u64,
-    /// The download in each bucket.
+    /// The bytes downloaded in each bucket, if the row is among those that are charted.
     pub buckets: Option<Vec<u64>>,
 }
 
 #[derive(Debug, Serialize)]
 pub struct Usage<'a> {
     pub is_recording: bool,
-    /// Of each bucket, in Unix seconds, and what the router's clock was ahead of UTC then.
+    /// Each bucket's start, in Unix seconds. `utc_offsets` has the seconds by which local time was ahead of UTC
+    /// then.
     pub starts: &'a [i64],
     pub utc_offsets: Vec<i64>,
-    /// These three are of all rows, listed or not.
+    /// The bytes downloaded in each bucket. Like `bytes_down` and `bytes_up`, they cover all rows, listed or not.
     pub buckets: Vec<u64>,
     pub bytes_down: u64,
     pub bytes_up: u64,
@@ -78,8 +80,8 @@ pub fn summary<'a>(
     }
 }
 
-/// A spreadsheet would run a cell that starts like a formula, and one that is set to split at
-/// semicolons would find such a start within the text.
+/// Makes text safe for a CSV cell, by putting a `'` before whatever a spreadsheet would run as a formula. A
+/// spreadsheet may split at semicolons, so the text after each of those is guarded too.
 fn inert(text: &str) -> String {
     let is_formula = |part: &str| {
         part.trim_start().trim_start_matches('"').starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
@@ -88,8 +90,8 @@ fn inert(text: &str) -> String {
     printable(text).split(';').map(guard).collect::<Vec<_>>().join(";")
 }
 
-/// One line for each row and bucket, in the order of time. It starts with a byte-order mark,
-/// without which Excel misreads UTF-8.
+/// Returns the table as CSV, with one line for each row and bucket, in the order of time. It starts with a
+/// byte-order mark, without which Excel misreads UTF-8.
 pub fn csv(
     table: &Table<'_>,
     by: By,

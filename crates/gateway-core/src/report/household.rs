@@ -25,9 +25,10 @@ use crate::{
     usage::{LiveTraffic, ProxiedFlow},
 };
 
-/// A flow on the kernel path is listed for this long after its last packet. UDP has no end to go by.
+/// A flow on the kernel path is listed for this long after its last packet, since UDP has no end to go by. A
+/// shorter time would hide flows that only pause; a longer one fills the list with dead ones.
 const LISTED_IDLE: Duration = Duration::from_secs(60);
-/// One that has ended is listed just long enough for the page's next refresh to show it.
+/// A flow that has ended is listed just long enough for the page's next refresh to show it.
 const LISTED_ENDED: Duration = Duration::from_secs(2);
 
 /// A view of the home at one moment.
@@ -42,7 +43,8 @@ impl Household<'_> {
         self.controller.policy()
     }
 
-    /// `flow_os` is the operating system that one of the device's flows has named, if the report is of a flow.
+    /// Returns what is known of a device. If the report is of one flow, `flow_os` is the operating system that this
+    /// flow showed.
     pub fn identity(&self, key: DeviceKey, flow_os: Os) -> Identity {
         let devices = &self.inspector.devices;
         Identity::new(
@@ -77,7 +79,7 @@ impl Household<'_> {
         }
     }
 
-    /// The busiest first, and then the most recently seen.
+    /// Lists the devices for the page: the busiest first, and then the most recently seen.
     pub fn device_list(&self, traffic: &LiveTraffic) -> Vec<Device> {
         let (policy, now, mut devices) = (self.policy(), self.now, BTreeMap::new());
         let seen = self
@@ -151,7 +153,7 @@ impl Household<'_> {
         }
     }
 
-    /// The busiest first.
+    /// Lists the classes that have traffic, the busiest first.
     pub fn classes(&self, traffic: &LiveTraffic) -> Vec<ClassReport> {
         let reports = traffic.classes.iter().map(|(key, class)| {
             let terms = self.policy().terms(*key);
@@ -197,7 +199,8 @@ impl Household<'_> {
             })
         };
         let proxied = proxied.iter().filter_map(|ProxiedFlow { key, steering, mark, used }| {
-            // The mark and the bytes are the proxy's own: those are what it goes by.
+            // The mark and the byte counts come from the proxy and not from the kernel's record, since the proxy
+            // schedules by its own.
             let record = records.get(key).copied().unwrap_or_default();
             let mut flow =
                 Flow { mac: steering.client_mac, isn: steering.isn, mark: *mark, flags: 0, ..record };

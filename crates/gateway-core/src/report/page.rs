@@ -16,7 +16,7 @@ use crate::{
 pub struct Now {
     pub shaping: bool,
     pub warnings: Vec<String>,
-    /// Whether a real share of the traffic goes around Ownband. The warnings then say how.
+    /// Whether a significant share of the traffic goes around Ownband. The warnings then say how.
     pub has_gaps: bool,
     pub rate_bps: u64,
     pub limit_bps: u64,
@@ -25,7 +25,7 @@ pub struct Now {
     pub upload_rate_bps: Option<u64>,
     pub upload_limit_bps: Option<u64>,
     pub has_ledger: bool,
-    /// The oldest first.
+    /// The points of the page's chart, the oldest first.
     pub samples: Vec<Sample>,
 }
 
@@ -48,20 +48,20 @@ pub struct Device {
     pub is_renamed: bool,
     pub merged: Vec<DeviceId>,
     pub addresses: Vec<IpAddr>,
-    /// `None` if it was not seen since the start.
+    /// The seconds since the device was last seen, or `None` if it was not seen since the daemon started.
     pub idle_seconds: Option<u64>,
     pub rate_bps: u64,
     pub upload_rate_bps: Option<u64>,
-    /// For how much longer it comes first.
+    /// For how many more seconds the device comes first, if it was put first.
     pub first_seconds: Option<u64>,
     pub settings: Settings,
-    /// The busiest first.
+    /// The device's active apps, the busiest first.
     pub apps: Vec<Activity>,
 }
 
 #[derive(Debug, Serialize)]
 pub struct Flows {
-    /// There may be more than are listed.
+    /// How many flows there are, which may be more than are listed.
     pub count: usize,
     pub flows: Vec<FlowReport>,
 }
@@ -85,8 +85,8 @@ pub struct Credits {
     #[serde(flatten)]
     pub report: CreditReport,
     pub important: Vec<Hours>,
-    /// Whether those were chosen on the page.
+    /// Whether the important hours were chosen on the page.
     pub is_important_chosen: bool,
-    /// Of the router's clock, which the important hours go by.
+    /// How far the router's local time is ahead of UTC. The important hours go by that time.
     pub utc_offset_seconds: i64,
 }

@@ -19,22 +19,22 @@ pub struct Status {
     pub gaps: Vec<Gap>,
     pub lans: Vec<LanReport>,
     pub limit_bps: u64,
-    /// What the limit floats between. Both equal it if it is fixed.
+    /// The bounds that autorate keeps the download limit within. Both equal the limit if it is fixed.
     pub limit_min_bps: u64,
     pub limit_max_bps: u64,
-    /// The standing queue before the home, if the limit can float and a server shows it.
+    /// The bufferbloat on the download, if autorate is on and a server's timestamps show it.
     pub queue_delay_ms: Option<f64>,
-    /// `None` without a ledger.
+    /// What the home has bought and plans to buy, or `None` without a ledger.
     pub credits: Option<CreditReport>,
     pub rate_bps: u64,
     pub upload_limit_bps: Option<u64>,
-    /// Known while uploads are limited.
+    /// The upload rate, which is known only while uploads are limited.
     pub upload_rate_bps: Option<u64>,
     /// Whether TCP is proxied.
     pub proxy: bool,
-    /// The kernel path's leaves, `fq_codel` or `fifo`; `None` if it cannot run.
+    /// The kind of queue on the kernel path, `fq_codel` or `fifo`; `None` if that path cannot run.
     pub queues: Option<String>,
-    /// Packets that those have dropped.
+    /// The packets that the kernel path's queues have dropped.
     pub drops_down: u64,
     pub drops_up: u64,
     pub connections: usize,
@@ -48,13 +48,14 @@ pub struct Status {
     pub bypasses: BTreeMap<String, u64>,
     pub bypassed_bytes_down: u64,
     pub bypassed_bytes_up: u64,
-    /// What the kernel passed to the daemon to classify, and what it could not.
+    /// The packets that the kernel passed to the daemon to classify. `lost_samples` counts those that it could not
+    /// pass.
     pub samples: u64,
     pub lost_samples: u64,
     /// How often each kind of incident has begun.
     #[serde(rename = "strains")]
     pub incidents: BTreeMap<String, u64>,
-    /// How many were made on the page, and so win over the config.
+    /// How many settings were made on the page, and so win over the config.
     pub page_settings: usize,
     pub reloads: u64,
     pub failed_reloads: u64,
@@ -68,7 +69,7 @@ pub struct Status {
 pub struct LanReport {
     pub name: String,
     pub attached: bool,
-    /// Where it is classified: `tc`, `xdp` or `xdp_generic`.
+    /// Where the LAN's packets are classified: `tc`, `xdp` or `xdp_generic`.
     pub hook: String,
 }
 
@@ -85,7 +86,7 @@ pub struct DeviceReport {
     pub identity: Identity,
     /// What the OS was judged by.
     pub os_evidence: Option<String>,
-    /// The newest last.
+    /// The device's addresses, the newest last.
     pub addresses: Vec<IpAddr>,
     pub idle_seconds: u64,
 }
@@ -97,7 +98,7 @@ pub struct ClassReport {
     pub weight: f64,
     /// The lowest of the limits on its app, category and device.
     pub limit_bps: Option<u64>,
-    /// Its proxied connections.
+    /// How many of the class's connections are in the proxy.
     pub flows: usize,
     pub rate_bps: u64,
     pub upload_rate_bps: Option<u64>,

@@ -15,14 +15,15 @@ use crate::{config::MacAddress, policy::Policy};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Identity {
     pub mac: Option<String>,
-    /// The name from the config, the lease file or DHCP.
+    /// The device's name from the page, the config, the lease file or DHCP.
     pub device: Option<String>,
     pub os: Option<String>,
     pub kind: Option<String>,
 }
 
 impl Identity {
-    /// `name` is the one from the network.
+    /// Describes a device. `name` is the one learnt from the network, and a name from the page or the config wins
+    /// over it.
     pub fn new(policy: &Policy, key: DeviceKey, name: Option<&str>, os: Os, kind: Option<Kind>) -> Self {
         Self {
             mac: key.mac().map(|mac| MacAddress(mac).to_string()),
@@ -33,7 +34,7 @@ impl Identity {
     }
 }
 
-/// Whose traffic it is, and of what.
+/// The device, app and category that some traffic belongs to.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Subject {
     pub client_ip: IpAddr,

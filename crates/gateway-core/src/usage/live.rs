@@ -1,4 +1,4 @@
-//! What is passing right now.
+//! A snapshot of the present traffic on both paths, from which the reports are made.
 
 use std::{collections::HashMap, net::IpAddr};
 
@@ -20,7 +20,7 @@ pub struct LiveTraffic {
 pub struct ClassState {
     /// One of the addresses of the class's device.
     pub address: IpAddr,
-    /// Its connections in the proxy.
+    /// How many of the class's connections are in the proxy.
     pub flows: usize,
     pub rate_bps: u64,
 }

@@ -13,7 +13,8 @@ use super::{
 };
 use crate::meter::Meter;
 
-/// Classes beyond these are counted by app and category only.
+/// The most classes whose rates are metered. A home has far fewer, but forged addresses could make any number.
+/// Further classes are counted by app and category only.
 const MAX_CLASSES: usize = 4_096;
 
 /// Bytes on the wire, and the download rate.
@@ -48,7 +49,7 @@ pub struct ProxyUsage {
     categories: [Tally; Category::COUNT],
     classes: HashMap<ClassKey, ClassUse>,
     pub connections: u64,
-    /// What the daemon has not yet taken for the history.
+    /// Each class's bytes that the daemon has not yet taken for the history.
     pub fresh: ClassBytes,
 }
 
@@ -79,7 +80,8 @@ impl ProxyUsage {
         self.categories[category as usize].up += u64::from(bytes);
     }
 
-    /// The totals and the rates. It leaves each class's count of flows at zero.
+    /// Returns the proxy's totals and present rates. Each class's count of flows is left at zero, for the caller to
+    /// fill in.
     pub fn live(&self, now: Duration) -> LiveTraffic {
         let state = |class: &ClassUse| ClassState {
             address: class.address,

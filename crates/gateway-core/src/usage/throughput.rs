@@ -22,21 +22,21 @@ const MAX_POINTS: usize = 150;
 pub struct Sample {
     pub seconds_ago: f64,
     pub limit_bps: u64,
-    /// By category.
+    /// The download rate of each category, by its name.
     pub rates_bps: BTreeMap<&'static str, u64>,
 }
 
 struct Point {
     at: Duration,
     limit: Rate,
-    /// By [`Category`].
+    /// The download rates, indexed by [`Category`].
     rates_bps: [u64; Category::COUNT],
 }
 
 pub struct Throughput {
-    /// The bytes since the start.
+    /// The bytes that both paths have carried since the daemon started.
     pub shaped: PerDirection<u64>,
-    /// Their downloads, by [`Category`].
+    /// The bytes downloaded since the daemon started, indexed by [`Category`].
     pub downloaded: [u64; Category::COUNT],
     points: VecDeque<Point>,
     /// The end of the time that the last point covers.
@@ -73,7 +73,7 @@ impl Throughput {
         self.points.push_back(Point { at: now, limit, rates_bps: bytes.map(|bytes| bytes * 8_000 / millis) });
     }
 
-    /// The oldest first.
+    /// Returns the chart's points, the oldest first.
     pub fn samples(&self, now: Duration) -> Vec<Sample> {
         let sample = |point: &Point| Sample {
             seconds_ago: now.saturating_sub(point.at).as_millis() as f64 / 1e3,

@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::policy::Policy;
 
-/// The classes that [`ClassBytes`] keeps apart. A flood from forged addresses could make any number, so the
-/// bytes of further ones are counted for their app, but for no device.
+/// The most classes that [`ClassBytes`] keeps apart. A home has far fewer, but a flood from forged addresses could
+/// make any number. The bytes of further classes are counted for their app, but for no device.
 const MAX_CLASSES: usize = 4_096;
 
 /// What each class has carried since a shaper was last asked.
@@ -53,7 +53,7 @@ pub struct Traffic {
 
 #[derive(Clone, Debug, Default)]
 pub struct Totals {
-    /// By [`Category`].
+    /// Each category's traffic, indexed by [`Category`].
     pub categories: [Use; Category::COUNT],
     pub apps: HashMap<AppId, Use>,
 }
@@ -74,7 +74,7 @@ impl Totals {
         Category::ALL.iter().zip(self.categories).map(traffic).collect()
     }
 
-    /// In the order of their names.
+    /// Returns each app's traffic, sorted by name.
     pub fn by_app(&self, policy: &Policy) -> Vec<Traffic> {
         let traffic =
             |(app, used): (&AppId, &Use)| Traffic { name: policy.app_name(*app).to_owned(), used: *used };
