@@ -1,17 +1,18 @@
-//! The proxy's share of the router's memory.
+//! Works out how much socket memory and how many connections the proxy may have, from the router's memory.
 
 use crate::config::Config;
 
-/// More than this speeds up no home's line.
+/// The most that `socket_memory` is by default, in bytes. More would speed up no home's line.
 const LARGEST_DEFAULT: u64 = 256_000_000;
-/// An idle connection takes about 10 kB with its two sockets, so the default can fill a sixth of the memory.
+/// By default, the proxy takes one connection for each this many bytes of the router's memory. An idle one takes
+/// about 10 kB with its two sockets, so together they can fill a sixth of the memory.
 const RAM_PER_CONNECTION: u64 = 60_000;
 
 /// The router's memory, in bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct Ram {
     pub total: u64,
-    /// What can be had without swapping. `None` if the kernel does not say.
+    /// The memory that can be had without swapping, or `None` if the kernel does not say.
     pub available: Option<u64>,
     /// The middle figure of `net.ipv4.tcp_mem`. Above it the kernel shrinks every socket's buffers, and
     /// then drops their packets.
@@ -24,13 +25,13 @@ pub struct Budget {
     /// Bytes for the buffers of busy connections.
     pub socket_memory: u64,
     pub connections: u32,
-    /// Says so if the config asks for more than the kernel allows.
+    /// A warning, if the config asks for more socket memory than the kernel allows.
     pub warning: Option<String>,
 }
 
 impl Budget {
     pub fn new(config: &Config, ram: Ram) -> Self {
-        // A quarter is left for idle connections and the router's own sockets.
+        // A quarter of the kernel's TCP memory is left for idle connections and the router's own sockets.
         let most = ram.tcp_pressure / 4 * 3;
         let wanted = config.socket_memory.unwrap_or((ram.total / 8).min(LARGEST_DEFAULT));
         let warning = config.socket_memory.filter(|bytes| config.proxy && *bytes > most).map(|_| {

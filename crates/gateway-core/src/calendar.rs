@@ -11,7 +11,7 @@ pub fn local(time: i64, zone: &TimeZone) -> DateTime {
     zone.to_datetime(Timestamp::from_second(time).unwrap_or_default())
 }
 
-/// By the local clock, from the start of Monday.
+/// Returns the minutes since the start of Monday, by the local clock.
 pub fn minute_of_week(time: i64, zone: &TimeZone) -> u32 {
     let local = local(time, zone);
     (local.weekday().to_monday_zero_offset() as u32 * 24 + local.hour() as u32) * 60 + local.minute() as u32

@@ -12,25 +12,27 @@ use crate::{
 };
 
 const FORMAT: u32 = 1;
-/// Choices for apps that a config no longer has are kept, in case they come back.
+/// The most apps that can have a choice. It is well above what the catalogue and one config define, because choices
+/// for apps that a config no longer has are kept, in case they come back.
 const MAX_APPS: usize = 2_048;
 
-/// Of a category, an app or a device. `None` leaves a setting to the config.
+/// What was chosen for one category, app or device. `None` leaves a setting to the config.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Choice {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub weight: Option<f64>,
-    /// Zero lifts the config's limit.
+    /// The cap, in bits a second. Zero lifts the config's cap.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub limit_bps: Option<u64>,
-    /// These two are for devices only.
+    /// The name that the household gave. Like `merged_into`, it is for devices only.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub name: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub merged_into: Option<DeviceId>,
 }
 
-/// A field that is absent stays as it is, and one that is null goes back to the config.
+/// A change to one [`Choice`], as the API takes it. A field that is absent stays as it is, and one that is null
+/// goes back to the config.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Change {
@@ -70,7 +72,7 @@ pub struct First {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Choices {
-    /// These two are by name.
+    /// The choices for categories. Like those for apps, they are keyed by name.
     pub categories: BTreeMap<String, Choice>,
     pub apps: BTreeMap<String, Choice>,
     pub devices: BTreeMap<DeviceId, Choice>,
@@ -81,7 +83,7 @@ pub struct Choices {
 }
 
 impl Choice {
-    /// What the config's share becomes.
+    /// Returns the config's `share` with this choice applied over it.
     pub fn over(&self, share: Share) -> Share {
         Share {
             weight: self.weight.map(Weight::nearest).or(share.weight),
@@ -140,12 +142,13 @@ pub fn amend_named(choices: &mut BTreeMap<String, Choice>, name: &str, change: C
 }
 
 impl Choices {
-    /// The device that this one counts as.
+    /// Returns the device that this one was merged into, or else the device itself.
     pub fn principal(&self, device: DeviceId) -> DeviceId {
         self.devices.get(&device).and_then(|choice| choice.merged_into).unwrap_or(device)
     }
 
-    /// No device is ever merged into one that is itself merged.
+    /// Changes a device's choice. Merges are kept one level deep: no device is ever merged into one that is itself
+    /// merged.
     pub fn amend_device(&mut self, device: DeviceId, mut change: Change) -> Result<(), String> {
         let target = change.merged_into.flatten().map(|target| self.principal(target));
         if target == Some(device) {
@@ -217,7 +220,7 @@ mod tests {
         assert_eq!(choices, Choices::default());
     }
 
-    /// Every release must open this whole.
+    /// Every release must read this stored file without losing anything.
     #[test]
     fn a_file_of_format_1_opens_whole() {
         let stored = json!({

@@ -1,4 +1,4 @@
-//! The rate over the last second.
+//! Measures a rate over the last second, from the byte counts of this whole second and the one before.
 
 use std::time::Duration;
 

@@ -1,4 +1,5 @@
-//! The one interface of the two things that hold traffic to its limits: the proxy, and the kernel path's queues.
+//! The common interface of the two shapers that hold traffic to its limits: the proxy, and the kernel path's
+//! queues.
 
 use std::sync::Arc;
 
@@ -50,7 +51,7 @@ impl Shares {
 /// The methods are async because a shaper may be on another thread, or behind netlink.
 #[expect(async_fn_in_trait, reason = "the callers are on one thread, so no future need be `Send`")]
 pub trait Shaper {
-    /// What it reports of its own traffic.
+    /// What this shaper reports of its own traffic.
     type Demand: Default;
     /// What the other shaper reports.
     type OtherDemand: Default;
@@ -61,8 +62,8 @@ pub trait Shaper {
     /// a queued packet nor forgive a class what it has overdrawn.
     async fn move_limit(&mut self, download: Rate);
 
-    /// What its classes have sent or asked for since the last call. `None` if that is too little to concern
-    /// the other shaper.
+    /// Returns what this shaper's classes have sent or asked for since the last call, or `None` if that is too
+    /// little to concern the other shaper.
     async fn demand(&mut self) -> Result<Option<Self::Demand>>;
 
     /// Leaves the other shaper its part of the limit and of the caps.

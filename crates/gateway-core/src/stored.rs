@@ -10,7 +10,7 @@ pub enum Unusable {
     OfALaterRelease,
 }
 
-/// What one of the files holds.
+/// The content of one file in `state_dir`, with its name and its encoding.
 pub trait Stored: Default {
     const NAME: &str;
 

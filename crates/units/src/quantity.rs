@@ -20,7 +20,7 @@ pub enum Unreadable {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Quantity {
     pub number: f64,
-    /// As it was written. It may be empty.
+    /// The unit as it was written. It may be empty.
     pub unit: String,
 }
 
@@ -105,7 +105,7 @@ impl Quantity {
         }
     }
 
-    /// `None` unless the unit is one of size.
+    /// Returns the quantity in bytes, or `None` unless its unit is one of size.
     pub fn bytes(&self) -> Option<f64> {
         let scale = match self.unit.to_lowercase().as_str() {
             "k" | "kb" => 1e3,
@@ -119,7 +119,7 @@ impl Quantity {
         Some(self.number * scale)
     }
 
-    /// `None` unless the unit is one of time.
+    /// Returns the quantity in seconds, or `None` unless its unit is one of time.
     pub fn seconds(&self) -> Option<f64> {
         let scale = match self.unit.to_lowercase().as_str() {
             "s" | "sec" | "second" | "seconds" => 1.0,

@@ -1,16 +1,17 @@
-//! A rate, and the advice for one that is written wrongly.
+//! A data rate: its arithmetic, its parsing, and the advice for one that is written wrongly.
 
 use std::{fmt, str::FromStr, time::Duration};
 
 use crate::quantity::{Prefix, Quantity, RateUnit};
 
-/// Bits per second.
+/// A rate in bits a second, from [`Self::MIN`] to [`Self::MAX`]. It is never zero, so it is safe to divide by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Rate(u64);
 
 impl Rate {
-    /// Below this, one packet takes well over a second.
+    /// The lowest rate, 8 kbit/s. One full packet already takes a second and a half at that rate.
     pub const MIN: Self = Self(8_000);
+    /// The highest rate, 1000 Gbit/s. It is beyond any line, so a larger figure is a mistake in the unit.
     pub const MAX: Self = Self(1_000_000_000_000);
 
     /// The nearest rate from [`Self::MIN`] to [`Self::MAX`].
@@ -18,7 +19,7 @@ impl Rate {
         Self(bits_per_second).clamp(Self::MIN, Self::MAX)
     }
 
-    /// `None` if it is out of range.
+    /// Returns this rate in whole bits a second, or `None` if it is out of range.
     fn exact(bits_per_second: f64) -> Option<Self> {
         Some(Self(bits_per_second.round() as u64)).filter(|rate| (Self::MIN..=Self::MAX).contains(rate))
     }
@@ -31,7 +32,7 @@ impl Rate {
         Self::from_bits(bytes_per_second.saturating_mul(8))
     }
 
-    /// In bytes a second.
+    /// Returns the rate in bytes a second.
     pub fn bytes(self) -> u64 {
         self.0 / 8
     }
@@ -52,8 +53,8 @@ fn spelt(number: f64, prefix: Prefix) -> Option<String> {
     Rate::exact(number * prefix.scale).map(|_| format!("`{number}{}bit`", prefix.letter))
 }
 
-/// What a bare number most likely means. Homes' lines run from about 100 kbit/s to 10 Gbit/s, and those who
-/// come from SQM are used to kbit/s.
+/// Suggests the rate that a number with no unit most likely means. Homes' lines run from about 100 kbit/s to
+/// 10 Gbit/s, and those who come from SQM are used to kbit/s.
 fn guess_unit(number: f64) -> Option<String> {
     let (mbit, kbit) = (spelt(number, Prefix::MEGA), spelt(number, Prefix::KILO));
     match number {

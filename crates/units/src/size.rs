@@ -19,7 +19,7 @@ impl FromStr for Size {
     }
 }
 
-/// From one second to this many hours.
+/// A length of time, from one second to `HOURS` hours.
 #[derive(Clone, Copy, Debug)]
 pub struct Interval<const HOURS: u32>(pub Duration);
 
