@@ -155,5 +155,6 @@ fn both_programs_give_a_man_page_for_each_command_and_completions_that_bash_can_
         assert!(String::from_utf8_lossy(&output.stdout).contains(flag), "{output:?}");
         let page = fs::read_to_string(folder.path().join(format!("{name}-{command}.1"))).unwrap();
         assert!(page.replace(r"\-", "-").contains(flag), "{page}");
+        assert!(!folder.path().join(format!("{name}-man.1")).exists(), "packaged binaries have no `man`");
     }
 }

@@ -22,9 +22,10 @@ pub enum Manual {
 
 impl Manual {
     /// Returns what the command prints.
-    pub fn run(&self, mut program: Command) -> Result<String> {
-        let mut text = Vec::new();
+    pub fn run(&self, program: &Command) -> Result<String> {
+        let (mut program, mut text) = (without_manual(program), Vec::new());
         match self {
+            Self::Completions { shell: Shell::Bash } => return bash_completions(program),
             Self::Completions { shell } => {
                 let name = program.get_name().to_owned();
                 clap_complete::generate(*shell, &mut program, name, &mut text);
@@ -36,4 +37,24 @@ impl Manual {
         }
         Ok(String::from_utf8(text)?)
     }
+}
+
+/// Leaves out `man` and `completions` themselves. The pages ship beside binaries that do not have those two.
+fn without_manual(program: &Command) -> Command {
+    let commands = program.get_subcommands().filter(|command| !Manual::has_subcommand(command.get_name()));
+    Command::new(&*program.get_name().to_owned().leak())
+        .version(env!("CARGO_PKG_VERSION"))
+        .about(program.get_about().cloned().unwrap_or_default())
+        .subcommand_required(true)
+        .args(program.get_arguments().cloned())
+        .subcommands(commands.cloned())
+}
+
+/// clap_complete's script for bash completes nothing if the program's name has a hyphen. So the script is made for
+/// a name without one, and then bound to the real name.
+fn bash_completions(mut program: Command) -> Result<String> {
+    let (name, mut script) = (program.get_name().to_owned(), Vec::new());
+    let plain_name = name.replace('-', "_");
+    clap_complete::generate(Shell::Bash, &mut program, &plain_name, &mut script);
+    Ok(String::from_utf8(script)?.replace(&format!(" {plain_name}\n"), &format!(" {name}\n")))
 }

@@ -180,6 +180,6 @@ fn execute(command: Command) -> Result<String> {
         Command::Token { place, revoke } => secrets::token(&place, revoke),
         Command::Classify(options) => classify::run(&options),
         #[cfg(feature = "manual")]
-        Command::Manual(manual) => manual.run(<Command as clap::CommandFactory>::command()),
+        Command::Manual(manual) => manual.run(&<Command as clap::CommandFactory>::command()),
     }
 }

@@ -74,7 +74,7 @@ pub fn main() -> ExitCode {
         Command::Enforce(options) => enforce::run(options),
         Command::Audit { json } => run_audit(&database, json),
         Command::Simulate(options) => simulate::run(options),
-        Command::Manual(manual) => manual.run(Options::command()).and_then(|text| say(text.trim_end())),
+        Command::Manual(manual) => manual.run(&Options::command()).and_then(|text| say(text.trim_end())),
     };
     result.map_or_else(
         |error| {
