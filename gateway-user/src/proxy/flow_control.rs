@@ -204,7 +204,7 @@ impl FlowControl for Upload<'_> {
             self.fit_buffer(most, now);
             // The kernel fills its last packet up to 64 KiB before it heeds the limit on unsent bytes.
             if self.buffers.buffer < FIRST_BUFFER {
-                sockets::await_room(self.server).await;
+                sockets::await_writable(self.server).await;
             }
         }
         unread.min(self.buffers.largest_read())

@@ -113,7 +113,7 @@ pub fn probe(stream: &TcpStream, info: &libc::tcp_info) -> io::Result<()> {
 
 /// Waits until the socket is below its limit on unsent bytes, or has failed. tokio would take it for
 /// writable until a write is refused.
-pub async fn await_room(stream: &TcpStream) {
+pub async fn await_writable(stream: &TcpStream) {
     let look = || match poll(&mut [PollFd::new(stream.as_fd(), PollFlags::POLLOUT)], PollTimeout::ZERO) {
         Ok(0) => Err(io::ErrorKind::WouldBlock.into()),
         _ => Ok(()),

@@ -35,7 +35,7 @@ impl Config {
     }
 
     pub fn can_float(&self) -> bool {
-        self.0.can_float()
+        self.0.uses_autorate()
     }
 }
 

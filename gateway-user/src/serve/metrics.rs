@@ -101,7 +101,7 @@ fn families(status: &Status) -> Vec<Family> {
         ),
         Family::optional(
             "agent_up",
-            "1 if the last visit to the ledger went well.",
+            "1 if the last request to the ledger succeeded.",
             credits.map(|credits| (credits.fault.is_none() && credits.budget.is_some()).into()),
         ),
         Family::optional(

@@ -99,7 +99,7 @@ pub fn run(options: &Options) -> Result<()> {
         let kind = if *download == FIXED { FIXED } else { "autorate" };
         println!("| {flows} | {sender} | {kind} | {} |", figures.map(|figure| figure.show(0)).join(" | "));
     }
-    save(&plot, options, "floating")
+    save(&plot, options, "autorate")
 }
 
 pub fn far_server(options: &Options) -> Result<()> {

@@ -79,7 +79,7 @@ fn run(case: Case, options: &Options) -> Result<()> {
         Case::Soak => soak::run(options),
         Case::Classifier => classifier::run(options),
         Case::PacketCost => packet_cost::run(options),
-        Case::Floating => autorate::run(options),
+        Case::Autorate => autorate::run(options),
         Case::FarServer => autorate::far_server(options),
         Case::Neighbourhood => neighbours::run(options),
         Case::Saving => neighbours::saving(options),

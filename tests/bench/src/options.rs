@@ -43,7 +43,8 @@ pub enum Case {
     /// The time that one packet takes in the kernel programs and the daemon
     PacketCost,
     /// Autorate from 5 to 60 Mbit/s on a line that changes, beside a fixed limit
-    Floating,
+    #[value(alias = "floating")]
+    Autorate,
     /// Autorate with a distant or a slow server
     FarServer,
     /// Four gateways and a flooding neighbour on one link, with and without the enforcer

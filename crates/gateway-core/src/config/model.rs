@@ -70,8 +70,8 @@ impl Config {
     }
 
     /// Whether autorate can ever move the download limit.
-    pub fn can_float(&self) -> bool {
-        self.download.floats()
-            || self.ledger.as_ref().is_some_and(|ledger| !ledger.is_strict || ledger.fallback.floats())
+    pub fn uses_autorate(&self) -> bool {
+        self.download.is_variable()
+            || self.ledger.as_ref().is_some_and(|ledger| !ledger.is_strict || ledger.fallback.is_variable())
     }
 }

@@ -159,9 +159,9 @@ fn a_ledger_needs_two_keys_and_its_rates_keep_within_the_plan() {
     let both = "url: https://ledger.example.net; token_file: /etc/ownband/token";
     let config = with(both).unwrap();
     assert_eq!(config.ledger.as_ref().unwrap().fallback.to_string(), "1 Mbit/s to 80 Mbit/s");
-    assert!(config.can_float() && config.warnings.is_empty());
+    assert!(config.uses_autorate() && config.warnings.is_empty());
     let strict = with(&format!("{both}; strict: yes; fallback: 500kbit")).unwrap();
-    assert_eq!((strict.can_float(), strict.least_download().bits()), (false, 500_000));
+    assert_eq!((strict.uses_autorate(), strict.least_download().bits()), (false, 500_000));
     assert!(with("url: http://10.0.0.1; token_file: t").unwrap().warnings[0].contains("plain HTTP"));
     for (keys, line, message) in [
         ("url: https://ledger.example.net".to_owned(), 4, "needs a `token_file`"),

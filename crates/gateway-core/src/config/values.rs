@@ -52,8 +52,14 @@ pub struct Range {
 }
 
 impl Range {
-    pub fn floats(self) -> bool {
+    /// Whether autorate has any choice.
+    pub fn is_variable(self) -> bool {
         self.min < self.max
+    }
+
+    #[deprecated = "renamed to `is_variable`"]
+    pub fn floats(self) -> bool {
+        self.is_variable()
     }
 }
 
@@ -65,7 +71,7 @@ impl From<Rate> for Range {
 
 impl fmt::Display for Range {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.floats() { write!(f, "{} to {}", self.min, self.max) } else { self.max.fmt(f) }
+        if self.is_variable() { write!(f, "{} to {}", self.min, self.max) } else { self.max.fmt(f) }
     }
 }
 
