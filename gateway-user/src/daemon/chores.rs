@@ -47,9 +47,8 @@ pub async fn run(daemon: &mut Daemon, seconds: u64) -> Result<()> {
     }
     if seconds.is_multiple_of(SWEEP) {
         daemon.classifier.sweep(&mut daemon.kernel.programs);
-        check_rings(daemon).await?;
     }
-    Ok(())
+    check_rings(daemon, seconds).await
 }
 
 /// Gives the bytes of both paths to the live chart, the history and the credit agent.
@@ -93,10 +92,12 @@ async fn check_coverage(daemon: &mut Daemon) -> Result<()> {
 
 /// Fails if the daemon must restart, because a ring buffer's 32-bit position will soon wrap. While there is time,
 /// it waits for an idle line, since a restart resets the proxied connections.
-async fn check_rings(daemon: &mut Daemon) -> Result<()> {
+async fn check_rings(daemon: &mut Daemon, seconds: u64) -> Result<()> {
     let is_due = match Wear::now() {
-        Wear::Sound => false,
-        Wear::Old => daemon.shapers.snapshot().await?.traffic.download_bps() < IDLE_BPS,
+        Wear::Old if seconds.is_multiple_of(SWEEP) => {
+            daemon.shapers.snapshot().await?.traffic.download_bps() < IDLE_BPS
+        }
+        Wear::Sound | Wear::Old => false,
         Wear::Spent => true,
     };
     ensure!(!is_due, "a ring buffer has carried all that it can on a 32-bit system; start Ownband again");

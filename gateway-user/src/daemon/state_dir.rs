@@ -101,7 +101,10 @@ impl StateDir {
             Err(error) => (false, Change::Replace(Err(error))),
         };
         self.is_journal_last = is_journal;
-        self.writer.send(if is_journal { &self.journal_file } else { &self.history_file }, change);
+        let file = if is_journal { &self.journal_file } else { &self.history_file };
+        if self.writer.send(file, change).was_refused() {
+            self.recorder.distrust_files();
+        }
     }
 
     pub fn erase_history(&mut self) -> Written {

@@ -18,7 +18,7 @@ const HEADER_BYTES: usize = 8;
 /// restart it more often, and a higher one leave less time to find an idle moment.
 const OLD_MIB: u32 = 3_584;
 /// Once a ring has carried this much, the daemon restarts even on a busy line. The 64 MiB that are left before the
-/// wrap must last until the next check, which comes once a minute.
+/// wrap must last until the next check, which comes once a second.
 const SPENT_MIB: u32 = 4_032;
 
 /// The most that any one ring buffer has carried since the start, in MiB.

@@ -25,6 +25,11 @@ const MAX_WAITING: usize = 16;
 pub struct Written(oneshot::Receiver<Result<(), String>>);
 
 impl Written {
+    /// Returns whether the write was refused because too many were waiting.
+    pub fn was_refused(mut self) -> bool {
+        self.0.try_recv() == Err(oneshot::error::TryRecvError::Closed)
+    }
+
     pub async fn outcome(self) -> Result<(), String> {
         self.0.await.unwrap_or_else(|_| Err("the router's storage does not keep up".to_owned()))
     }
@@ -106,5 +111,23 @@ impl Writer {
     /// Returns the error of each file whose last write failed.
     pub fn faults(&self) -> Vec<String> {
         self.faults.lock().unwrap_or_else(PoisonError::into_inner).values().filter_map(Fault::get).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use gateway_core::choices::Choices;
+
+    use super::*;
+
+    #[test]
+    fn a_write_past_the_limit_is_refused_at_once() {
+        // Nothing reads the inbox, as when the storage hangs.
+        let (jobs, _inbox) = mpsc::channel(MAX_WAITING);
+        let writer = Writer { jobs, faults: Arc::default(), thread: thread::spawn(|| {}) };
+        let folder = tempfile::tempdir().unwrap();
+        let (file, choices) = StateFile::open::<Choices>(folder.path());
+        assert!((0..MAX_WAITING).all(|_| !writer.save(&file, &choices).was_refused()));
+        assert!(writer.save(&file, &choices).was_refused());
     }
 }
