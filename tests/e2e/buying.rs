@@ -90,6 +90,23 @@ fn a_wish_outlives_a_crash_and_a_state_folder_that_cannot_be_written_is_only_a_w
     assert!(daemon.ask(&["credits", "save"]).unwrap().contains("Saving:"));
 }
 
+/// A service manager repeats such a start every few seconds, which would wear the flash out.
+#[test]
+fn a_start_that_fails_writes_no_credits() {
+    let lab = lab();
+    let isp = isp(&lab, "--slot 30m");
+    let config = HEAD.to_owned() + &isp.join("home").unwrap();
+    lab.gateway.sh("tc qdisc add dev br-lan ingress").unwrap();
+    let netlink_filters = [("OWNBAND_KERNEL", "5.15")];
+    assert!(Ownband::start_with(&lab.gateway, Path::new(OWNBAND), &config, &netlink_filters).is_err());
+    let credits = isp.file("home.state").join("credits.json");
+    assert!(!credits.exists());
+
+    lab.gateway.sh("tc qdisc del dev br-lan ingress").unwrap();
+    start(&lab, &config).stop().unwrap();
+    assert!(credits.exists());
+}
+
 /// Plain HTTP on the ISP's router. `answer` is given each connection.
 fn impostor(isp: &Host, port: u16, answer: impl Fn(TcpStream) + Send + Sync + 'static) -> String {
     let (listener, answer) = (isp.listen(port).unwrap(), Arc::new(answer));

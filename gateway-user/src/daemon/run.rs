@@ -118,7 +118,11 @@ pub async fn run(source: Source) -> Result<()> {
 
 /// Carries out the controller's first actions. Fails if no shaper works, or no LAN could be attached.
 async fn start_shaping(daemon: &mut Daemon, mut actions: Vec<Action>) -> Result<()> {
+    daemon.log_config_warnings();
     actions.retain(|action| !matches!(action, Action::SetProxy(_)));
+    // The credit agent writes to flash as it stops, and a service manager repeats a failed start every few seconds.
+    // So the agent starts only after the checks.
+    let agent = actions.extract_if(.., |action| matches!(action, Action::SetAgent(_))).collect();
     daemon.perform_all(actions).await?;
     let Shapers { kernel_path, proxy } = &daemon.shapers;
     if proxy.thread.is_none() && kernel_path.queue_kind().is_none() {
@@ -133,7 +137,8 @@ async fn start_shaping(daemon: &mut Daemon, mut actions: Vec<Action>) -> Result<
     if lans.iter().all(|lan| lan.attached.is_err()) {
         bail!("{}", lans.into_iter().filter_map(|lan| lan.attached.err()).collect::<Vec<_>>().join("; "));
     }
-    daemon.log_config("");
+    daemon.perform_all(agent).await?;
+    daemon.log_limits("");
     sys::trim_heap();
     Ok(())
 }

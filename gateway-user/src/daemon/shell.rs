@@ -125,12 +125,19 @@ impl Daemon {
         // `Listen` would stop the daemon if another program has taken an old address during a failed reload. It is
         // left out: `Attach` listens on the same addresses, and only warns.
         actions.retain(|action| !matches!(action, Action::Listen(_)));
-        self.perform_all(actions).await?;
         match outcome {
-            Ok(()) => self.log_config("reloaded the config; "),
+            Ok(()) => {
+                self.log_config_warnings();
+                self.log_limits("reloaded the config; ");
+            }
             Err(why) => error!("keeping the old config: {why}"),
         }
-        Ok(())
+        // If the old rules cannot be put back, some flows get the wrong app. That is no reason to stop shaping.
+        let rules = actions.extract_if(.., |action| matches!(action, Action::LoadRules(_))).collect();
+        if let Err(error) = self.perform_all(rules).await {
+            warn!("cannot put the old rules back: {error:#}");
+        }
+        self.perform_all(actions).await.map(drop)
     }
 
     async fn try_reload(&mut self, source: &Source) -> Result<()> {
@@ -139,10 +146,13 @@ impl Daemon {
         self.handle(Event::Reload(setup(config).into())).await.map(drop)
     }
 
-    /// Logs the config's warnings, and then its limits in a line that starts with `news`.
-    pub fn log_config(&self, news: &str) {
+    pub fn log_config_warnings(&self) {
+        self.controller.config().warnings.iter().for_each(|warning| warn!("{warning}"));
+    }
+
+    /// Logs the config's limits, in a line that starts with `news`.
+    pub fn log_limits(&self, news: &str) {
         let config = self.controller.config();
-        config.warnings.iter().for_each(|warning| warn!("{warning}"));
         let upload = config.upload.map(|upload| format!(" down and {upload} up"));
         info!("{news}dividing {}{}", config.download, upload.unwrap_or_default());
     }

@@ -183,8 +183,10 @@ impl Tree {
 
     /// Changes the root token bucket's rate, to no less than the shape's `least`, without dropping a packet.
     pub async fn slide(&mut self, limit: Rate) -> Result<()> {
-        self.shape.limit = limit.max(self.shape.least);
-        self.set_total(self.shape, 0).await
+        let shape = Shape { limit: limit.max(self.shape.least), ..self.shape };
+        self.set_total(shape, 0).await?;
+        self.shape = shape;
+        Ok(())
     }
 
     /// Deletes the qdiscs, with their packets, if they are still ours.

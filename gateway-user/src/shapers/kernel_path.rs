@@ -86,8 +86,9 @@ impl Shaper for KernelPath {
         self.shares.download = download;
         if let Some(queues) = &mut self.queues.down {
             queues.limit = Some(download);
-            if let Err(error) = queues.tree.slide(download).await {
-                debug!("cannot move the limit: {error:#}");
+            // A rebuild tries again, and raises or clears the warning that downloads pass unshaped.
+            if queues.tree.slide(download).await.is_err() || self.faults.down.get().is_some() {
+                self.rebuild().await;
             }
         }
     }

@@ -47,7 +47,7 @@ pub struct Queue {
 }
 
 /// The timestamps and the baseline delay of one connection.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Stream {
     first_at: Duration,
     last_at: Duration,
@@ -98,13 +98,13 @@ impl Stream {
 }
 
 /// The evidence that a server's delay comes from a queue at its own end, and until when that queue is ignored.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Trust {
     contradictions: u32,
     doubted_until: Duration,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct DelayEstimator {
     streams: HashMap<(Address, u32), Stream>,
     /// Each server's least delay since the last reading.

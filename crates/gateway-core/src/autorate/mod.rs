@@ -57,7 +57,7 @@ const FILLED: f64 = 0.88;
 /// known, and doubles the limit in under a second.
 const STEPS: (f64, f64) = (0.005, 0.1);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Autorate {
     range: Range,
     /// The download limit. Like `capacity`, it is in bits a second.

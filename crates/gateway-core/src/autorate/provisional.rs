@@ -15,7 +15,7 @@ pub const DISPROOF: f64 = 1.25;
 /// keepalive, which is no download.
 const READINGS_TO_LIFT: u32 = 2;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct ProvisionalCut {
     /// The server that last filled the limit with no queue, if it did so alone. Its own link is then known to be
     /// fast enough, so a later queue means that the line has slowed.

@@ -31,7 +31,7 @@ pub struct Setup {
 }
 
 /// What has come over the line, for autorate.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct LineReading {
     /// The IP bytes and the packets that have been downloaded since the start.
     pub bytes: u64,

@@ -21,7 +21,7 @@ const QUIET_TICK: Duration = Duration::from_millis(400);
 /// queues takes several system calls. A coarser step would hide autorate's slow rise.
 const LEAST_MOVE: u64 = 100;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Limit {
     /// The limit in force. It follows autorate's in steps of over 1%, or to a bound of the range.
     pub rate: Rate,

@@ -55,8 +55,8 @@ pub struct Reloads {
 #[derive(Debug)]
 pub struct Controller {
     current: Configured,
-    /// The settings from before the reload that is under way, to go back to if it fails.
-    before_reload: Option<Configured>,
+    /// The settings and the limit from before the reload that is under way, to go back to if it fails.
+    before_reload: Option<(Configured, Limit)>,
     reloads: Reloads,
     limit: Limit,
     coverage: Coverage,
@@ -123,7 +123,7 @@ impl Controller {
         let mut new_choices = None;
         match event {
             Event::Reload(setup) => self.begin_reload(*setup, now)?,
-            Event::ReloadEnded(outcome) => self.end_reload(outcome, now),
+            Event::ReloadEnded(outcome) => self.end_reload(outcome),
             Event::ChoicesLoaded(choices) => self.current.set_choices(choices, now),
             Event::Edit(change) => {
                 new_choices = Some(edit::apply(change, self.policy(), self.config(), now)?)
@@ -163,19 +163,18 @@ impl Controller {
     fn begin_reload(&mut self, setup: Setup, now: Time) -> Result<(), Rejection> {
         let next = Configured::new(setup, Some(&self.current))
             .map_err(|error| Rejection::Invalid(format!("{error:#}")))?;
-        self.before_reload = Some(std::mem::replace(&mut self.current, next));
+        self.before_reload = Some((std::mem::replace(&mut self.current, next), self.limit.clone()));
         self.follow_range(now);
         self.apply_all_again();
         Ok(())
     }
 
-    fn end_reload(&mut self, outcome: Result<(), String>, now: Time) {
+    fn end_reload(&mut self, outcome: Result<(), String>) {
         match (&outcome, self.before_reload.take()) {
             (Ok(()), _) => self.reloads.done += 1,
             (Err(_), Some(before)) => {
                 self.reloads.failed += 1;
-                self.current = before;
-                self.follow_range(now);
+                (self.current, self.limit) = before;
                 self.apply_all_again();
             }
             (Err(_), None) => {
@@ -199,7 +198,7 @@ impl Controller {
     /// Brings the limit and the automatic weights in line with the config and the grant.
     fn follow_range(&mut self, now: Time) {
         let (range, current) = (self.current.range(), &mut self.current);
-        self.limit.set_range(range, current.config.can_float(), now.since_boot);
+        self.limit.set_range(range, current.config.uses_autorate(), now.since_boot);
         let bought = if matches!(current.grant, GrantState::Granted(_)) { range.min } else { range.max };
         current.policy = current.policy.for_rate(bought).into();
     }
@@ -231,7 +230,7 @@ impl Controller {
                 lan: config.lan.clone(),
                 hook: config.hook,
                 local_networks: config.local_networks.clone(),
-                samples_delay: config.can_float(),
+                samples_delay: config.uses_autorate(),
                 guards_ports: is_offloading && self.proxied_connections > 0,
             },
             shares: Shares {

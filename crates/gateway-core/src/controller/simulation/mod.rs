@@ -197,6 +197,19 @@ fn autorate_follows_the_line_through_the_controller() {
 }
 
 #[test]
+fn a_reload_that_fails_leaves_autorate_where_it_was() {
+    let mut run = Run::new("lan: br-lan\ndownload: {min: 10mbit, max: 60mbit}".to_owned());
+    run.take(Input::LineMbit(30));
+    run.router.download(10 * SECOND);
+    let found = run.router.shares.download;
+    assert!((20_000_000..40_000_000).contains(&found.bits()), "{found}");
+    for rate in ["200mbit", "5mbit"] {
+        run.take(Input::Reload { config: format!("lan: br-lan\ndownload: {rate}"), fails_at: 0 });
+        assert_eq!(run.router.shares.download, found);
+    }
+}
+
+#[test]
 fn an_event_that_changes_nothing_gives_no_action_and_an_edit_touches_only_the_shares_and_their_file() {
     let mut router = Router::start("lan: br-lan\ndownload: 50mbit", world());
     let mut actions = |event| router.controller.handle(event, router.world.time).unwrap();
