@@ -1,6 +1,7 @@
 //! [`gateway_core::config`], with a `Config` that can read its own file.
 
 use std::{
+    borrow::Borrow,
     ops::{Deref, DerefMut},
     path::Path,
 };
@@ -36,6 +37,12 @@ impl Config {
 
     pub fn can_float(&self) -> bool {
         self.0.uses_autorate()
+    }
+}
+
+impl Borrow<core::Config> for Config {
+    fn borrow(&self) -> &core::Config {
+        &self.0
     }
 }
 
