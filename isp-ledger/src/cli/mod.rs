@@ -74,7 +74,9 @@ pub fn main() -> ExitCode {
         Command::Enforce(options) => enforce::run(options),
         Command::Audit { json } => run_audit(&database, json),
         Command::Simulate(options) => simulate::run(options),
-        Command::Manual(manual) => manual.run(&Options::command()).and_then(|text| say(text.trim_end())),
+        Command::Manual(manual) => {
+            manual.run(&Options::command()).and_then(|text| text.lines().try_for_each(say))
+        }
     };
     result.map_or_else(
         |error| {
