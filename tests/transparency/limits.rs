@@ -52,6 +52,13 @@ fn own_timers(runs: &Runs<'_>, side: Side, aspect: Aspect) -> bool {
             Eof => with.eof.is_some() && without.eof.is_some(),
             Failure => with.was_reset() && without.was_reset(),
             Delivery => with.received.bytes == without.received.bytes,
+            // A lingering `close` waits for the delivery, so it may move with that, but not on its own.
+            Closing => {
+                let (peer_with, peer_without) = runs.of(side.other());
+                [(with, peer_with), (without, peer_without)].iter().all(|(end, peer)| {
+                    end.closed.zip(peer.eof).is_some_and(|(closed, eof)| (closed - eof).abs() < 1.0)
+                })
+            }
             _ => false,
         }
 }
