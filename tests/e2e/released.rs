@@ -139,6 +139,10 @@ fn the_released_routes_remain_with_their_fields() {
             }
         }
     }
+    // An integer is a number, so an answer may be described more narrowly. A request may not.
+    let answers = lines.iter().filter(|line| !line.contains(" request "));
+    let as_numbers = answers.filter_map(|line| Some(format!("{} number", line.strip_suffix(" integer")?)));
+    lines.extend(as_numbers.collect::<Vec<_>>());
     assert_eq!(missing("routes", &lines), [""; 0]);
 }
 
