@@ -32,6 +32,8 @@ pub enum Aspect {
     Surplus,
     /// This end read on and could be reached, but never got bytes that were acknowledged in its name.
     Loss,
+    /// This end read a clean end of the stream before all that its peer had written.
+    Truncation,
 }
 
 /// Both runs of a scene. The pairs are by [`Side`].
@@ -86,6 +88,7 @@ impl Runs<'_> {
             ),
             (Aspect::Surplus, with.received.bytes > without.received.bytes + slack),
             (Aspect::Loss, peer.acknowledged.bytes > with.received.bytes && !is_cut_off && !has_left),
+            (Aspect::Truncation, with.eof.is_some() && with.received.bytes < peer.written),
         ];
         checks.into_iter().filter_map(|(aspect, differs)| differs.then_some(aspect)).collect()
     }

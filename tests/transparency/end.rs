@@ -97,6 +97,8 @@ impl Progress {
 pub struct Seen {
     pub opened: Option<Time>,
     pub negotiated: Negotiated,
+    /// How many bytes this end's writes took.
+    pub written: u64,
     /// How many of this end's bytes were acknowledged, by its peer or by the proxy.
     pub acknowledged: Progress,
     pub received: Progress,
@@ -122,7 +124,6 @@ pub struct End {
     /// The end's socket. It is `None` before the end connects or accepts, and once it has closed.
     pub socket: Option<Socket>,
     pub seen: Seen,
-    written: u64,
     /// How many bytes this end should have written by now.
     due: u64,
     has_shut_down: bool,
@@ -134,14 +135,14 @@ impl End {
     pub fn new(scene: Scene, side: Side) -> Self {
         let due = if side == Side::Client { GREETING_BYTES } else { 0 };
         let seen = Seen::default();
-        Self { scene, side, socket: None, seen, written: 0, due, has_shut_down: false, closing: None }
+        Self { scene, side, socket: None, seen, due, has_shut_down: false, closing: None }
     }
 
     pub fn connect(&mut self, socket: Socket, server: SocketAddr, now: Time) {
         let started = match self.scene.option {
             SocketOption::FastOpen => socket
                 .send_to_with_flags(stream(0, GREETING_BYTES as usize), &server.into(), libc::MSG_FASTOPEN)
-                .map(|sent| self.written = sent as u64),
+                .map(|sent| self.seen.written = sent as u64),
             _ => socket.connect(&server.into()),
         };
         if let Some(error) = started.err().filter(|error| error.raw_os_error() != Some(libc::EINPROGRESS)) {
@@ -170,14 +171,17 @@ impl End {
     }
 
     fn look(&mut self, socket: &Socket, now: Time, news: PollFlags) {
-        if self.seen.opened.is_none() || self.seen.acknowledged.bytes < self.written {
+        if self.seen.opened.is_none() || self.seen.acknowledged.bytes < self.seen.written {
             let info = sockets::info(socket);
             // The client's count includes its SYN.
             let acknowledged = info.tcpi_bytes_acked.checked_sub(u64::from(self.side == Side::Client));
             if let Some(bytes) = acknowledged.filter(|_| info.tcpi_state != TCP_SYN_SENT) {
-                self.seen.acknowledged.reach(bytes.min(self.written), now);
+                self.seen.acknowledged.reach(bytes.min(self.seen.written), now);
                 if self.seen.opened.is_none() {
                     self.seen.opened = Some(now.max(0.0));
+                    if self.scene.phase == Phase::Paused(self.side.other()) {
+                        sockets::widen_send_buffer(socket);
+                    }
                     self.seen.negotiated = Negotiated {
                         ecn: info.tcpi_options & HAS_ECN != 0,
                         fast_open: info.tcpi_options & HAD_DATA_IN_SYN != 0,
@@ -240,10 +244,10 @@ impl End {
     }
 
     fn write(&mut self, socket: &Socket, now: Time) {
-        while self.written < self.due {
-            let bytes = stream(self.written, (self.due - self.written) as usize);
+        while self.seen.written < self.due {
+            let bytes = stream(self.seen.written, (self.due - self.seen.written) as usize);
             match socket.send_with_flags(bytes, libc::MSG_NOSIGNAL) {
-                Ok(sent) => self.written += sent as u64,
+                Ok(sent) => self.seen.written += sent as u64,
                 Err(error) => return self.fail(error, now),
             }
         }
@@ -253,7 +257,7 @@ impl End {
     fn end_if_due(&mut self, socket: Socket, now: Time) -> Option<Socket> {
         let (Scene { phase, event, option, .. }, side) = (self.scene, self.side);
         let is_struck = |kind: fn(Side) -> Event| now >= 0.0 && event == kind(side);
-        let says_farewell = phase == Phase::Closing(side) && now >= JUST_AFTER && self.written == self.due;
+        let says_farewell = phase == Phase::Closing(side) && now >= JUST_AFTER && self.seen.written == self.due;
         // A reboot happens under silence, so that nobody hears this reset.
         let aborts = is_struck(Event::Reset) || (is_struck(Event::Reboot) && phase != Phase::Handshake);
         if aborts {

@@ -132,7 +132,7 @@ fn one_way(runs: &Runs<'_>, side: Side, aspect: Aspect) -> bool {
 
 /// The router resets the server if that speaks before the client's side does. The proxy speaks at other
 /// times than the client, and cannot deliver to a server that was reset.
-fn forgotten(runs: &Runs<'_>, _: Side, _: Aspect) -> bool {
+fn forgotten(runs: &Runs<'_>, _: Side, aspect: Aspect) -> bool {
     let forgets = match runs.scene.event {
         Event::ConntrackFlush(_) => true,
         // Masquerading drops the entries of an interface that goes down, or loses its address.
@@ -140,5 +140,5 @@ fn forgotten(runs: &Runs<'_>, _: Side, _: Aspect) -> bool {
         _ => false,
     };
     let (with, without) = runs.of(Side::Server);
-    forgets && (with.was_reset() || without.was_reset())
+    forgets && aspect != Truncation && (with.was_reset() || without.was_reset())
 }

@@ -4,6 +4,7 @@
 
 use std::{mem::MaybeUninit, net::SocketAddr, os::fd::AsRawFd, time::Duration};
 
+use nix::sys::socket::{setsockopt, sockopt::SndBufForce};
 use socket2::{Domain, Socket, TcpKeepalive, Type};
 
 use crate::scene::{Side, SocketOption};
@@ -20,6 +21,12 @@ fn set(socket: &Socket, name: libc::c_int, value: i32) {
         libc::setsockopt(socket.as_raw_fd(), libc::IPPROTO_TCP, name, (&raw const value).cast(), 4)
     };
     assert_eq!(result, 0, "TCP option {name}: {}", std::io::Error::last_os_error());
+}
+
+/// Makes room for all that a paused reader is sent. Linux would size the buffer by the congestion window, and
+/// chance would then decide how much a writer had written when it closes.
+pub fn widen_send_buffer(socket: &Socket) {
+    setsockopt(socket, SndBufForce, &(1 << 20)).unwrap();
 }
 
 pub fn info(socket: &Socket) -> libc::tcp_info {
