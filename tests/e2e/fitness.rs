@@ -16,8 +16,9 @@ use crate::{
 };
 
 const ARGUMENTS: &str = "--lan br-lan --download 8mbit";
-/// Makes the kernel give its version as 2.6.
-const OLD_KERNEL: &str = "setarch --uname-2.6";
+/// Makes the kernel count as 2.6. `setarch` cannot: Debian's and Ubuntu's kernels give their version in other places
+/// too. If it were not refused, the daemon would run for ever, hence the time limit.
+const OLD_KERNEL: &str = "timeout 60 env OWNBAND_KERNEL=2.6";
 const UNFIT: i32 = 69;
 
 fn write_script(path: &Path, text: &str) {

@@ -12,11 +12,15 @@ use crate::fault::Unfit;
 pub const NEWER_KERNEL: &str = "install a system with Linux 5.15 or later, such as a current OpenWrt. A vendor's \
     firmware keeps its own kernel, so it must be replaced whole; if OpenWrt does not support this model, use another router";
 
-/// The running kernel's version. It counts as 5.15 if it cannot be read, or if `OWNBAND_KERNEL=5.15` is set to make
-/// a newer kernel take the code paths for old ones.
+/// The running kernel's version. It counts as 5.15 if it cannot be read. `OWNBAND_KERNEL=5.15` makes a newer
+/// kernel count as that series, and so take the code paths for old ones.
 static VERSION: LazyLock<KernelVersion> = LazyLock::new(|| {
-    let is_held_back = std::env::var_os("OWNBAND_KERNEL").is_some_and(|version| version == "5.15");
-    KernelVersion::current().ok().filter(|_| !is_held_back).unwrap_or(KernelVersion::new(5, 15, 0))
+    let running = KernelVersion::current().unwrap_or(KernelVersion::new(5, 15, 0));
+    let held_back = std::env::var("OWNBAND_KERNEL").ok().and_then(|series| {
+        let (major, minor) = series.split_once('.')?;
+        Some(KernelVersion::new(major.parse().ok()?, minor.parse().ok()?, 0))
+    });
+    held_back.filter(|version| *version < running).unwrap_or(running)
 });
 
 /// Fails on a kernel from before 5.11, which lacks a helper that the programs call. Later ones get a try,
