@@ -3,14 +3,14 @@
 
 use bytemuck::Zeroable;
 use gateway_common::{
-    maps::{Direction, Lan},
+    maps::{Direction, Flow, Lan},
     parse::packet::{Packet, traits},
 };
 
 use crate::{
     arrivals, classify, flows,
     maps::{CONTROL, LAN_BY_INDEX, entry},
-    queue,
+    pacing, queue,
     skb::{DROP, PASS, Skb},
     steer,
 };
@@ -33,10 +33,17 @@ pub fn ingress(skb: &Skb) -> Option<i32> {
         return queue::of_no_flow(skb, lan, &mut packet, UP);
     }
 
-    let steering = steer::lookup(lan, &packet);
-    let flow = flows::track(skb, lan, &packet, UP, steering.as_deref());
+    let mut steering = steer::lookup(lan, &packet);
+    let mut flow = flows::track(skb, lan, &packet, UP, steering.as_deref());
+    if packet.is_syn()
+        && let Some(flow) = &mut flow
+    {
+        if steer::syn(skb, control, lan, &packet, flow) == DROP {
+            return Some(DROP);
+        }
+        steering = None;
+    }
     let (verdict, flow) = match (flow, steering) {
-        (Some(flow), _) if packet.is_syn() => (steer::syn(skb, control, lan, &packet, flow), flow),
         (flow, Some(steering)) => {
             // A device that roams to a Wi-Fi extender keeps its address, but not its MAC.
             if !packet.has(traits::ICMP_ERROR) {
@@ -46,7 +53,7 @@ pub fn ingress(skb: &Skb) -> Option<i32> {
             let Some(flow) = flow else { return Some(verdict) };
             (verdict, flow)
         }
-        (Some(flow), None) => (queue::of_flow(skb, lan, &mut packet, UP, flow).unwrap_or(PASS), flow),
+        (Some(flow), None) => (kernel_path(skb, lan, &mut packet, UP, flow), flow),
         (None, None) => return None,
     };
     classify::if_wanted(skb, &packet, UP, flow, verdict);
@@ -78,13 +85,23 @@ pub fn egress(skb: &Skb) -> Option<i32> {
     }
     let verdict = match (&mut flow, steering) {
         (_, Some(steering)) => steer::divert(skb, control, lan, &mut packet, steering, DOWN),
-        (Some(flow), None) => queue::of_flow(skb, lan, &mut packet, DOWN, flow).unwrap_or(PASS),
+        (Some(flow), None) => kernel_path(skb, lan, &mut packet, DOWN, flow),
         (None, None) => PASS,
     };
     if let Some(flow) = flow {
         classify::if_wanted(skb, &packet, DOWN, flow, verdict);
     }
     Some(verdict)
+}
+
+#[inline(always)]
+fn kernel_path(skb: &Skb, lan: &Lan, packet: &mut Packet, direction: Direction, flow: &mut Flow) -> i32 {
+    let sender = pacing::follow(skb, packet, direction, flow);
+    // A SYN may have been through DNAT, which a queue would break.
+    if direction == Direction::Up && packet.is_syn() {
+        return PASS;
+    }
+    queue::of_flow(skb, lan, packet, direction, flow, sender).unwrap_or(PASS)
 }
 
 #[inline(always)]

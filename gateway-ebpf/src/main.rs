@@ -17,6 +17,7 @@ mod flows;
 mod job;
 mod lan;
 mod maps;
+mod pacing;
 mod port;
 mod queue;
 mod skb;

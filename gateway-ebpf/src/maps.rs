@@ -12,6 +12,7 @@ use gateway_common::{
         Steering, capacity,
     },
     mark::Mark,
+    pacing::{Invitations, Pacing},
     parse::{fingerprint::Protocol, name::DomainKey},
     rules::Rules,
 };
@@ -81,6 +82,16 @@ pub static QUEUES: Array<Queues> = Array::with_max_entries(1, 0);
 
 #[map]
 pub static CLASSES: LruHashMap<ClassKey, ClassRecord> = LruHashMap::with_max_entries(capacity::CLASSES, 0);
+
+#[map]
+pub static PACING: LruHashMap<FlowKey, Pacing> = LruHashMap::with_max_entries(capacity::PACED, 0);
+
+#[map]
+pub static INVITATIONS: Array<Invitations> = Array::with_max_entries(1, 0);
+
+/// The budget of `Invitations`, in bytes. The daemon keeps it in step with the download limit.
+#[map]
+pub static FIRST_FLIGHTS: Array<u32> = Array::with_max_entries(1, 0);
 
 #[map]
 pub static LEAF_REQUESTS: RingBuf = RingBuf::with_byte_size(capacity::REQUEST_RING_BYTES, 0);

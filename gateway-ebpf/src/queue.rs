@@ -14,7 +14,8 @@ use gateway_common::{
 
 use crate::{
     maps::{CLASSES, FLOWS, HEARD, LAN_BY_SLOT, LEAF_REQUESTS, QUEUES, entry, is_local},
-    skb::{DROP, Skb, now, receive_on, transmit_on},
+    pacing::{self, Sender},
+    skb::{DROP, Skb, Timing, now, receive_on, transmit_on},
 };
 
 /// An unanswered UDP flow is queued only once it has sent this much, because it may have been through DNAT. The
@@ -30,13 +31,14 @@ pub fn of_flow(
     packet: &mut Packet,
     direction: Direction,
     flow: &mut Flow,
+    sender: Sender,
 ) -> Option<i32> {
     let queues = QUEUES.get(0).filter(|queues| flow.last_seen <= queues.lease_end)?;
-    let leaf = choose(queues, packet, direction, flow)?;
+    let place = choose(queues, packet, direction, flow, sender)?;
     if direction == Direction::Up && may_be_redirected(&packet.key, flow) {
         return None;
     }
-    enqueue(skb, queues, lan, packet, direction, leaf)
+    enqueue(skb, queues, lan, packet, direction, place)
 }
 
 /// Whether the flow may have been through DNAT, and so must not be queued. With `br_netfilter`, packets from
@@ -71,8 +73,8 @@ pub fn of_no_flow(skb: &Skb, lan: &Lan, packet: &mut Packet, direction: Directio
     let mut mac = [0; 6];
     lan.read_client_mac(skb, direction, &mut mac);
     let class = ClassKey::new(DeviceKey::new(mac, packet.key.client), Mark::default());
-    let leaf = leaf_of(queues, &class, packet, direction, true)?;
-    enqueue(skb, queues, lan, packet, direction, leaf)
+    let place = leaf_of(queues, &class, packet, direction, true, Sender::Unknown)?;
+    enqueue(skb, queues, lan, packet, direction, place)
 }
 
 /// Queues a packet that the proxy sends to a server. It has its Ethernet header already.
@@ -80,21 +82,27 @@ pub fn of_no_flow(skb: &Skb, lan: &Lan, packet: &mut Packet, direction: Directio
 pub fn of_proxy(skb: &Skb, lan: &Lan, packet: &Packet) -> Option<i32> {
     const UP: usize = Direction::Up as usize;
     let queues = QUEUES.get(0).filter(|queues| queues.entries[UP] != 0 && now() <= queues.lease_end)?;
-    let leaf = match entry(FLOWS.get_ptr_mut(&packet.key)) {
-        Some(flow) => choose(queues, packet, Direction::Up, flow)?,
-        None => Leaf::COMMON,
+    let (leaf, timing) = match entry(FLOWS.get_ptr_mut(&packet.key)) {
+        Some(flow) => choose(queues, packet, Direction::Up, flow, Sender::Unknown)?,
+        None => (Leaf::COMMON, Timing::None),
     };
-    skb.address_to_leaf(leaf, lan);
+    skb.address_to_leaf(leaf, lan, timing);
     Some(transmit_on(queues.entries[UP]))
 }
 
 #[inline(always)]
-fn choose(queues: &Queues, packet: &Packet, direction: Direction, flow: &Flow) -> Option<Leaf> {
-    if packet.is_bare_tcp() {
-        return Some(Leaf::LIGHT);
+fn choose(
+    queues: &Queues,
+    packet: &Packet,
+    direction: Direction,
+    flow: &Flow,
+    sender: Sender,
+) -> Option<(Leaf, Timing)> {
+    if packet.is_bare_tcp() && sender == Sender::Unknown {
+        return Some((Leaf::LIGHT, Timing::None));
     }
     let class = ClassKey::new(DeviceKey::new(flow.mac, packet.key.client), flow.class());
-    leaf_of(queues, &class, packet, direction, flow.path != Path::Proxied as u8)
+    leaf_of(queues, &class, packet, direction, flow.path != Path::Proxied as u8, sender)
 }
 
 /// Picks the HTB leaf for a class's packet. If the class is busy and has no leaf of its own, this asks the daemon
@@ -106,20 +114,24 @@ fn leaf_of(
     packet: &Packet,
     direction: Direction,
     counted: bool,
-) -> Option<Leaf> {
+    sender: Sender,
+) -> Option<(Leaf, Timing)> {
     let Some(record) = entry(CLASSES.get_ptr_mut(class)).or_else(|| {
         let _ =
             CLASSES.insert(class, &ClassRecord { address: packet.key.client, ..ClassRecord::zeroed() }, 0);
         entry(CLASSES.get_ptr_mut(class))
     }) else {
-        return Some(Leaf::COMMON);
+        return Some((Leaf::COMMON, pacing::timing(sender, false)));
     };
     let lane = &mut record.lanes[direction as usize];
     if counted {
         lane.bytes += u64::from(packet.ip_len);
     }
+    if sender != Sender::Held {
+        lane.unpaced = lane.unpaced.wrapping_add(packet.ip_len);
+    }
     if lane.leaf != Leaf::NONE {
-        return Some(lane.leaf);
+        return Some((lane.leaf, pacing::timing(sender, lane.is_crowded != 0)));
     }
     if queues.entries[direction as usize] == 0 {
         return None;
@@ -130,7 +142,7 @@ fn leaf_of(
         let _ = LEAF_REQUESTS
             .output::<LeafRequest>(&LeafRequest { class: *class, direction: direction as u32 }, 0);
     }
-    Some(leaf)
+    Some((leaf, pacing::timing(sender, false)))
 }
 
 #[inline(always)]
@@ -140,7 +152,7 @@ fn enqueue(
     lan: &Lan,
     packet: &mut Packet,
     direction: Direction,
-    leaf: Leaf,
+    (leaf, timing): (Leaf, Timing),
 ) -> Option<i32> {
     let device = queues.entries[direction as usize];
     // `br_netfilter` joins fragments into a packet that the veth would drop.
@@ -150,7 +162,7 @@ fn enqueue(
     if skb.frame_for_veth(lan, packet).is_none() {
         return Some(DROP);
     }
-    skb.address_to_leaf(leaf, lan);
+    skb.address_to_leaf(leaf, lan, timing);
     Some(transmit_on(device))
 }
 
@@ -163,10 +175,13 @@ pub fn has_waited(ingress_ifindex: u32) -> bool {
 /// Returns a packet that has left either queue to the LAN hook that it was taken from.
 #[inline(always)]
 pub fn leave(skb: &Skb) -> Option<i32> {
-    let lan = LAN_BY_SLOT.get(skb.take_lan_slot()?)?;
+    let (slot, timing) = skb.take_queue_tag()?;
+    let lan = LAN_BY_SLOT.get(slot)?;
     if skb.ifindex() == QUEUES.get(0)?.down_exit {
+        pacing::depart(skb, Direction::Down, timing);
         return Some(transmit_on(lan.ifindex));
     }
+    pacing::depart(skb, Direction::Up, timing);
     skb.tag_as_own();
     Some(receive_on(lan.ifindex))
 }

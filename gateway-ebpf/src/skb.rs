@@ -10,7 +10,8 @@ use aya_ebpf::{
 };
 use bytemuck::Pod;
 use gateway_common::{
-    maps::{Labels, Lan, Leaf, Mac},
+    maps::{Labels, Lan, Leaf, Mac, capacity},
+    pacing::Stamp,
     parse::packet::{Frame, Packet},
 };
 
@@ -28,6 +29,22 @@ const PACKET_HOST: u32 = 0;
 const OWN_PACKET: u32 = 0x0b4d;
 /// Tags a packet while it is in a queue, also in `tc_index`. The low byte holds its LAN's slot.
 const QUEUED: u32 = 0x4d00;
+/// Takes the place of `QUEUED` if the packet's wait is measured. The bits between this one and the LAN's slot hold
+/// a `Stamp`: a redirect would clear the packet's own time.
+const TIMED: u32 = 0x8000;
+/// Takes the place of `QUEUED` for [`Timing::Excused`].
+const EXCUSED: u32 = 0x4e00;
+const _: () = assert!((Stamp::MASK + 1) * capacity::LANS == TIMED);
+
+/// What a packet's time in the queue means for its flow's window.
+#[derive(Clone, Copy)]
+pub enum Timing {
+    /// The flow has no window of ours.
+    None,
+    Since(Stamp),
+    /// It counts as no wait at all.
+    Excused,
+}
 
 pub struct Skb(pub TcContext);
 
@@ -138,17 +155,42 @@ impl Skb {
 
     /// Writes the leaf that the packet must wait in into its priority, and the LAN that it returns to into its tag.
     #[inline(always)]
-    pub fn address_to_leaf(&self, leaf: Leaf, lan: &Lan) {
+    pub fn address_to_leaf(&self, leaf: Leaf, lan: &Lan, timing: Timing) {
         // SAFETY: the kernel's pointer is valid, and tc programs may write this field.
         unsafe { (*self.raw()).priority = leaf.class_id() };
-        self.set_tc_index(QUEUED | lan.slot);
+        let tag = match timing {
+            Timing::None => QUEUED,
+            Timing::Since(stamp) => TIMED | (stamp.0 * capacity::LANS),
+            Timing::Excused => EXCUSED,
+        };
+        self.set_tc_index(tag | lan.slot);
     }
 
+    /// Removes the tag of a queued packet, and returns its LAN's slot and its timing.
     #[inline(always)]
-    pub fn take_lan_slot(&self) -> Option<u32> {
+    pub fn take_queue_tag(&self) -> Option<(u32, Timing)> {
         let tag = field!(self, tc_index);
         self.set_tc_index(0);
-        (tag & 0xff00 == QUEUED).then_some(tag & 0xff)
+        let timing = match tag & 0xff00 {
+            QUEUED => Timing::None,
+            EXCUSED => Timing::Excused,
+            TIMED.. => Timing::Since(Stamp((tag / capacity::LANS) & Stamp::MASK)),
+            _ => return None,
+        };
+        Some((tag % capacity::LANS, timing))
+    }
+
+    /// Sets the window of a TCP packet.
+    #[inline(always)]
+    pub fn set_window(&self, packet: &Packet, window: u16) -> Option<()> {
+        const WINDOW: usize = 14;
+        const CHECKSUM: usize = 16;
+        if window == packet.window {
+            return Some(());
+        }
+        let (header, old, new) = (packet.transport() as usize, packet.window.to_be(), window.to_be());
+        self.0.l4_csum_replace(header + CHECKSUM, old.into(), new.into(), 2).ok()?;
+        self.0.store(header + WINDOW, &new, 0).ok()
     }
 
     /// Whether this is a GSO or GRO aggregate, which stands for several packets on the wire.

@@ -25,6 +25,7 @@ mod monitoring;
 mod object;
 mod offloading;
 mod opening;
+mod pacing;
 mod packages;
 mod page;
 mod queues;

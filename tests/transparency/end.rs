@@ -257,7 +257,8 @@ impl End {
     fn end_if_due(&mut self, socket: Socket, now: Time) -> Option<Socket> {
         let (Scene { phase, event, option, .. }, side) = (self.scene, self.side);
         let is_struck = |kind: fn(Side) -> Event| now >= 0.0 && event == kind(side);
-        let says_farewell = phase == Phase::Closing(side) && now >= JUST_AFTER && self.seen.written == self.due;
+        let says_farewell =
+            phase == Phase::Closing(side) && now >= JUST_AFTER && self.seen.written == self.due;
         // A reboot happens under silence, so that nobody hears this reset.
         let aborts = is_struck(Event::Reset) || (is_struck(Event::Reboot) && phase != Phase::Handshake);
         if aborts {

@@ -1,5 +1,6 @@
 //! Tests with and without the daemon: no connection should be able to tell that it is there. Each
-//! scene is played twice behind a strict firewall, and what both ends saw is compared.
+//! scene is played behind a strict firewall: without the daemon, through the proxy and on the kernel path. What both
+//! ends saw is compared.
 //!
 //! `OWNBAND_EVENTS=Sleep,Reset` plays only the events whose names contain one of those words, and
 //! `OWNBAND_BINARY` names another build of the daemon.
@@ -23,7 +24,7 @@ use tempfile::NamedTempFile;
 use self::{
     compare::Runs,
     end::Seen,
-    play::play,
+    play::{Carrier, play},
     scene::{Event, Side},
 };
 
@@ -42,18 +43,19 @@ struct Findings {
 }
 
 impl Findings {
-    fn add(&mut self, runs: &Runs<'_>) {
-        self.scenes += 1;
+    fn add(&mut self, runs: &Runs<'_>, carrier: Carrier) {
+        // The limits are all the proxy's. The kernel path may differ in nothing.
+        let limits: &[_] = if carrier == Carrier::Proxy { &limits::ALL } else { &[] };
         for side in Side::BOTH {
             let mut aspects = runs.differences(side);
             aspects.retain(|aspect| {
-                let limit = limits::ALL.iter().find(|limit| (limit.explains)(runs, side, *aspect));
+                let limit = limits.iter().find(|limit| (limit.explains)(runs, side, *aspect));
                 limit.inspect(|limit| *self.explained.entry(limit.title).or_default() += 1).is_none()
             });
             if !aspects.is_empty() {
                 let Runs { scene, with, without } = runs;
                 self.unexplained.push(format!(
-                    "{scene:?}: {side:?} sees {aspects:?}\n  with:    {with:?}\n  without: {without:?}"
+                    "{carrier:?}, {scene:?}: {side:?} sees {aspects:?}\n  with:    {with:?}\n  without: {without:?}"
                 ));
             }
         }
@@ -62,11 +64,11 @@ impl Findings {
 
 /// Plays an event in a process of its own. In a shared one, each program that another lab starts would hold
 /// this lab's sockets for a moment, and a lingering `close` would wait in that program instead.
-fn play_apart(event: Event, is_shaped: bool) -> Vec<[Seen; 2]> {
+fn play_apart(event: Event, carrier: Carrier) -> Vec<[Seen; 2]> {
     let record = NamedTempFile::new().unwrap();
     let mut player = Command::new(env::current_exe().unwrap());
     player.args(["--exact", "every_scene_looks_the_same_with_and_without_us"]);
-    player.env(PART, serde_json::to_string(&(format!("{event:?}"), is_shaped, record.path())).unwrap());
+    player.env(PART, serde_json::to_string(&(format!("{event:?}"), carrier, record.path())).unwrap());
     let output = player.output().unwrap();
     assert!(output.status.success(), "{event:?}: {}", String::from_utf8_lossy(&output.stdout));
     serde_json::from_slice(&fs::read(record.path()).unwrap()).unwrap()
@@ -75,9 +77,9 @@ fn play_apart(event: Event, is_shaped: bool) -> Vec<[Seen; 2]> {
 fn play_part(part: &str) {
     let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE).unwrap();
     setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files).unwrap();
-    let (name, is_shaped, record): (String, bool, PathBuf) = serde_json::from_str(part).unwrap();
+    let (name, carrier, record): (String, Carrier, PathBuf) = serde_json::from_str(part).unwrap();
     let event = Event::all().into_iter().find(|event| format!("{event:?}") == name).unwrap();
-    fs::write(record, serde_json::to_vec(&play(event, is_shaped)).unwrap()).unwrap();
+    fs::write(record, serde_json::to_vec(&play(event, carrier)).unwrap()).unwrap();
 }
 
 #[test]
@@ -87,16 +89,23 @@ fn every_scene_looks_the_same_with_and_without_us() {
     }
     let words = env::var("OWNBAND_EVENTS").unwrap_or_default();
     let is_chosen = |event: &Event| words.split(',').any(|word| format!("{event:?}").contains(word));
-    let (events, findings) = (Mutex::new(Event::all().into_iter().filter(is_chosen)), Mutex::default());
+    let (events, findings) =
+        (Mutex::new(Event::all().into_iter().filter(is_chosen)), Mutex::<Findings>::default());
     let next = || events.lock().unwrap().next();
     let work = || {
         while let Some(event) = next() {
-            let (with, without) = thread::scope(|scope| {
-                let without = scope.spawn(|| play_apart(event, false));
-                (play_apart(event, true), without.join().unwrap())
+            let [without, proxied, paced] = thread::scope(|scope| {
+                let carriers = [Carrier::Forwarding, Carrier::Proxy, Carrier::KernelPath];
+                carriers
+                    .map(|carrier| scope.spawn(move || play_apart(event, carrier)))
+                    .map(|run| run.join().unwrap())
             });
-            for (scene, (with, without)) in event.scenes().into_iter().zip(with.iter().zip(&without)) {
-                Findings::add(&mut findings.lock().unwrap(), &Runs { scene, with, without });
+            let mut findings = findings.lock().unwrap();
+            findings.scenes += without.len();
+            for (carrier, with) in [(Carrier::Proxy, proxied), (Carrier::KernelPath, paced)] {
+                for (scene, (with, without)) in event.scenes().into_iter().zip(with.iter().zip(&without)) {
+                    findings.add(&Runs { scene, with, without }, carrier);
+                }
             }
         }
     };

@@ -9,6 +9,7 @@ use std::{
 
 use lab::{Family, Ownband, wait_for};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use serde::{Deserialize, Serialize};
 use socket2::Socket;
 
 use crate::{
@@ -18,6 +19,14 @@ use crate::{
     sockets,
     stage::Stage,
 };
+
+/// How the router carries the scenes' connections.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Carrier {
+    Forwarding,
+    Proxy,
+    KernelPath,
+}
 
 const FIRST_PORT: u16 = 10_000;
 
@@ -92,10 +101,12 @@ fn assemble(cast: &mut [Players]) {
 }
 
 /// Returns what the two ends saw in each of the event's scenes.
-pub fn play(event: Event, is_shaped: bool) -> Vec<[Seen; 2]> {
+pub fn play(event: Event, carrier: Carrier) -> Vec<[Seen; 2]> {
     let mut stage = Stage::new();
     let (gateway, client) = (stage.lab.gateway.try_clone().unwrap(), stage.lab.tv.try_clone().unwrap());
-    let daemon = is_shaped.then(|| Ownband::start(&gateway, &binary(), CONFIG).unwrap());
+    let config = format!("{CONFIG}proxy: {}\n", carrier == Carrier::Proxy);
+    let daemon =
+        (carrier != Carrier::Forwarding).then(|| Ownband::start(&gateway, &binary(), &config).unwrap());
     let cookies = Family::BOTH.map(|family| Scene {
         event,
         phase: Phase::Idle,
@@ -118,9 +129,9 @@ pub fn play(event: Event, is_shaped: bool) -> Vec<[Seen; 2]> {
         let is_proxied = |players: &&Players| {
             players.scene.phase != Phase::Handshake && players.scene.option != SocketOption::FastOpen
         };
-        let (proxied, expected) =
-            (daemon.count("/connections_total").unwrap(), cast.iter().filter(is_proxied).count());
-        assert!(proxied >= expected as u64, "too few were proxied:\n{}", daemon.ask(&["status"]).unwrap());
+        let counter = if carrier == Carrier::Proxy { "/connections_total" } else { "/bypasses/no_proxy" };
+        let (carried, expected) = (daemon.count(counter).unwrap(), cast.iter().filter(is_proxied).count());
+        assert!(carried >= expected as u64, "too few took their path:\n{}", daemon.ask(&["status"]).unwrap());
     }
     client.run(|| {
         let run = |cast: &mut [Players], stage: &Stage, start: Instant, from: Time, to: Time| loop {

@@ -14,6 +14,7 @@ pub enum Direction {
 impl Direction {
     pub const BOTH: [Self; 2] = [Self::Up, Self::Down];
 
+    #[inline(always)]
     pub fn opposite(self) -> Self {
         match self {
             Self::Up => Self::Down,

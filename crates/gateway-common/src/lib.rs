@@ -16,6 +16,7 @@ mod flow_key;
 mod lookup;
 pub mod maps;
 pub mod mark;
+pub mod pacing;
 pub mod parse;
 pub mod rules;
 mod track;

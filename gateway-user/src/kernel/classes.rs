@@ -32,7 +32,15 @@ impl ClassMap {
     }
 
     pub fn set_leaf(&mut self, class: &ClassKey, direction: Direction, leaf: Leaf) {
-        self.records.update(class, |record| record.lanes[direction as usize].leaf = leaf);
+        self.records.update(class, |record| {
+            let lane = &mut record.lanes[direction as usize];
+            lane.leaf = leaf;
+            lane.is_crowded &= u16::from(leaf != Leaf::NONE);
+        });
+    }
+
+    pub fn set_crowded(&mut self, class: &ClassKey, direction: Direction, is_crowded: bool) {
+        self.records.update(class, |record| record.lanes[direction as usize].is_crowded = is_crowded.into());
     }
 
     /// Each class's bytes since the last call.

@@ -8,7 +8,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use aya::programs::TcAttachType;
-use gateway_common::maps::{Direction, PerDirection, Queues};
+use gateway_common::{
+    maps::{Direction, PerDirection, Queues},
+    pacing::Invitations,
+};
+use gateway_core::config::Rate;
 use rtnetlink::{Handle, LinkVeth};
 use tc_netlink::Interface;
 
@@ -33,6 +37,7 @@ pub struct QueueDevice {
     ends: PerDirection<u32>,
     pub mtu: u32,
     orders: Slots<Queues>,
+    first_flights: Slots<u32>,
     _attachments: Vec<Attachment>,
 }
 
@@ -60,6 +65,7 @@ impl QueueDevice {
             },
             mtu: 1_500,
             orders: programs.slots("QUEUES")?,
+            first_flights: programs.slots("FIRST_FLIGHTS")?,
             _attachments: attachments,
         })
     }
@@ -92,6 +98,12 @@ impl QueueDevice {
             _pad: 0,
         };
         self.orders.set(0, &orders).context("cannot write the heartbeat")
+    }
+
+    /// Tells the kernel programs the download limit, by which they size the first windows of new flows.
+    pub fn set_download(&mut self, limit: Rate) -> Result<()> {
+        let budget = limit.bytes_in(Duration::from_millis(Invitations::MILLISECONDS));
+        self.first_flights.set(0, &budget.try_into().unwrap_or(u32::MAX)).context("cannot write the limit")
     }
 
     pub async fn delete(self) {

@@ -21,7 +21,7 @@ use tc_netlink::{ADD, Bucket, HtbClass, Interface, is_unknown_kind, kind_of, nes
 
 use gateway_core::{
     config::Rate,
-    scheduler::leaves::{ETHERNET_HEADER, Reading, Setting},
+    scheduler::leaves::{Discipline, ETHERNET_HEADER, Reading, Setting},
 };
 
 const ROOT: TcHandle = TcHandle { major: 1, minor: 0 };
@@ -49,6 +49,9 @@ const QUEUE_TIME: Duration = Duration::from_millis(100);
 const FIFO_TIME: Duration = Duration::from_millis(30);
 /// A FIFO holds at least this many packets, which is TCP's usual initial congestion window.
 const FIFO_PACKETS: u64 = 10;
+/// A lossless leaf holds what its rate carries in this time. Our windows keep its queue far shorter, unless it has
+/// so many flows that two segments for each are more than the path holds. In a longer queue, senders would time out.
+const LOSSLESS_TIME: Duration = Duration::from_millis(500);
 /// The size of the largest aggregated packet: 64 KiB, and the headers of its segments. A FIFO must be able to hold
 /// one that the token bucket does not split.
 const MAX_AGGREGATE: u64 = 70_000;
@@ -124,12 +127,14 @@ pub struct Tree {
     pub has_fq_codel: bool,
     /// Each leaf, and the rate that its qdisc was sized for.
     leaves: HashMap<Leaf, Rate>,
+    disciplines: HashMap<Leaf, Discipline>,
 }
 
 impl Tree {
     /// Adds the root token bucket and the HTB beneath it. Fails if the device has a root qdisc already.
     pub async fn create(device: Interface, shape: Shape) -> Result<Self> {
-        let tree = Self { device, shape, has_fq_codel: true, leaves: HashMap::new() };
+        let tree =
+            Self { device, shape, has_fq_codel: true, leaves: HashMap::new(), disciplines: HashMap::new() };
         let explain = |error: anyhow::Error| match is_unknown_kind(&error) {
             true => error.context("the kernel lacks tbf or htb (on OpenWrt, install kmod-sched-core)"),
             false => error.context("cannot add a qdisc"),
@@ -211,25 +216,44 @@ impl Tree {
         Ok(())
     }
 
+    /// Changes how a leaf treats a backlog. If that fails, or the leaf is not there yet, the next [`Self::set`]
+    /// does it.
+    pub async fn set_discipline(&mut self, leaf: Leaf, discipline: Discipline) -> Result<()> {
+        self.disciplines.insert(leaf, discipline);
+        let Some(rate) = self.leaves.get(&leaf).copied() else { return Ok(()) };
+        self.size_queue(leaf, rate, false).await.inspect_err(|_| _ = self.leaves.insert(leaf, Rate::MAX))
+    }
+
     async fn size_queue(&mut self, leaf: Leaf, rate: Rate, is_new: bool) -> Result<()> {
+        let discipline = self.disciplines.get(&leaf).copied().unwrap_or_default();
         if self.has_fq_codel {
-            match self.set_queue(leaf, "fq_codel", self.fq_codel(rate, is_new), is_new).await {
+            match self.set_queue(leaf, "fq_codel", self.fq_codel(rate, discipline, is_new), is_new).await {
                 Err(_) if self.leaves.is_empty() => self.has_fq_codel = false,
                 outcome => return outcome,
             }
         }
         let unsplit = u64::from(self.shape.largest_packet()).min(MAX_AGGREGATE);
-        let least = (FIFO_PACKETS * self.shape.packet()).max(unsplit);
-        let bytes = rate.bytes_in(FIFO_TIME).max(least).min(MAX_LEAF_BYTES);
+        let (time, packets) = match discipline {
+            Discipline::Lossless => (LOSSLESS_TIME, QUEUE_PACKETS),
+            // The first flights of a new class wait here.
+            Discipline::Dropping if leaf == Leaf::COMMON => (FIFO_TIME, QUEUE_PACKETS),
+            Discipline::Dropping => (FIFO_TIME, FIFO_PACKETS),
+        };
+        let bytes = rate.bytes_in(time).max(packets * self.shape.packet()).max(unsplit).min(MAX_LEAF_BYTES);
         self.set_queue(leaf, "bfifo", words(&[bytes as u32]), is_new).await
     }
 
     /// Encodes fq_codel's options for a leaf of this rate. The target and the interval are the usual 5 ms and
-    /// 100 ms, but both grow at rates so low that one and a half packets take longer than 5 ms to send.
-    fn fq_codel(&self, rate: Rate, is_new: bool) -> Vec<u8> {
+    /// 100 ms, but both grow at rates so low that one and a half packets take longer than 5 ms to send. A
+    /// lossless leaf has a target that it hardly reaches, which leaves only the fair queueing.
+    fn fq_codel(&self, rate: Rate, discipline: Discipline, is_new: bool) -> Vec<u8> {
         let packet = self.shape.packet();
-        let target = (rate.time_for(3 * packet as u32 / 2).as_micros() as u32).clamp(5_000, 500_000);
-        let packets = (rate.bytes_in(QUEUE_TIME) / packet).clamp(QUEUE_PACKETS, MAX_LEAF_BYTES / 1_024);
+        let (target, time) = match discipline {
+            Discipline::Dropping => (rate.time_for(3 * packet as u32 / 2), QUEUE_TIME),
+            Discipline::Lossless => (LOSSLESS_TIME, LOSSLESS_TIME),
+        };
+        let target = (target.as_micros() as u32).clamp(5_000, 500_000);
+        let packets = (rate.bytes_in(time) / packet).clamp(QUEUE_PACKETS, MAX_LEAF_BYTES / 1_024);
         let mut options = vec![
             Codel::Target(target),
             Codel::Interval(95_000 + target),
@@ -250,6 +274,7 @@ impl Tree {
 
     pub async fn remove(&mut self, leaf: Leaf) -> Result<()> {
         self.leaves.remove(&leaf);
+        self.disciplines.remove(&leaf);
         self.device.delete_class(leaf.class_id().into()).await
     }
 

@@ -250,7 +250,7 @@ impl Table {
         self.handshakes.borrow_mut().begin(device, self.shared.settings().max_connections, reserve)
     }
 
-    /// Sends a held SYN on untouched, so that the client gets the true answer.
+    /// Sends a held SYN on to the kernel path, so that the client gets the true answer.
     fn release(&self, key: &FlowKey, steering: Steering, syn: &Syn, path: Path) {
         if self.steering.borrow_mut().set(key, &Steering { path: path as u8, ..steering }) {
             self.shared.to_router.send(&syn.frame());

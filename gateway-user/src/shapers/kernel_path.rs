@@ -9,7 +9,10 @@ use gateway_common::{
 };
 use gateway_core::{
     config::Rate,
-    scheduler::{Demand, KernelLoad, leaves::Leaves},
+    scheduler::{
+        Demand, KernelLoad,
+        leaves::{Discipline, Leaves},
+    },
     shaper::{Shaper, Shares},
     usage::{ClassBytes, LiveTraffic, Totals, Use},
 };
@@ -193,7 +196,7 @@ impl KernelPath {
         for direction in Direction::BOTH {
             if let Some(queues) = &mut self.queues[direction] {
                 let proxied: &[Demand] = if direction == Direction::Down { &self.proxied } else { &[] };
-                queues.set_rates(proxied, &self.shares).await;
+                queues.set_leaves(direction, proxied, &self.shares, &mut self.classes).await;
             }
         }
         for (request, leaf) in round.opened {
@@ -201,6 +204,7 @@ impl KernelPath {
         }
         let is_queued = PerDirection::from_fn(|direction| self.leaves(direction).is_some());
         if let Ok(device) = &mut self.device {
+            device.set_download(self.shares.download)?;
             device.renew_lease(is_queued, clock::now())?;
         }
         let is_busy =
@@ -282,9 +286,28 @@ impl KernelPath {
 }
 
 impl Queues {
-    async fn set_rates(&mut self, proxied: &[Demand], shares: &Shares) {
+    async fn set_leaves(
+        &mut self,
+        direction: Direction,
+        proxied: &[Demand],
+        shares: &Shares,
+        classes: &mut ClassMap,
+    ) {
         let Some(limit) = self.limit else { return };
-        for (leaf, setting) in self.leaves.plan(limit, proxied, |class| shares.terms(class)) {
+        let settings = self.leaves.plan(limit, proxied, |class| shares.terms(class));
+        let unpaced = |class| Some(classes.get(&class)?.lanes[direction as usize].unpaced);
+        for (leaf, class, discipline) in self.leaves.choose_disciplines(unpaced, clock::now()) {
+            classes.set_crowded(
+                &class,
+                direction,
+                discipline == Discipline::Dropping && !self.tree.has_fq_codel,
+            );
+            if let Err(error) = self.tree.set_discipline(leaf, discipline).await {
+                debug!("cannot change a queue: {error:#}");
+                self.leaves.forget_settings();
+            }
+        }
+        for (leaf, setting) in settings {
             if let Err(error) = self.tree.set(leaf, setting).await {
                 debug!("cannot set a queue's rate: {error:#}");
                 self.leaves.forget_settings();

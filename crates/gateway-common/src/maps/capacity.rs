@@ -20,6 +20,8 @@ pub const LANS: u32 = 32;
 pub const GUARDED_PORTS: u32 = 256;
 /// Classes on the kernel path. When the map is full, the least recently used is evicted.
 pub const CLASSES: u32 = 1_024;
+/// TCP connections whose windows the kernel path lowers. When the map is full, the least recently used is evicted.
+pub const PACED: u32 = 4_096;
 /// Bytes of requests for a leaf that wait for the daemon: about 400 of them.
 pub const REQUEST_RING_BYTES: u32 = 16 * 1024;
 /// Arrivals that wait for the daemon.

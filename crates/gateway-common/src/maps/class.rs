@@ -89,7 +89,11 @@ pub struct Lane {
     next_request: u64,
     /// The class's own leaf, which the daemon writes. It is [`Leaf::NONE`] until then.
     pub leaf: Leaf,
-    _pad: [u16; 3],
+    /// Non-zero while that leaf is a FIFO that unpaced traffic keeps full, which the daemon also writes. A wait in it
+    /// is then not the fault of a paced flow, whose window would shrink to nothing.
+    pub is_crowded: u16,
+    /// IP bytes, modulo 2^32, whose senders no window of ours holds. Only drops can slow those.
+    pub unpaced: u32,
 }
 
 /// A byte lasts 2^18 ns at the rate of a light class, which is about 30 kbit/s.

@@ -60,6 +60,8 @@ pub mod flow_flags {
     pub const BULK: u8 = 16;
     /// The flow has had no answer, but its port has heard from another address, which suggests DNAT.
     pub const REDIRECTED: u8 = 32;
+    /// The flow is TCP on the kernel path, and its handshake has made a [`Pacing`](crate::pacing::Pacing) record.
+    pub const PACED: u8 = 64;
 }
 
 /// The value of the flow map. Its two-element arrays are indexed by [`Direction`], as part of the released

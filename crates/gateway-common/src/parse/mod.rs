@@ -5,5 +5,6 @@ pub mod fingerprint;
 pub mod http;
 pub mod name;
 pub mod packet;
+pub mod syn_options;
 pub mod tls;
 pub mod user_agent;

@@ -66,7 +66,12 @@ pub struct Packet {
     pub payload: u32,
     pub payload_len: u32,
     pub seq: u32,
+    pub ack: u32,
     pub fragment_id: u32,
+    /// TCP's receive window, not yet scaled.
+    pub window: u16,
+    /// The length of the TCP or UDP header, with its options.
+    header_len: u16,
     pub tcp_flags: u8,
     pub traits: u8,
     pub dscp: u8,
@@ -100,6 +105,8 @@ impl Packet {
                 frame.read(self.payload, head::<5>(&mut header)?)?;
                 let [words, flags, ..] = header[3].to_ne_bytes();
                 self.seq = u32::from_be(header[1]);
+                self.ack = u32::from_be(header[2]);
+                self.window = u32::from_be(header[3]) as u16;
                 self.tcp_flags = flags;
                 Some(u32::from(words >> 4) * 4).filter(|len| *len >= 20)?
             }
@@ -111,6 +118,7 @@ impl Packet {
             _ => return None,
         };
         self.set_ports(header[0]);
+        self.header_len = header_len as u16;
         self.payload += header_len;
         self.payload_len = (offset + self.ip_len).checked_sub(self.payload)?;
         Some(())
@@ -133,6 +141,19 @@ impl Packet {
     pub fn is_syn(&self) -> bool {
         use tcp_flags::{ACK, FIN, RST, SYN};
         self.tcp_flags & (SYN | ACK | FIN | RST) == SYN
+    }
+
+    /// Whether this answers a SYN.
+    #[inline(always)]
+    pub fn is_syn_ack(&self) -> bool {
+        use tcp_flags::{ACK, RST, SYN};
+        self.tcp_flags & (SYN | ACK | RST) == SYN | ACK
+    }
+
+    /// Where the TCP or UDP header starts in the frame.
+    #[inline(always)]
+    pub fn transport(&self) -> u32 {
+        self.payload - u32::from(self.header_len)
     }
 
     /// Whether this is TCP that carries nothing and ends nothing, and so may

@@ -1,6 +1,7 @@
 //! Manages one direction of the kernel path, where each busy class has a *leaf*: an HTB class with a queue. It
 //! decides which classes have one, estimates their demand, and chooses their rates. No sockets and no clock.
 
+mod discipline;
 #[cfg(test)]
 mod tests;
 
@@ -11,6 +12,8 @@ use std::{
 
 use gateway_common::maps::{ClassKey, Lane, Leaf};
 
+pub use self::discipline::Discipline;
+use self::discipline::Watch;
 use super::{
     allocator::{Claim, divide},
     load::{Demand, HORIZON, KernelLoad, per_second},
@@ -66,6 +69,7 @@ struct Slot {
     review: (Duration, u64),
     /// Whether its class may still have packets in the common leaf.
     is_moving_in: bool,
+    watch: Watch,
 }
 
 #[derive(Debug)]
@@ -222,6 +226,20 @@ impl Leaves {
             }
         }
         changes
+    }
+
+    /// Returns the disciplines that are new. `unpaced` gives a class's [`Lane::unpaced`]. Call it after
+    /// [`Self::plan`], since it needs the leaves' rates.
+    pub fn choose_disciplines(
+        &mut self,
+        unpaced: impl Fn(ClassKey) -> Option<u32>,
+        now: Duration,
+    ) -> Vec<(Leaf, ClassKey, Discipline)> {
+        let choose = |(leaf, slot): (&Leaf, &mut Slot)| {
+            let class = slot.class?;
+            Some((*leaf, class, slot.watch.observe(unpaced(class)?, slot.setting?.rate, now)?))
+        };
+        self.slots.iter_mut().filter_map(choose).collect()
     }
 
     /// Makes the next plan give every leaf's setting anew.

@@ -1,0 +1,15 @@
+//! Slows TCP on the kernel path without dropping a packet, by lowering the receive window in its acknowledgements.
+//!
+//! Each data packet is timed in its queue. [`Window`] grows while the wait is short and shrinks while it is long,
+//! and [`Pacing`] writes the result into the acknowledgements that go the other way. The queue still sets the
+//! rate; the window only keeps the sender from overfilling it.
+
+mod connection;
+mod first_window;
+mod ticks;
+mod window;
+
+pub use connection::Pacing;
+pub use first_window::Invitations;
+pub use ticks::{Stamp, Ticks};
+pub use window::Window;
