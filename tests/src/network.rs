@@ -262,7 +262,7 @@ impl Lab {
 
     /// Sets the congestion control of the server's new connections.
     pub fn set_congestion_control(&self, name: &str) -> Result<()> {
-        SERVER.route(&self.server, &format!("congctl {name}"))
+        set_congestion_control(&self.server, name)
     }
 
     /// Adds a bridge to the gateway, and returns the one client on it.
@@ -301,4 +301,8 @@ impl Lab {
         let (host, delay) = distant_host(&hop, "uplink", FAR_SERVER, line.rtt)?;
         Ok(FarServer { host, _hop: hop, _delay: delay })
     }
+}
+
+pub(crate) fn set_congestion_control(server: &Host, name: &str) -> Result<()> {
+    SERVER.route(server, &format!("congctl {name}"))
 }

@@ -7,7 +7,6 @@ use anyhow::Result;
 use crate::{
     setup,
     shell::{self, cargo, privileged, say},
-    test,
 };
 
 pub fn run(program: &str, options: &[String]) -> Result<()> {
@@ -52,8 +51,9 @@ pub fn build_bench(options: &[String]) -> Result<Vec<OsString>> {
 /// Builds a program of the lab that needs no daemon on this machine, and returns its command line.
 /// It uses the tests' profile, which builds soonest.
 pub fn build_alone(program: &str, options: &[String]) -> Result<Vec<OsString>> {
-    // Cargo builds the lab's programs along with its tests.
-    test::build_for_router(&[])?;
+    say("Building the lab");
+    // With a test among the targets, the dependencies have the features that the tests built them with.
+    shell::run(cargo().args(["build", "--locked", "--workspace", "--test", "router", "--bin", program]))?;
     let built = shell::target_dir().join("debug").join(program);
     Ok([built.into()].into_iter().chain(options.iter().map(Into::into)).collect())
 }

@@ -1,9 +1,9 @@
 //! What downloads add to a ping, from their start on.
 
-use std::{thread, time::Duration};
+use std::{fmt::Display, thread, time::Duration};
 
 use anyhow::Result;
-use lab::{Echo, Family, Iperf, Lab, Line, Probe};
+use lab::{Echo, Family, Host, Iperf, Lab, Line, Probe};
 
 use crate::{
     options::Options,
@@ -37,23 +37,38 @@ pub fn added(echoes: &[Echo]) -> Vec<(Duration, f64)> {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    compare(options, LIMIT, [Peer::Ownband, Peer::Nothing], "latency")
+    compare(options, LIMIT, [Peer::Ownband, Peer::KernelPath, Peer::Nothing], "latency")
 }
 
 pub fn beside_cake(options: &Options) -> Result<()> {
     compare(options, EMULATED_LIMIT, [Peer::Ownband, Peer::Cake], "cake")
 }
 
-fn compare(options: &Options, limit: u64, peers: [Peer; 2], name: &str) -> Result<()> {
+/// Each number of flows, with each sender's congestion control.
+pub fn cases(options: &Options) -> Vec<(usize, &'static str)> {
+    options.flows(&FLOWS).into_iter().flat_map(|flows| [(flows, "cubic"), (flows, "bbr")]).collect()
+}
+
+pub fn begin_table() {
     table(
         "Flows | Sender | Limiter | Added ping p95, ms | Worst in the first 4 s, ms | Goodput, Mbit/s | Retransmits",
     );
+}
+
+pub fn print_row((flows, sender): (usize, &str), limiter: impl Display, samples: &[Sample; 4]) {
+    let [steady, start, goodput, retransmits] = samples;
+    let figures = [steady.show(1), start.show(0), goodput.show(1), retransmits.show(0)].join(" | ");
+    println!("| {flows} | {sender} | {limiter} | {figures} |");
+}
+
+fn compare<const N: usize>(options: &Options, limit: u64, peers: [Peer; N], name: &str) -> Result<()> {
+    begin_table();
     let mut plot = Plot::new(
         format!("32 cubic downloads, {} Mbit/s limit", limit / 1_000_000),
         "Seconds",
         "Added ping, ms",
     );
-    for (flows, sender) in FLOWS.into_iter().flat_map(|flows| [(flows, "cubic"), (flows, "bbr")]) {
+    for (flows, sender) in cases(options) {
         let samples = interleave(options.runs, peers, |peer, run| {
             let (trace, figures) = measure(options, peer, limit, flows, sender)?;
             if (flows, sender, run) == (32, "cubic", 0) {
@@ -67,10 +82,7 @@ fn compare(options: &Options, limit: u64, peers: [Peer; 2], name: &str) -> Resul
             }
             Ok(figures)
         })?;
-        for (peer, [steady, start, goodput, retransmits]) in peers.iter().zip(&samples) {
-            let figures = [steady.show(1), start.show(0), goodput.show(1), retransmits.show(0)].join(" | ");
-            println!("| {flows} | {sender} | {peer} | {figures} |");
-        }
+        peers.iter().zip(&samples).for_each(|(peer, samples)| print_row((flows, sender), peer, samples));
     }
     save(&plot, options, name)
 }
@@ -87,10 +99,16 @@ fn measure(
     let lab = Lab::new(line(limit))?;
     lab.set_congestion_control(sender)?;
     let _running = peer.start(&lab, options, limit, "")?;
-    let ping = Probe::ping(&lab.tv)?;
+    under_load([&lab.tv, &lab.laptop, &lab.server], flows)
+}
+
+/// The first host pings while the second downloads from the third. Returns the added delays, and the figures of
+/// a row of the table.
+pub fn under_load([pinger, client, server]: [&Host; 3], flows: usize) -> Result<(Trace, [f64; 4])> {
+    let ping = Probe::ping(pinger)?;
     thread::sleep(IDLE);
     let started = std::time::Instant::now();
-    let iperf = Iperf::run(&lab.laptop, &lab.server, Family::V4, LENGTH, &["-R", "-P", &flows.to_string()])?;
+    let iperf = Iperf::run(client, server, Family::V4, LENGTH, &["-R", "-P", &flows.to_string()])?;
     let ended = started.elapsed();
     let trace = added(&ping.finish()?);
 

@@ -15,6 +15,7 @@ mod paper;
 mod peer;
 mod plot;
 mod policies;
+mod router;
 mod sample;
 mod soak;
 mod steady;
@@ -42,10 +43,15 @@ fn main() -> Result<()> {
     );
     let only = options.only.as_ref().map(fs::read_to_string).transpose()?;
     let (has_peers, mut left_over) = (peer::kernel_has_peers()?, String::new());
+    let has_board = lab::router::Board::chosen().is_ok();
     for case in Case::value_variants() {
         let name = case.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
         let is_chosen = options.cases.is_empty() || options.cases.contains(case);
         if !is_chosen || only.as_ref().is_some_and(|only| !only.lines().any(|line| line == name)) {
+            continue;
+        }
+        // `cargo xtask bench` starts this program once more for each board.
+        if case.needs_board() != has_board {
             continue;
         }
         if matches!(case, Case::Cake | Case::Police | Case::Jitter) && !has_peers {
@@ -86,5 +92,7 @@ fn run(case: Case, options: &Options) -> Result<()> {
         Case::WebPage => web_page::run(options),
         Case::Policies => policies::run(),
         Case::Ledger => ledger::run(options),
+        Case::Router => router::cost(options),
+        Case::RouterLatency => router::latency(options),
     }
 }

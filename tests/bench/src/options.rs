@@ -1,6 +1,6 @@
 //! The benchmarks' command line.
 
-use std::path::PathBuf;
+use std::{fmt::Display, path::PathBuf};
 
 use clap::{Parser, ValueEnum};
 
@@ -57,6 +57,17 @@ pub enum Case {
     Policies,
     /// The ledger with 10,000 and 100,000 gateways, on SQLite and PostgreSQL
     Ledger,
+    /// The emulated router's instructions for each byte, beside CAKE and HTB
+    Router,
+    /// What downloads add to a ping on the emulated router, beside CAKE
+    RouterLatency,
+}
+
+impl Case {
+    /// Whether it runs on a board, which `cargo xtask router` must have prepared.
+    pub fn needs_board(self) -> bool {
+        matches!(self, Self::Router | Self::RouterLatency)
+    }
 }
 
 /// Run it on a quiet machine: a compile in the background skews every figure.
@@ -72,6 +83,15 @@ pub struct Options {
     /// Where the plots go
     #[arg(long, default_value = "docs/plots")]
     pub plots: PathBuf,
+    /// Only these numbers of flows, in the cases of latency and of the router
+    #[arg(long, value_delimiter = ',', value_parser = clap::value_parser!(u16).range(1..=500))]
+    flows: Vec<u16>,
+    /// Only the router's limiters whose names contain one of these, such as `cake,kernel`
+    #[arg(long, value_delimiter = ',')]
+    limiters: Vec<String>,
+    /// Show where the MIPS router's instructions go
+    #[arg(long)]
+    pub profile: bool,
     /// Where to list the cases that this kernel cannot run
     #[arg(long, hide = true)]
     pub left_over: Option<PathBuf>,
@@ -80,4 +100,22 @@ pub struct Options {
     pub only: Option<PathBuf>,
     /// Which benchmarks to run [default: all]
     pub cases: Vec<Case>,
+}
+
+impl Options {
+    /// The numbers of flows that were asked for, or else the usual ones.
+    pub fn flows(&self, usual: &[usize]) -> Vec<usize> {
+        if self.flows.is_empty() {
+            usual.to_vec()
+        } else {
+            self.flows.iter().map(|each| (*each).into()).collect()
+        }
+    }
+
+    /// Those of `all` that were asked for.
+    pub fn contenders<T: Copy + Display>(&self, all: &[T]) -> Vec<T> {
+        let is_named = |name: String| self.limiters.iter().any(|word| name.contains(&word.to_lowercase()));
+        let is_chosen = |each: &T| self.limiters.is_empty() || is_named(each.to_string().to_lowercase());
+        all.iter().copied().filter(is_chosen).collect()
+    }
 }

@@ -59,6 +59,11 @@ impl Board {
         })
     }
 
+    /// The path of the kernel that it boots.
+    pub fn kernel(&self) -> PathBuf {
+        self.folder.join("kernel")
+    }
+
     /// Copies the board's initramfs and appends an archive of these files, which the kernel unpacks into `/`.
     pub(super) fn initramfs_with(&self, files: &[(&str, &[u8])]) -> Result<NamedTempFile> {
         let (folder, mut initramfs) = (TempDir::new()?, NamedTempFile::new()?);
@@ -82,7 +87,7 @@ impl Board {
             // The kernel prints only a panic there, and then ends the emulator.
             .args(["-append", &format!("console={} loglevel=1 panic=-1", self.console)])
             .arg("-kernel")
-            .arg(self.folder.join("kernel"))
+            .arg(self.kernel())
             .arg("-initrd")
             .arg(initramfs)
             .args(&self.options);

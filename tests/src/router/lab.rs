@@ -57,6 +57,11 @@ impl RouterLab {
         Ok(Self { tv, laptop, router, isp, server, switch, _delay: delay })
     }
 
+    /// Sets the congestion control of the server's new connections.
+    pub fn set_congestion_control(&self, name: &str) -> Result<()> {
+        network::set_congestion_control(&self.server, name)
+    }
+
     pub fn capture(&self, side: Side) -> Result<Capture> {
         match side {
             Side::Lan => Capture::start(&self.switch, TAPS[0]),

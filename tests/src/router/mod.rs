@@ -12,6 +12,7 @@
 mod board;
 mod capture;
 mod console;
+mod counter;
 mod daemon;
 mod firewall;
 mod lab;
@@ -21,6 +22,7 @@ pub use self::{
     board::Board,
     capture::Capture,
     console::Outcome,
+    counter::{Counter, Counts},
     daemon::Daemon,
     lab::{RouterLab, Side},
     machine::{LAN, Router, WAN_DEVICE},

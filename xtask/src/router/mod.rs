@@ -46,11 +46,18 @@ enum Job {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         filters: Vec<String>,
     },
+    /// The benchmarks on the board: `router`, `router-latency` or both
+    #[command(disable_help_flag = true)]
+    Bench {
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        options: Vec<String>,
+    },
 }
 
 pub fn run(options: &Options) -> Result<()> {
     match &options.job {
         Some(Job::Test { filters }) => options.router.test(filters),
+        Some(Job::Bench { options: given }) => options.router.bench(given),
         None => options.router.run("router", &[]),
     }
 }
@@ -65,6 +72,12 @@ impl Router {
         // One emulator at a time: they would upset each other's rates. The tests print what they measure.
         let always = ["--ignored", "--test-threads=1", "--nocapture"].map(String::from);
         self.start(test::build_for_router(&[&always[..], filters].concat())?)
+    }
+
+    pub fn bench(&self, options: &[String]) -> Result<()> {
+        setup::bench_tools()?;
+        // The daemon is the package's, so the one that the other cases take is never started.
+        self.run("bench", &[&["--ownband".into(), "ownband".into()], options].concat())
     }
 
     /// Runs one of the lab's programs.

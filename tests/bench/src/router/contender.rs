@@ -1,0 +1,69 @@
+//! What limits the traffic on the emulated router. Each limits both directions, as a home would have it.
+
+use std::fmt;
+
+use anyhow::Result;
+use lab::router::{Daemon, Router, WAN_DEVICE};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Contender {
+    Forwarding,
+    Cake,
+    Htb,
+    KernelPath,
+    Proxy,
+}
+
+impl fmt::Display for Contender {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Forwarding => "No limiter",
+            Self::Cake => "CAKE",
+            Self::Htb => "HTB with fq_codel",
+            Self::KernelPath => "Ownband, kernel path",
+            Self::Proxy => "Ownband, proxy",
+        })
+    }
+}
+
+impl Contender {
+    pub const ALL: [Self; 5] = [Self::Forwarding, Self::Cake, Self::Htb, Self::KernelPath, Self::Proxy];
+
+    /// `limit` is in IP bits a second.
+    pub fn start(self, router: &Router, limit: u64) -> Result<Option<Daemon<'_>>> {
+        // sqm-scripts shapes uploads on the WAN, and downloads on an ifb that the WAN's ingress redirects to.
+        let like_sqm = |shape: &dyn Fn(&str) -> String| {
+            router.sh(&format!(
+                "ip link add name ifb-wan type ifb; ip link set ifb-wan up; {}; {}
+                tc qdisc add dev {WAN_DEVICE} ingress
+                tc filter add dev {WAN_DEVICE} ingress matchall action mirred egress redirect dev ifb-wan",
+                shape(WAN_DEVICE),
+                shape("ifb-wan")
+            ))
+        };
+        match self {
+            Self::Forwarding => {}
+            // As piece_of_cake.qos, which washes the downloads' DSCP. With `overhead 0` it counts IP bytes.
+            Self::Cake => drop(like_sqm(&|device| {
+                let wash = if device == WAN_DEVICE { "nowash" } else { "wash" };
+                format!("tc qdisc add dev {device} root cake bandwidth {limit} overhead 0 besteffort {wash}")
+            })?),
+            // As simplest.qos, whose burst lasts a millisecond.
+            Self::Htb => drop(like_sqm(&|device| {
+                let burst = (limit / 8_000).max(1_749);
+                format!(
+                    "tc qdisc add dev {device} root handle 1: htb default 10
+                    tc class add dev {device} parent 1: classid 1:10 htb rate {limit} burst {burst} cburst {burst} \
+                        quantum {burst}
+                    tc qdisc add dev {device} parent 1:10 fq_codel limit 1001"
+                )
+            })?),
+            Self::KernelPath | Self::Proxy => {
+                let config =
+                    format!("download: {limit}bit\nupload: {limit}bit\nproxy: {}", self == Self::Proxy);
+                return Daemon::start(router, &config).map(Some);
+            }
+        }
+        Ok(None)
+    }
+}
