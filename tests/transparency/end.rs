@@ -2,6 +2,7 @@
 
 use std::{
     io::{self, ErrorKind, Read},
+    mem::MaybeUninit,
     net::{Shutdown, SocketAddr},
     thread::{self, JoinHandle},
     time::{Duration, Instant},
@@ -283,6 +284,10 @@ impl End {
         if socket.linger().unwrap().is_none_or(|time| time.is_zero()) {
             self.seen.closed = Some(now);
             return;
+        }
+        // The thread may start late. Data that came meanwhile would turn the FIN of this moment into a reset.
+        if !socket.peek(&mut [MaybeUninit::uninit()]).is_ok_and(|len| len > 0) {
+            let _ = socket.shutdown(Shutdown::Write);
         }
         let start = Instant::now();
         self.closing = Some(thread::spawn(move || {

@@ -11,18 +11,20 @@ use crate::{
 pub struct Limit {
     /// The words with which this limit's row in `docs/limits.md` starts.
     pub title: &'static str,
+    /// Whether the kernel path shows it too. Its smaller windows move a sender's packets and timers.
+    pub is_of_both_paths: bool,
     /// Tells whether this limit accounts for a difference that one side saw.
     pub explains: fn(&Runs<'_>, Side, Aspect) -> bool,
 }
 
 pub const ALL: [Limit; 7] = [
-    Limit { title: "An ICMP error", explains: icmp_error },
-    Limit { title: "An outage ends", explains: own_timers },
-    Limit { title: "A reader pauses", explains: buffers },
-    Limit { title: "A peer has just fallen silent", explains: last_second },
-    Limit { title: "A sender gives up", explains: late_delivery },
-    Limit { title: "Packets get through one way only", explains: one_way },
-    Limit { title: "The router forgets a connection", explains: forgotten },
+    Limit { title: "An ICMP error", is_of_both_paths: false, explains: icmp_error },
+    Limit { title: "An outage ends", is_of_both_paths: true, explains: own_timers },
+    Limit { title: "A reader pauses", is_of_both_paths: true, explains: buffers },
+    Limit { title: "A peer has just fallen silent", is_of_both_paths: false, explains: last_second },
+    Limit { title: "A sender gives up", is_of_both_paths: false, explains: late_delivery },
+    Limit { title: "Packets get through one way only", is_of_both_paths: true, explains: one_way },
+    Limit { title: "The router forgets a connection", is_of_both_paths: true, explains: forgotten },
 ];
 
 impl Runs<'_> {

@@ -29,7 +29,7 @@ use self::{
 };
 
 /// The scenes mostly wait, so two cores can play this many events at once.
-const EVENTS_AT_ONCE: usize = 4;
+const EVENTS_AT_ONCE: usize = 3;
 
 /// Tells a child process which event to play, and where to write what it saw.
 const PART: &str = "OWNBAND_PART";
@@ -44,12 +44,12 @@ struct Findings {
 
 impl Findings {
     fn add(&mut self, runs: &Runs<'_>, carrier: Carrier) {
-        // The limits are all the proxy's. The kernel path may differ in nothing.
-        let limits: &[_] = if carrier == Carrier::Proxy { &limits::ALL } else { &[] };
+        let limits =
+            || limits::ALL.iter().filter(|limit| carrier == Carrier::Proxy || limit.is_of_both_paths);
         for side in Side::BOTH {
             let mut aspects = runs.differences(side);
             aspects.retain(|aspect| {
-                let limit = limits.iter().find(|limit| (limit.explains)(runs, side, *aspect));
+                let limit = limits().find(|limit| (limit.explains)(runs, side, *aspect));
                 limit.inspect(|limit| *self.explained.entry(limit.title).or_default() += 1).is_none()
             });
             if !aspects.is_empty() {
@@ -122,7 +122,9 @@ fn every_scene_looks_the_same_with_and_without_us() {
 fn the_manual_lists_every_difference_that_is_let_pass() {
     let manual = include_str!("../../docs/limits.md");
     for limit in limits::ALL {
-        assert!(manual.contains(&format!("\n| {}", limit.title)), "{}", limit.title);
+        let row = manual.lines().find(|line| line.starts_with(&format!("| {}", limit.title)));
+        let paths = if limit.is_of_both_paths { "| Both |" } else { "| Proxy |" };
+        assert!(row.is_some_and(|row| row.contains(paths)), "{}", limit.title);
     }
     assert!(manual.contains(&format!("within {} s", compare::TOLERANCE)));
 }
