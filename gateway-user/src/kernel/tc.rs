@@ -97,6 +97,12 @@ impl Shape {
         burst - (burst / 4).max(self.packet() as u32)
     }
 
+    /// The bytes a second to set in a qdisc for this rate. A qdisc counts the Ethernet header even where the line
+    /// has less overhead, so it gets that back for full packets. Smaller ones still pay a little too much.
+    fn in_qdisc(self, rate: Rate) -> u64 {
+        rate.bytes() * self.packet() / u64::from(self.mtu + self.overhead)
+    }
+
     /// The bytes that the qdiscs must add to each packet for the line's overhead. They count the Ethernet header
     /// already.
     fn extra_bytes(self) -> u16 {
@@ -153,7 +159,7 @@ impl Tree {
         const PEAK_RATE_64: u16 = 5;
         const BURST: u16 = 6;
         const PEAK_BURST: u16 = 7;
-        let (rate, burst) = (shape.limit.bytes(), shape.burst(shape.limit, TOTAL_BURST));
+        let (rate, burst) = (shape.in_qdisc(shape.limit), shape.burst(shape.limit, TOTAL_BURST));
         // A peak rate that is out of reach limits nothing, but its burst sets the size above which tbf splits
         // packets.
         let peak = if shape.largest_packet() < burst { 2 * Rate::MAX.bytes() } else { 0 };
@@ -202,7 +208,7 @@ impl Tree {
     /// Adds the leaf, or changes it in place.
     pub async fn set(&mut self, leaf: Leaf, setting: Setting) -> Result<()> {
         let (Setting { rate, weight, rank }, shape) = (setting, self.shape);
-        let own = Bucket { rate: rate.bytes(), burst: shape.leaf_burst(leaf, rate) };
+        let own = Bucket { rate: shape.in_qdisc(rate), burst: shape.leaf_burst(leaf, rate) };
         // The quantum weighs the leaves against each other only while the root token bucket holds them back.
         let quantum = shape.packet() as u32 * (weight.thousandths() / 1_000).clamp(1, 16);
         let class = HtbClass { own, ceiling: own, quantum, rank, overhead: shape.extra_bytes() };
