@@ -122,6 +122,8 @@ fn loading_takes_no_more_memory_than_the_manual_says() {
     const WATCH: &str =
         "while [ ! -e /tmp/enough ]; do grep MemFree /proc/meminfo; sleep 0.02; done > /tmp/free &";
     on_router(LINE, |lab| {
+        // Since Linux 6.7 a core can keep megabytes of free pages to itself, which `MemFree` leaves out.
+        lab.router.sh("echo 1000 > /proc/sys/vm/percpu_pagelist_high_fraction; sleep 5").unwrap();
         let before = lab.router.memory("MemFree").unwrap();
         lab.router.sh(WATCH).unwrap();
         let daemon = Daemon::start(&lab.router, &Path::Proxy.settings()).unwrap();
