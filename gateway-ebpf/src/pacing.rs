@@ -99,16 +99,16 @@ fn handshake(skb: &Skb, packet: &Packet, direction: Direction, may_lower: bool) 
 #[inline(always)]
 pub fn timing(sender: Sender, is_crowded: bool) -> Timing {
     match sender {
-        Sender::Unknown => Timing::None,
-        _ if is_crowded => Timing::Excused,
-        _ => Timing::Since(Ticks::from_nanos(exact_now()).stamp()),
+        Sender::Unknown => Timing::NONE,
+        _ if is_crowded => Timing::EXCUSED,
+        _ => Timing::since(Ticks::from_nanos(exact_now()).stamp()),
     }
 }
 
 /// Adjusts the window of a packet's flow by how long the packet has waited.
 #[inline(always)]
 pub fn depart(skb: &Skb, direction: Direction, timing: Timing) -> Option<()> {
-    if matches!(timing, Timing::None) {
+    if timing == Timing::NONE {
         return None;
     }
     let mut packet = Packet::zeroed();
@@ -117,7 +117,7 @@ pub fn depart(skb: &Skb, direction: Direction, timing: Timing) -> Option<()> {
         packet.key.reverse();
     }
     let now = Ticks::from_nanos(exact_now());
-    let wait = if let Timing::Since(queued_at) = timing { queued_at.wait(now) } else { 0 };
+    let wait = timing.wait(now);
     let invited = entry(PACING.get_ptr_mut(&packet.key))?.depart(&packet, direction, wait, now);
     if direction == Direction::Down && invited != 0 {
         entry(INVITATIONS.get_ptr_mut(0))?.arrive(invited);

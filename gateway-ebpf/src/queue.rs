@@ -84,7 +84,7 @@ pub fn of_proxy(skb: &Skb, lan: &Lan, packet: &Packet) -> Option<i32> {
     let queues = QUEUES.get(0).filter(|queues| queues.entries[UP] != 0 && now() <= queues.lease_end)?;
     let (leaf, timing) = match entry(FLOWS.get_ptr_mut(&packet.key)) {
         Some(flow) => choose(queues, packet, Direction::Up, flow, Sender::Unknown)?,
-        None => (Leaf::COMMON, Timing::None),
+        None => (Leaf::COMMON, Timing::NONE),
     };
     skb.address_to_leaf(leaf, lan, timing);
     Some(transmit_on(queues.entries[UP]))
@@ -99,7 +99,7 @@ fn choose(
     sender: Sender,
 ) -> Option<(Leaf, Timing)> {
     if packet.is_bare_tcp() && sender == Sender::Unknown {
-        return Some((Leaf::LIGHT, Timing::None));
+        return Some((Leaf::LIGHT, Timing::NONE));
     }
     let class = ClassKey::new(DeviceKey::new(flow.mac, packet.key.client), flow.class());
     leaf_of(queues, &class, packet, direction, flow.path != Path::Proxied as u8, sender)

@@ -11,7 +11,7 @@ use aya_ebpf::{
 use bytemuck::Pod;
 use gateway_common::{
     maps::{Labels, Lan, Leaf, Mac, capacity},
-    pacing::Stamp,
+    pacing::{Stamp, Ticks},
     parse::packet::{Frame, Packet},
 };
 
@@ -27,23 +27,31 @@ const PACKET_HOST: u32 = 0;
 /// Tags a packet that the proxy or a queue sent, on its way to a LAN's ingress, so that it is not shaped twice. The
 /// tag is kept in `tc_index`, because other tools own the packet mark.
 const OWN_PACKET: u32 = 0x0b4d;
-/// Tags a packet while it is in a queue, also in `tc_index`. The low byte holds its LAN's slot.
-const QUEUED: u32 = 0x4d00;
-/// Takes the place of `QUEUED` if the packet's wait is measured. The bits between this one and the LAN's slot hold
-/// a `Stamp`: a redirect would clear the packet's own time.
-const TIMED: u32 = 0x8000;
-/// Takes the place of `QUEUED` for [`Timing::Excused`].
-const EXCUSED: u32 = 0x4e00;
-const _: () = assert!((Stamp::MASK + 1) * capacity::LANS == TIMED);
 
-/// What a packet's time in the queue means for its flow's window.
-#[derive(Clone, Copy)]
-pub enum Timing {
+/// What a packet's time in the queue means for its flow's window. With its LAN's slot in the low bits, this is the
+/// packet's tag in `tc_index` while it is queued. It is no enum, since older verifiers refuse an enum's unset bytes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Timing(u32);
+
+impl Timing {
     /// The flow has no window of ours.
-    None,
-    Since(Stamp),
-    /// It counts as no wait at all.
-    Excused,
+    pub const NONE: Self = Self(0x4d00);
+    /// The wait counts as none at all.
+    pub const EXCUSED: Self = Self(0x4e00);
+    /// With this bit, those below it hold a `Stamp`. A redirect would clear the packet's own time.
+    const TIMED: u32 = 0x8000;
+
+    #[inline(always)]
+    pub fn since(stamp: Stamp) -> Self {
+        const _: () = assert!((Stamp::MASK + 1) * capacity::LANS == Timing::TIMED);
+        Self(Self::TIMED | (stamp.0 * capacity::LANS))
+    }
+
+    /// The ticks for which the packet counts as having waited.
+    #[inline(always)]
+    pub fn wait(self, now: Ticks) -> u32 {
+        if self.0 < Self::TIMED { 0 } else { Stamp((self.0 / capacity::LANS) & Stamp::MASK).wait(now) }
+    }
 }
 
 pub struct Skb(pub TcContext);
@@ -158,12 +166,7 @@ impl Skb {
     pub fn address_to_leaf(&self, leaf: Leaf, lan: &Lan, timing: Timing) {
         // SAFETY: the kernel's pointer is valid, and tc programs may write this field.
         unsafe { (*self.raw()).priority = leaf.class_id() };
-        let tag = match timing {
-            Timing::None => QUEUED,
-            Timing::Since(stamp) => TIMED | (stamp.0 * capacity::LANS),
-            Timing::Excused => EXCUSED,
-        };
-        self.set_tc_index(tag | lan.slot);
+        self.set_tc_index(timing.0 | lan.slot);
     }
 
     /// Removes the tag of a queued packet, and returns its LAN's slot and its timing.
@@ -171,13 +174,9 @@ impl Skb {
     pub fn take_queue_tag(&self) -> Option<(u32, Timing)> {
         let tag = field!(self, tc_index);
         self.set_tc_index(0);
-        let timing = match tag & 0xff00 {
-            QUEUED => Timing::None,
-            EXCUSED => Timing::Excused,
-            TIMED.. => Timing::Since(Stamp((tag / capacity::LANS) & Stamp::MASK)),
-            _ => return None,
-        };
-        Some((tag % capacity::LANS, timing))
+        let (slot, timing) = (tag % capacity::LANS, Timing(tag - tag % capacity::LANS));
+        (timing == Timing::NONE || timing == Timing::EXCUSED || tag >= Timing::TIMED)
+            .then_some((slot, timing))
     }
 
     /// Sets the window of a TCP packet.
