@@ -34,7 +34,7 @@ pub fn ingress(skb: &Skb) -> Option<i32> {
     }
 
     let mut steering = steer::lookup(lan, &packet);
-    let mut flow = flows::track(skb, lan, &packet, UP, steering.as_deref());
+    let mut flow = flows::track(skb, lan, &packet, UP, steering.as_deref().map(|entry| &entry.steering));
     if packet.is_syn()
         && let Some(flow) = &mut flow
     {
@@ -79,7 +79,7 @@ pub fn egress(skb: &Skb) -> Option<i32> {
     classify::snoop(skb, lan, &packet, DOWN);
 
     let steering = steer::lookup(lan, &packet);
-    let mut flow = flows::track(skb, lan, &packet, DOWN, steering.as_deref());
+    let mut flow = flows::track(skb, lan, &packet, DOWN, steering.as_deref().map(|entry| &entry.steering));
     if lan.times_arrivals != 0 && flow.is_some() {
         arrivals::note(skb, &packet);
     }

@@ -9,7 +9,7 @@ use aya_ebpf::{
 use gateway_common::{
     maps::{
         Address, Arrival, ClassKey, ClassRecord, Control, Counter, DeviceKey, Flow, FlowKey, Lan, Queues,
-        Steering, capacity,
+        SteeringEntry, capacity,
     },
     mark::Mark,
     pacing::{Invitations, Pacing},
@@ -63,7 +63,7 @@ pub static DEVICES: LruHashMap<DeviceKey, u8> = LruHashMap::with_max_entries(cap
 
 /// The flows that the proxy has taken. The daemon sizes this map from its connection limit.
 #[map]
-pub static STEERING: HashMap<FlowKey, Steering> = HashMap::with_max_entries(1, BPF_F_NO_PREALLOC);
+pub static STEERING: HashMap<FlowKey, SteeringEntry> = HashMap::with_max_entries(1, BPF_F_NO_PREALLOC);
 
 /// The ports of each fragmented packet, keyed by its addresses and, in place of the ports, its fragment id.
 #[map]

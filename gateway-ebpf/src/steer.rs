@@ -4,7 +4,7 @@
 use core::mem::MaybeUninit;
 
 use gateway_common::{
-    maps::{Control, Direction, Flow, FlowKey, HeldAck, HeldSyn, Labels, Lan, Notice, Path, Peer, Steering},
+    maps::{Control, Direction, Flow, FlowKey, HeldAck, HeldSyn, Labels, Lan, Notice, Path, Steering, SteeringEntry},
     parse::packet::{Packet, tcp_flags, traits},
 };
 
@@ -17,7 +17,7 @@ use crate::{
 /// The steering entry of the packet's flow, if the proxy carries that flow on
 /// this LAN.
 #[inline(always)]
-pub fn lookup(lan: &Lan, packet: &Packet) -> Option<&'static mut Steering> {
+pub fn lookup(lan: &Lan, packet: &Packet) -> Option<&'static mut SteeringEntry> {
     if packet.key.protocol != FlowKey::TCP {
         return None;
     }
@@ -45,7 +45,7 @@ pub fn divert(
     control: &Control,
     lan: &Lan,
     packet: &mut Packet,
-    steering: &mut Steering,
+    steering: &mut SteeringEntry,
     direction: Direction,
 ) -> i32 {
     if !packet.has(traits::ICMP_ERROR) {
@@ -116,7 +116,6 @@ fn hold(skb: &Skb, lan: &Lan, packet: &Packet, flow: &Flow) -> Option<()> {
         client_mac: flow.mac,
         path: Path::Proxied as u8,
         _pad: 0,
-        peers: [Peer::UNHEARD; 2],
     };
     held.lan_mtu = lan.mtu;
     held.len = packet.ip_len;
@@ -132,7 +131,7 @@ fn hold(skb: &Skb, lan: &Lan, packet: &Packet, flow: &Flow) -> Option<()> {
 /// the other end does not take a dead peer for alive. Returns `Some` if the packet was held. `direction` is the
 /// packet's, which is also the direction in which that peer sends.
 #[inline(always)]
-pub fn hold_ack(skb: &Skb, packet: &Packet, steering: &mut Steering, direction: Direction) -> Option<()> {
+pub fn hold_ack(skb: &Skb, packet: &Packet, steering: &mut SteeringEntry, direction: Direction) -> Option<()> {
     let peer = &mut steering.peers[direction as usize];
     if !peer.is_bare_ack(packet) {
         return None;

@@ -4,7 +4,7 @@
 use std::{collections::VecDeque, time::Duration};
 
 use anyhow::Result;
-use gateway_common::maps::{Control, FlowKey, Path, Steering};
+use gateway_common::maps::{Control, FlowKey, Path, Steering, SteeringEntry};
 use tracing::error;
 
 use crate::kernel::{
@@ -31,7 +31,7 @@ pub fn connections_within(capacity: u32) -> u32 {
 }
 
 pub struct SteeringMap {
-    table: Table<FlowKey, Steering>,
+    table: Table<FlowKey, SteeringEntry>,
     control: Slots<Control>,
     veth: u32,
     /// Ended flows and when each entry may go, oldest first.
@@ -58,7 +58,7 @@ impl SteeringMap {
     }
 
     pub fn set(&mut self, key: &FlowKey, steering: &Steering) -> bool {
-        self.table.insert(key, steering).is_ok()
+        self.table.insert(key, &(*steering).into()).is_ok()
     }
 
     pub fn linger(&mut self, key: FlowKey, now: Duration) {

@@ -14,7 +14,7 @@ pub use class::{ClassKey, ClassRecord, Lane, Leaf, LeafRequest, Queues};
 pub use flow::{Counter, Flow, Path, flow_flags};
 pub use peer::Peer;
 pub use sample::{Amendment, Sample, SampleKind};
-pub use steering::{Control, HeldAck, HeldSyn, LISTENER_PORT, Labels, Lan, Notice, Steering};
+pub use steering::{Control, HeldAck, HeldSyn, LISTENER_PORT, Labels, Lan, Notice, Steering, SteeringEntry};
 
 pub use crate::{
     address::{Address, DeviceKey, Mac},

@@ -1,5 +1,7 @@
 //! How the daemon tells the kernel which packets to divert, and the reverse.
 
+use core::ops::{Deref, DerefMut};
+
 use bytemuck::{Pod, Zeroable};
 
 use super::{flow::Path, peer::Peer};
@@ -88,9 +90,37 @@ pub struct Steering {
     /// gave the flow back, and the entry only serves to send its SYN on.
     pub path: u8,
     pub _pad: u8,
-    /// The client and the server. The array is indexed by the [`Direction`] in which each sends, as part of
-    /// the released map layout.
+}
+
+/// The value of the steering map: how a flow is steered, and what the kernel programs have seen of its two ends.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct SteeringEntry {
+    pub steering: Steering,
+    /// The client and the server, indexed by the [`Direction`] in which each sends.
     pub peers: [Peer; 2],
+}
+
+impl From<Steering> for SteeringEntry {
+    fn from(steering: Steering) -> Self {
+        Self { steering, peers: [Peer::UNHEARD; 2] }
+    }
+}
+
+impl Deref for SteeringEntry {
+    type Target = Steering;
+
+    #[inline(always)]
+    fn deref(&self) -> &Steering {
+        &self.steering
+    }
+}
+
+impl DerefMut for SteeringEntry {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Steering {
+        &mut self.steering
+    }
 }
 
 /// A client's SYN, taken off the wire until the daemon has tried the server.
