@@ -84,12 +84,14 @@ fn a_fast_uploads_window_grows_far_beyond_its_first() {
 fn a_writer_that_never_reads_learns_that_its_peer_has_reset() {
     let lab = strict_lab(Line::default());
     let daemon = start(&lab, CONFIG);
+    // The client holds less than half of what is sent, and the proxy's smallest buffers hold the rest.
+    lab.tv.set("ipv4/tcp_rmem", "4096 8192 8192").unwrap();
     for family in Family::BOTH {
         let (mut client, mut server) = connect(&lab, family);
-        SockRef::from(&client).set_recv_buffer_size(sockets::BUFFER).unwrap();
-        server.write_all(&[0; 150_000]).unwrap();
-        let is_taken = || (sockets::info(&SockRef::from(&server)).tcpi_bytes_acked == 150_000).then_some(());
+        server.write_all(&[0; 20_000]).unwrap();
+        let is_taken = || (sockets::info(&SockRef::from(&server)).tcpi_bytes_acked == 20_000).then_some(());
         wait_for("the proxy to take it all", is_taken).unwrap();
+        assert!(client.peek(&mut [0; 20_000]).unwrap() < 10_000, "the proxy holds the rest");
         SockRef::from(&server).set_linger(Some(Duration::ZERO)).unwrap();
         drop(server);
         let failure = (0..1_000).find_map(|_| client.write_all(&[0; 65_536]).err());
