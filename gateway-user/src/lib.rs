@@ -19,6 +19,7 @@ pub mod kernel;
 mod privileges;
 mod proxy;
 mod released;
+mod restart;
 mod serve;
 mod shapers;
 pub mod store;

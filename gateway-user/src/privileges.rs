@@ -1,7 +1,7 @@
 //! Drops the Linux capabilities that a thread does not need. Each thread has its own set, and starts with that of
 //! the thread that made it.
 
-use caps::{CapSet, Capability, Capability::*, CapsHashSet};
+use caps::{CapSet, Capability, Capability::*, CapsHashSet, errors::CapsError};
 use tracing::warn;
 
 /// What a thread needs capabilities for. Each level includes those before it.
@@ -28,6 +28,18 @@ const NEEDS: [(Capability, Need); 8] = [
 
 /// Permanently drops each of the calling thread's capabilities that `most` and the levels below it do not need.
 pub fn keep_only(most: Need) {
+    shed(most, |_| caps::clear(None, CapSet::Inheritable));
+}
+
+/// Drops the capabilities that no daemon needs, and leaves the rest to a program that this thread executes.
+pub fn keep_for_successor() {
+    // A daemon that does not run as root has its capabilities through this set.
+    shed(Need::Namespace, |kept| {
+        caps::set(None, CapSet::Inheritable, &(&caps::read(None, CapSet::Inheritable)? & kept))
+    });
+}
+
+fn shed(most: Need, set_inheritable: impl Fn(&CapsHashSet) -> Result<(), CapsError>) {
     let shed = || -> anyhow::Result<()> {
         let held = caps::read(None, CapSet::Permitted)?;
         // Without CAP_BPF and CAP_PERFMON, shaping must keep CAP_SYS_ADMIN, from which those two were split.
@@ -35,7 +47,7 @@ pub fn keep_only(most: Need) {
         let needed = NEEDS.iter().filter(|(_, need)| *need <= most || is_stand_in);
         let kept: CapsHashSet =
             needed.map(|(capability, _)| *capability).filter(|each| held.contains(each)).collect();
-        caps::clear(None, CapSet::Inheritable)?;
+        set_inheritable(&kept)?;
         caps::set(None, CapSet::Effective, &kept)?;
         caps::set(None, CapSet::Permitted, &kept)?;
         Ok(nix::sys::prctl::set_no_new_privs()?)

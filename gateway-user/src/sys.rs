@@ -5,7 +5,7 @@
 use std::{
     io,
     mem::MaybeUninit,
-    os::fd::{AsFd, AsRawFd, OwnedFd},
+    os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd, RawFd},
 };
 
 use socket2::{SockAddr, SockAddrStorage};
@@ -143,6 +143,53 @@ pub fn readiness(source: &impl AsFd) -> io::Result<AsyncFd<OwnedFd>> {
     let fd = source.as_fd().try_clone_to_owned()?;
     // SAFETY: an `OwnedFd` stays open and the same, and no caller replaces it.
     Ok(unsafe { AsyncFd::register_with_interest(fd, Interest::READABLE) }?)
+}
+
+/// Says whether a descriptor stays open when this process executes another program.
+pub fn keep_across_exec(number: RawFd, is_kept: bool) -> io::Result<()> {
+    // SAFETY: it takes no pointers, and fails if the descriptor is not open.
+    check(unsafe { libc::fcntl(number, libc::F_SETFD, if is_kept { 0 } else { libc::FD_CLOEXEC }) }).map(drop)
+}
+
+/// Takes a descriptor that the program before this one has kept open. Fails for any other, and at a second call.
+pub fn claim_inherited(number: RawFd) -> io::Result<OwnedFd> {
+    // SAFETY: it takes no pointers, and fails if the descriptor is not open.
+    if number <= libc::STDERR_FILENO || check(unsafe { libc::fcntl(number, libc::F_GETFD) })? != 0 {
+        return Err(io::Error::from_raw_os_error(libc::EBADF));
+    }
+    keep_across_exec(number, false)?;
+    // SAFETY: all that this process owns is marked close-on-exec, and this was not.
+    Ok(unsafe { OwnedFd::from_raw_fd(number) })
+}
+
+/// Gives a descriptor the lowest free number, if that is lower than its own.
+pub fn move_to_lowest(descriptor: OwnedFd) -> io::Result<OwnedFd> {
+    Ok(std::cmp::min_by_key(descriptor.try_clone()?, descriptor, AsRawFd::as_raw_fd))
+}
+
+/// Calls `bpf` with a command that takes only numbers.
+fn bpf(command: libc::c_int, fields: [u32; 4]) -> io::Result<libc::c_int> {
+    // SAFETY: the kernel reads `fields` and takes the rest for zero. Neither caller's command has a pointer.
+    check(unsafe { libc::syscall(libc::SYS_bpf, command, fields.as_ptr(), size_of_val(&fields)) }
+        as libc::c_int)
+}
+
+/// Attaches a program by tcx link, ahead of all others. aya can do that too, but keeps the descriptor to itself.
+pub fn link_first(program: &impl AsFd, ifindex: u32, is_ingress: bool) -> io::Result<OwnedFd> {
+    const LINK_CREATE: libc::c_int = 28;
+    const TCX_INGRESS: u32 = 46;
+    const TCX_EGRESS: u32 = 47;
+    const BEFORE: u32 = 1 << 3;
+    let side = if is_ingress { TCX_INGRESS } else { TCX_EGRESS };
+    let link = bpf(LINK_CREATE, [program.as_fd().as_raw_fd() as u32, ifindex, side, BEFORE])?;
+    // SAFETY: the kernel has just made the descriptor, for us.
+    Ok(unsafe { OwnedFd::from_raw_fd(link) })
+}
+
+/// Puts another program into a link.
+pub fn update_link(link: &impl AsFd, program: &impl AsFd) -> io::Result<()> {
+    const LINK_UPDATE: libc::c_int = 29;
+    bpf(LINK_UPDATE, [link.as_fd().as_raw_fd() as u32, program.as_fd().as_raw_fd() as u32, 0, 0]).map(drop)
 }
 
 /// Under `SCHED_BATCH`, the calling thread does not displace another as it wakes.

@@ -210,15 +210,21 @@ fn every_thread_gives_up_the_capabilities_that_it_no_longer_needs() {
         CAP_SYS_RESOURCE,
     ];
     let allowed: u64 = kept.iter().map(caps::Capability::bitmask).sum();
-    let threads: Vec<_> =
-        fs::read_dir(format!("/proc/{}/task", daemon.process.0.id())).unwrap().flatten().collect();
-    assert!(threads.len() >= 2);
-    for status in threads.iter().flat_map(|thread| fs::read_to_string(thread.path().join("status"))) {
+    let statuses = || -> Vec<String> {
+        let threads = fs::read_dir(format!("/proc/{}/task", daemon.process.0.id())).unwrap().flatten();
+        threads.flat_map(|thread| fs::read_to_string(thread.path().join("status"))).collect()
+    };
+    let first = statuses();
+    assert!(first.len() >= 3);
+    daemon.restart().unwrap();
+    for status in [first, statuses()].concat() {
         let field = |name| {
             u64::from_str_radix(status.split_once(name).unwrap().1.split_whitespace().next().unwrap(), 16)
                 .unwrap()
         };
-        assert_eq!([field("CapPrm:") & !allowed, field("NoNewPrivs:")], [0, 1], "{status}");
+        // The successor of a restart in place has only what the thread that executes it had.
+        let further = if status.starts_with("Name:\tlauncher\n") { CAP_SYS_ADMIN.bitmask() } else { 0 };
+        assert_eq!([field("CapPrm:") & !allowed, field("NoNewPrivs:")], [further, 1], "{status}");
     }
     daemon.reload(&format!("{BOTH_SLOW}hook: xdp")).unwrap();
     assert_eq!(daemon.status().unwrap()["warnings"], serde_json::json!([]));

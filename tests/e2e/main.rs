@@ -30,6 +30,7 @@ mod packages;
 mod page;
 mod queues;
 mod released;
+mod restarting;
 mod rig;
 mod shaping;
 mod tunnels;

@@ -115,6 +115,15 @@ impl<'a> Ownband<'a> {
         wait_for("the reload", || attempts().ok().filter(|now| *now > before)).map(drop)
     }
 
+    /// Restarts the daemon in place by its signal, and waits until the next one answers.
+    pub fn restart(&self) -> Result<()> {
+        let restarts = || self.log().matches("restarted in place").count();
+        let before = restarts();
+        self.process.signal(Signal::SIGUSR2)?;
+        wait_for("the restart", || (restarts() > before && self.status().is_ok()).then_some(()))
+            .with_context(|| self.log())
+    }
+
     pub fn stop(&mut self) -> Result<()> {
         self.process.signal(Signal::SIGTERM)?;
         ensure!(self.process.wait()?.success(), "the daemon failed:\n{}", self.log());

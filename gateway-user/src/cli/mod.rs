@@ -8,6 +8,7 @@ mod devices;
 mod doctor;
 mod flows;
 mod logging;
+mod restart;
 mod secrets;
 mod status;
 mod table;
@@ -22,6 +23,7 @@ use anyhow::{Result, bail};
 use clap::{Args, Parser};
 use gateway_core::config::{Cap, Download, InterfaceName, ListenAddress, Overrides};
 
+use self::restart::NoDaemon;
 use crate::{
     config_file::{DEFAULT_PATH, Source},
     daemon,
@@ -32,8 +34,16 @@ use crate::{
 #[derive(Parser)]
 #[command(name = "ownband", version)]
 enum Command {
-    /// Shape traffic, in the foreground; SIGHUP reloads the config
-    Run(ConfigArgs),
+    /// Shape traffic, in the foreground; SIGHUP reloads the config, and SIGUSR2 restarts in place
+    Run {
+        #[command(flatten)]
+        config: ConfigArgs,
+        /// Only try whether this binary can take over from a daemon that writes this version of the handover
+        #[arg(long, hide = true, value_name = "VERSION")]
+        rehearse: Option<u32>,
+    },
+    /// Let the installed binary take over from the running daemon, with every connection
+    Restart,
     /// Check a config and show what it means
     Check {
         #[command(flatten)]
@@ -150,7 +160,11 @@ pub fn main() -> ExitCode {
         }
         Err(error) => {
             let _ = writeln!(io::stderr(), "error: {error:#}");
-            if error.is::<Unfit>() { ExitCode::from(Unfit::EXIT_STATUS) } else { ExitCode::FAILURE }
+            match error {
+                error if error.is::<Unfit>() => Unfit::EXIT_STATUS.into(),
+                error if error.is::<NoDaemon>() => NoDaemon::EXIT_STATUS.into(),
+                _ => ExitCode::FAILURE,
+            }
         }
     }
 }
@@ -162,10 +176,14 @@ fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
 /// Runs a subcommand, and returns the text to print.
 fn execute(command: Command) -> Result<String> {
     match command {
-        Command::Run(args) => {
-            logging::start()?;
-            block_on(daemon::run(args.source()?)).map(|()| String::new())
+        Command::Run { config, rehearse: Some(version) } => {
+            block_on(daemon::rehearse(config.source()?, version))
         }
+        Command::Run { config, rehearse: None } => {
+            logging::start()?;
+            block_on(daemon::run(config.source()?)).map(|()| String::new())
+        }
+        Command::Restart => restart::run(),
         Command::Doctor { config, json } => block_on(doctor::run(config.source(), json)),
         Command::Clean { wait } => block_on(clean::run(wait)),
         Command::Check { config, kernel } => {

@@ -8,8 +8,11 @@ mod chores;
 mod classifier;
 mod leases;
 mod monitor;
+mod restart;
 mod run;
 mod shell;
+mod start;
 mod state_dir;
 
+pub use restart::rehearse;
 pub use run::run;

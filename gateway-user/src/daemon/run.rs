@@ -1,14 +1,16 @@
 //! The daemon's life: it starts everything, waits for what happens, and leaves the kernel as it found it.
 
-use std::{future::pending, time::Duration};
+use std::{
+    future::pending,
+    os::{fd::AsRawFd, unix::net},
+    time::Duration,
+};
 
 use anyhow::{Result, bail};
-use gateway_core::{
-    budget::Budget,
-    controller::{Action, Controller, Event},
-    credits::GrantState,
-};
+use gateway_core::{controller::Event, credits::GrantState};
+use nix::sys::signal::SigSet;
 use tokio::{
+    net::UnixListener,
     signal::unix::{Signal, SignalKind, signal},
     sync::mpsc,
     task::yield_now,
@@ -17,20 +19,24 @@ use tracing::info;
 
 use super::{
     answers, chores,
-    classifier::Classifier,
-    monitor::Monitor,
+    restart::Restarts,
     shell::{self, Daemon},
-    state_dir::StateDir,
+    start::{self, Inheritance},
 };
 use crate::{
     agent::Agent,
     clock::{self, Ticker, until},
     config_file::Source,
-    fault::{Fault, Unfit},
-    kernel::{self, Changes, Kernel, arrivals::Arrivals, classes::ClassMap, survey::INSTALL_MODULES},
+    kernel::{Changes, arrivals::Arrivals, hooks::Hooks, programs::RETURN},
     privileges::{self, Need},
-    serve::{Asker, Query, control, http},
-    shapers::{KernelPath, ProxyHost, Shapers},
+    restart::{
+        Launcher, SIGNALS,
+        handover::{Descriptor, Handover},
+    },
+    serve::{
+        Asker, Query,
+        control::{self, Requester},
+    },
     sys,
 };
 
@@ -44,71 +50,90 @@ struct Inputs {
     signals: Signals,
     changes: Changes,
     queries: mpsc::Receiver<Query>,
+    requesters: mpsc::Receiver<Requester>,
 }
 
 struct Signals {
     hangup: Signal,
+    user_2: Signal,
+    stop: StopSignals,
+}
+
+struct StopSignals {
     terminate: Signal,
     interrupt: Signal,
 }
 
 enum Order {
     Reload,
+    Restart,
     Stop,
 }
 
 impl Signals {
     fn catch() -> Result<Self> {
-        Ok(Self {
+        let signals = Self {
             hangup: signal(SignalKind::hangup())?,
-            terminate: signal(SignalKind::terminate())?,
-            interrupt: signal(SignalKind::interrupt())?,
-        })
+            user_2: signal(SignalKind::user_defined2())?,
+            stop: StopSignals {
+                terminate: signal(SignalKind::terminate())?,
+                interrupt: signal(SignalKind::interrupt())?,
+            },
+        };
+        SigSet::from_iter(SIGNALS).thread_unblock()?;
+        Ok(signals)
     }
 
     async fn next(&mut self) -> Order {
         tokio::select! {
             _ = self.hangup.recv() => Order::Reload,
-            _ = self.terminate.recv() => Order::Stop,
-            _ = self.interrupt.recv() => Order::Stop,
+            _ = self.user_2.recv() => Order::Restart,
+            () = self.stop.next() => Order::Stop,
         }
     }
 }
 
-pub async fn run(source: Source) -> Result<()> {
-    privileges::keep_only(Need::Namespace);
-    let (asker, queries) = Asker::channel();
-    let mut inputs = Inputs { signals: Signals::catch()?, changes: Changes::watch()?, queries };
-    let setup = shell::setup(source.load()?);
-    let control = control::bind()?;
+impl StopSignals {
+    async fn next(&mut self) {
+        tokio::select! {
+            _ = self.terminate.recv() => {}
+            _ = self.interrupt.recv() => {}
+        }
+    }
+}
 
-    let mut proxy = ProxyHost::new(Budget::new(&setup.config, setup.ram).connections);
-    let (mut kernel, queue_device) = Kernel::start(&setup.config.lan, proxy.steering_capacity).await?;
-    kernel.programs.forward_log()?;
-    let (state, choices) = StateDir::open(&setup.config.state_dir)?;
-    let (controller, actions) =
-        Controller::start(setup, choices, kernel::offloading().flatten(), shell::now())?;
-    let (plan, mut arrivals) = (controller.plan(), Arrivals::open(&kernel.programs)?);
-    let kernel_path = KernelPath::new(queue_device, ClassMap::open(&kernel.programs)?, plan.shares.clone());
-    let classifier = Classifier::open(&kernel.programs)?;
-    // The proxy starts ahead of the other actions, so that its connections are reset if the daemon is killed. A
-    // killed process closes its descriptors from the highest down, and the resets get out only while the veth's tcx
-    // link is open. So every socket needs a higher descriptor than that link, and no descriptor that is opened
-    // before this point may ever be closed.
-    proxy.configure(&mut kernel, plan.proxy, plan.shares).await;
-    let mut daemon = Daemon {
-        controller,
-        kernel,
-        classifier,
-        shapers: Shapers { kernel_path, proxy },
-        agent: None,
-        state,
-        http: http::Server::new(asker.clone()),
-        monitor: Monitor::new(),
+/// Splits a handover into the control socket, the command that waits for the outcome, and the rest.
+fn unpack(handover: Handover) -> Result<(UnixListener, Option<Requester>, Inheritance)> {
+    let Handover { control, requester, apps, mut kernel, queues, connections } = handover;
+    // This comes before any descriptor is opened, for the reason that `start::start_shaping` gives.
+    let hooks = Hooks::inherit(std::mem::take(&mut kernel.hooks), RETURN)?;
+    Ok((
+        UnixListener::from_std(net::UnixListener::from(control.claim()?))?,
+        requester.map(Descriptor::claim).transpose()?.map(Requester::from),
+        Inheritance { apps, hooks, kernel, queues, connections },
+    ))
+}
+
+pub async fn run(source: Source) -> Result<()> {
+    let inherited = Handover::receive()?.map(unpack).transpose()?;
+    let launcher = Launcher::start()?;
+    privileges::keep_only(Need::Namespace);
+    let ((asker, queries), (requests, requesters)) = (Asker::channel(), mpsc::channel(1));
+    let mut inputs = Inputs { signals: Signals::catch()?, changes: Changes::watch()?, queries, requesters };
+    let setup = shell::setup(source.load()?);
+    let (control, requester, (mut daemon, actions)) = match inherited {
+        Some((control, requester, rest)) => {
+            (control, requester, start::in_place(setup, asker.clone(), rest).await?)
+        }
+        None => (control::bind()?, None, start::afresh(setup, asker.clone()).await?),
     };
-    tokio::spawn(control::serve(control, asker));
-    let outcome = match start_shaping(&mut daemon, actions).await {
-        Ok(()) => serve(&mut daemon, &mut inputs, &mut arrivals, &source).await,
+    let restarts = Restarts::new(launcher, control.as_raw_fd());
+    let outcome = match start::start_shaping(&mut daemon, actions).await {
+        Ok(()) => {
+            requester.into_iter().for_each(|requester| requester.answer(&Ok(())));
+            tokio::spawn(control::serve(control, asker, requests));
+            serve(&mut daemon, &mut inputs, restarts, &source).await
+        }
         failure => failure,
     };
     drop(inputs.queries);
@@ -116,40 +141,14 @@ pub async fn run(source: Source) -> Result<()> {
     outcome
 }
 
-/// Carries out the controller's first actions. Fails if no shaper works, or no LAN could be attached.
-async fn start_shaping(daemon: &mut Daemon, mut actions: Vec<Action>) -> Result<()> {
-    daemon.log_config_warnings();
-    actions.retain(|action| !matches!(action, Action::SetProxy(_)));
-    // The credit agent writes to flash as it stops, and a service manager repeats a failed start every few seconds.
-    // So the agent starts only after the checks.
-    let agent = actions.extract_if(.., |action| matches!(action, Action::SetAgent(_))).collect();
-    daemon.perform_all(actions).await?;
-    let Shapers { kernel_path, proxy } = &daemon.shapers;
-    if proxy.thread.is_none() && kernel_path.queue_kind().is_none() {
-        let faults = [&proxy.fault, &kernel_path.faults.down];
-        let why = faults.into_iter().filter_map(Fault::get).collect::<Vec<_>>().join("; ");
-        match kernel_path.device {
-            Ok(_) => bail!("nothing can be shaped: {why}"),
-            Err(_) => bail!(Unfit(format!("nothing can be shaped: {why}; {INSTALL_MODULES}"))),
-        }
-    }
-    let lans = daemon.kernel.lans();
-    if lans.iter().all(|lan| lan.attached.is_err()) {
-        bail!("{}", lans.into_iter().filter_map(|lan| lan.attached.err()).collect::<Vec<_>>().join("; "));
-    }
-    daemon.perform_all(agent).await?;
-    daemon.log_limits("");
-    sys::trim_heap();
-    Ok(())
-}
-
 /// Runs the daemon's main loop, until it is told to stop or cannot go on.
 async fn serve(
     daemon: &mut Daemon,
     inputs: &mut Inputs,
-    arrivals: &mut Arrivals,
+    mut restarts: Restarts,
     source: &Source,
 ) -> Result<()> {
+    let arrivals = &mut Arrivals::open(&daemon.kernel.programs)?;
     let samples = sys::readiness(&daemon.classifier.samples.ring)?;
     let leaf_requests = sys::readiness(&daemon.shapers.kernel_path.classes.requests)?;
     let (ticker, mut seconds) = (Ticker::new(Duration::from_secs(1))?, 0);
@@ -165,7 +164,15 @@ async fn serve(
         tokio::select! {
             order = inputs.signals.next() => match order {
                 Order::Reload => daemon.reload(source).await?,
+                Order::Restart => restarts.begin(daemon, None),
                 Order::Stop => break,
+            },
+            Some(requester) = inputs.requesters.recv() => restarts.begin(daemon, Some(requester)),
+            // The successor would not hear of a signal that we have caught.
+            prepared = restarts.prepared() => tokio::select! {
+                biased;
+                () = inputs.signals.stop.next() => break,
+                carried_on = restarts.finish(daemon, prepared) => carried_on?,
             },
             () = daemon.shapers.proxy.ended() => bail!("the proxy has ended"),
             changed = inputs.changes.next(), if settled_at.is_none() => {

@@ -29,6 +29,8 @@ pub struct Daemon {
     pub state: StateDir,
     pub http: http::Server,
     pub monitor: Monitor,
+    /// Why the last restart in place failed, if one has.
+    pub restart_fault: Option<String>,
 }
 
 pub fn now() -> Time {

@@ -1,10 +1,11 @@
-//! Attaches programs to interfaces: by tcx link from Linux 6.6 on, and as
-//! netlink filters before. Links die with the process; filters must be removed.
+//! Attaches programs to interfaces, and finds and removes our netlink filters, which outlive the process.
 
-use anyhow::{Context, Result, ensure};
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
 use aya::programs::{
-    LinkOrder, ProgramInfo, SchedClassifier, TcAttachType,
-    tc::{self, NlOptions, SchedClassifierLink, TcAttachOptions, TcHandle},
+    ProgramInfo, SchedClassifier, TcAttachType,
+    tc::{self, TcHandle},
 };
 use futures_util::TryStreamExt;
 use rtnetlink::{
@@ -18,6 +19,7 @@ use tc_netlink::kind_of;
 use tracing::{info, warn};
 
 use super::{
+    hooks::{Hook, LAST_PRIORITY, Place},
     programs::Programs,
     topology::{Link, Topology},
     version::has_tcx,
@@ -31,8 +33,6 @@ use super::{
 /// so that a run after a crash knows whether to remove the qdisc too.
 const ON_OUR_QDISC: TcHandle = TcHandle::new(0x0b4d, 1);
 const ON_SHARED_QDISC: TcHandle = TcHandle::new(0x0b4d, 2);
-/// Our filters take the first free priority up to this one. No router has as many kinds of filter.
-const LAST_PRIORITY: u16 = 16;
 
 /// Fails if the interface has the old `ingress` qdisc, which leaves no room for
 /// clsact and would take our egress filter as one more for ingress.
@@ -55,44 +55,21 @@ pub async fn check_qdisc(netlink: &Handle, link: &Link) -> Result<()> {
 
 /// Our tc programs on one interface. Dropping this detaches tcx links, but not netlink filters.
 pub struct Attachment {
-    links: Vec<SchedClassifierLink>,
+    hooks: Vec<Arc<Hook>>,
 }
 
 impl Attachment {
     /// Attaches each program to its hook, ahead of other tools' programs. `interface` is in the calling thread's
     /// network namespace.
     pub fn new(programs: &mut Programs, interface: &str, hooks: &[(&str, TcAttachType)]) -> Result<Self> {
-        let mut links = Vec::new();
-        let netlink_handle = (!has_tcx())
+        let filter_handle = (!has_tcx())
             .then(|| if tc::qdisc_add_clsact(interface).is_ok() { ON_OUR_QDISC } else { ON_SHARED_QDISC });
-        for (name, hook) in hooks {
-            let program: &mut SchedClassifier = programs.get(name)?;
-            let Some(handle) = netlink_handle else {
-                let id = program
-                    .attach_with_options(interface, *hook, TcAttachOptions::TcxOrder(LinkOrder::first()))
-                    .with_context(|| format!("cannot attach to {interface}"))?;
-                links.push(program.take_link(id)?);
-                continue;
-            };
-            let mut attach = |priority: u16| {
-                let options = TcAttachOptions::Netlink(NlOptions { priority, handle, classid: None });
-                program.attach_with_options(interface, *hook, options)
-            };
-            // The kernel refuses a priority that a filter of another kind has, so the next ones are tried.
-            let id = attach(1).or_else(|error| {
-                let id = (2..=LAST_PRIORITY).find_map(|priority| attach(priority).ok()).ok_or(error);
-                id.inspect(|_| {
-                    warn!("another tc filter on {interface} runs before ours, and must let packets pass")
-                })
-            });
-            let id = id.with_context(|| {
-                format!("cannot add a tc filter to {interface} (on OpenWrt, install kmod-sched-core and kmod-sched-bpf)")
-            })?;
-            // Dropping the link would delete the filter by interface index, in whichever namespace we are in by
-            // then.
-            std::mem::forget(program.take_link(id)?);
-        }
-        Ok(Self { links })
+        let attach = |&(name, side)| programs.attach(name, Place { interface, side, filter_handle });
+        Ok(Self { hooks: hooks.iter().map(attach).collect::<Result<_>>()? })
+    }
+
+    fn is_linked(&self) -> bool {
+        self.hooks.iter().any(|hook| hook.is_link())
     }
 
     /// Puts a program on each of the link's hooks, or on neither.
@@ -116,14 +93,14 @@ impl Attachment {
 
     /// Whether both programs are still attached. Netlink filters vanish when another tool deletes their qdisc.
     pub async fn is_intact(&self, netlink: &Handle, ifindex: u32) -> bool {
-        !self.links.is_empty()
+        self.is_linked()
             || list(netlink, ifindex)
                 .await
                 .map_or(true, |filters| filters.iter().filter(|f| is_ours(f)).count() == 2)
     }
 
     pub async fn detach(self, netlink: &Handle, ifindex: u32) {
-        if self.links.is_empty() {
+        if !self.is_linked() {
             remove(netlink, ifindex).await;
         }
     }
@@ -135,6 +112,13 @@ pub async fn remove_leftovers(netlink: &Handle, topology: &Topology) {
         if remove(netlink, *index).await {
             info!("removed an earlier run's filters from {name}");
         }
+    }
+}
+
+/// Detaches the programs of the daemon before a restart in place from the interfaces that we have left alone.
+pub async fn remove_unclaimed(netlink: &Handle, programs: &mut Programs) {
+    for hook in programs.hooks.take_unclaimed().iter().filter(|hook| !hook.is_link()) {
+        remove(netlink, hook.ifindex).await;
     }
 }
 

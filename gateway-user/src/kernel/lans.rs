@@ -61,6 +61,11 @@ pub fn usable<'a>(name: &str, topology: &'a Topology) -> Result<&'a Link> {
 }
 
 impl Slot {
+    fn new(name: String) -> Self {
+        let state = LanState { name, attached: Err(String::new()), xdp: None };
+        Self { state, retired: false, attachment: None, xdp: None }
+    }
+
     /// Attaches or detaches the XDP program, as the config's `hook` asks. A failed attempt is not repeated until
     /// the interface or `hook` changes, because each attempt may reset the link.
     fn follow_hook(&mut self, programs: &mut Programs, wanted: &Interfaces) {
@@ -80,9 +85,10 @@ impl Slot {
 }
 
 impl Lans {
-    pub fn new(programs: &Programs) -> Result<Self> {
+    /// `names` are those of the first slots, which a restart in place must keep.
+    pub fn new(programs: &Programs, names: Vec<String>) -> Result<Self> {
         Ok(Self {
-            slots: Vec::new(),
+            slots: names.into_iter().map(Slot::new).collect(),
             by_index: programs.table("LAN_BY_INDEX")?,
             by_slot: programs.slots("LAN_BY_SLOT")?,
         })
@@ -102,13 +108,12 @@ impl Lans {
             }
             if self.slots.len() == capacity::LANS as usize {
                 warn!(
-                    "{name} is not shaped: {} interfaces have been named since the start; restart Ownband",
+                    "{name} is not shaped: {} interfaces have been named since the start; restart the service",
                     capacity::LANS
                 );
                 continue;
             }
-            let state = LanState { name: name.to_string(), attached: Err(String::new()), xdp: None };
-            self.slots.push(Slot { state, retired: false, attachment: None, xdp: None });
+            self.slots.push(Slot::new(name.to_string()));
         }
         // Detach first, in case two interfaces have swapped names.
         for slot in &mut self.slots {
@@ -150,7 +155,8 @@ impl Lans {
     ) -> Result<u32> {
         let slot = &mut self.slots[number];
         let link = usable(&slot.state.name, topology)?;
-        ensure!(!slot.retired || slot.attachment.is_some(), "it is no longer in the config");
+        let is_inherited = programs.hooks.has_inherited(link.index, LAN_IN);
+        ensure!(!slot.retired || slot.attachment.is_some() || is_inherited, "it is no longer in the config");
         let (mac, header_len) = match link.framing {
             Framing::Ethernet(mac) => (mac, 14),
             _ => ([0; 6], 0),
@@ -165,6 +171,9 @@ impl Lans {
             header_len,
         };
         self.by_slot.set(lan.slot, &lan)?;
+        if is_inherited {
+            self.by_index.insert(&link.index, &lan)?;
+        }
         if slot.attachment.is_none() {
             let attachment = Attachment::both_ways(netlink, programs, link, [LAN_IN, LAN_OUT]).await?;
             slot.attachment = Some((link.index, attachment));
@@ -172,6 +181,10 @@ impl Lans {
         // The programs pass all traffic until this entry is there.
         self.by_index.insert(&link.index, &lan)?;
         Ok(link.index)
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        self.slots.iter().map(|slot| slot.state.name.clone()).collect()
     }
 
     pub fn states(&self) -> Vec<LanState> {

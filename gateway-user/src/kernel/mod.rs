@@ -6,6 +6,8 @@ pub(crate) mod classes;
 pub(crate) mod fast_paths;
 mod filters;
 pub mod flows;
+pub(crate) mod hooks;
+pub(crate) mod inherited_maps;
 mod lans;
 mod layout;
 mod local;
@@ -38,6 +40,8 @@ pub(crate) use topology::Changes;
 use tracing::warn;
 
 use self::{
+    hooks::Hooks,
+    inherited_maps::InheritedMaps,
     lans::Lans,
     maps::Prefixes,
     namespace::{Namespace, Veth},
@@ -47,6 +51,7 @@ use self::{
     rules::RuleMaps,
     topology::Topology,
 };
+use crate::restart::handover::KernelState;
 
 pub(crate) struct Kernel {
     pub programs: Programs,
@@ -77,6 +82,11 @@ pub(crate) fn check_fitness() -> Result<()> {
     memory::check(memory::read())
 }
 
+/// Fails if the config names no LAN that could be shaped now.
+pub(crate) async fn check_lans(lans: &[InterfaceName]) -> Result<()> {
+    lans::check(lans, &Topology::read(&topology::connect()?).await?)
+}
+
 impl Kernel {
     /// Loads the programs, and makes the veth pair for the kernel path's queues; the inner error says why there is
     /// none. Apart from removing a killed daemon's filters, no LAN is touched until [`Self::reconcile`].
@@ -89,42 +99,90 @@ impl Kernel {
         let topology = Topology::read(&netlink).await?;
         lans::check(lans, &topology)?;
         let mut programs = Programs::load(steering_capacity)?;
-        let (rules, local, lans) =
-            (RuleMaps::open(&programs)?, programs.prefixes("LOCAL")?, Lans::new(&programs)?);
-
         filters::remove_leftovers(&netlink, &topology).await;
-        programs.slots("CONTROL")?.set(0, &Control::NO_PROXY)?;
         let queues = QueueDevice::create(&netlink, &topology, &mut programs)
             .await
             .map_err(|error| format!("{error:#}"));
-        let ports = Ports::new(&programs)?;
-        Ok((
-            Self { programs, rules, layout: Layout::default(), ports, veth: None, netlink, lans, local },
-            queues,
-        ))
+        Ok((Self::new(programs, netlink, Vec::new())?, queues))
+    }
+
+    fn new(programs: Programs, netlink: Handle, lans: Vec<String>) -> Result<Self> {
+        programs.slots("CONTROL")?.set(0, &Control::NO_PROXY)?;
+        Ok(Self {
+            rules: RuleMaps::open(&programs)?,
+            layout: Layout::default(),
+            ports: Ports::new(&programs)?,
+            veth: None,
+            netlink,
+            lans: Lans::new(&programs, lans)?,
+            local: programs.prefixes("LOCAL")?,
+            programs,
+        })
+    }
+
+    /// As [`Self::start`], after a restart in place. It makes our maps, and takes over the veth pairs as they are.
+    /// Call [`Self::verify`] next. The predecessor's programs stay attached until [`Self::reconcile`].
+    pub async fn inherit(
+        state: KernelState,
+        hooks: Hooks,
+        steering_capacity: u32,
+    ) -> Result<(Self, Result<QueueDevice, String>, InheritedMaps)> {
+        let netlink = topology::connect()?;
+        let topology = Topology::read(&netlink).await?;
+        let mut kernel = Self::new(Programs::create_maps(steering_capacity)?, netlink, state.lans)?;
+        kernel.programs.hooks = hooks;
+        if let Some(namespace) = state.namespace {
+            kernel.veth = Some(Veth::inherit(&kernel.netlink, &topology, namespace).await?);
+        }
+        let queues = QueueDevice::inherit(&kernel.netlink, &topology, &kernel.programs).await;
+        Ok((kernel, queues.map_err(|error| format!("{error:#}")), InheritedMaps::open(state.maps)?))
+    }
+
+    /// Loads the programs after [`Self::inherit`], and does what needs the proxy's namespace.
+    pub fn verify(&mut self) -> Result<()> {
+        self.programs.verify()?;
+        self.veth.iter_mut().try_for_each(|veth| veth.attach_inside(&mut self.programs))
+    }
+
+    pub fn hand_over(&self) -> Result<KernelState> {
+        Ok(KernelState {
+            lans: self.lans.names(),
+            hooks: self.programs.hooks.hand_over(),
+            maps: inherited_maps::hand_over(&self.programs)?,
+            namespace: self.veth.as_ref().map(Veth::hand_over),
+        })
+    }
+
+    /// The veth pair that leads to the proxy, if there is a proxy.
+    pub fn veth(&self) -> Option<&Veth> {
+        self.veth.as_ref()
     }
 
     /// Builds the proxy's network namespace and its veth pair, and calls `start` to run the proxy there. If
     /// anything fails, both are removed again.
     pub async fn host_proxy<T>(
         &mut self,
-        start: impl AsyncFnOnce(&Programs, &Veth, Namespace) -> Result<T>,
+        start: impl AsyncFnOnce(&Programs, &Veth) -> Result<T>,
     ) -> Result<T> {
         let (namespace, topology) = (Namespace::create()?, Topology::read(&self.netlink).await?);
         let veth = Veth::create(&self.netlink, &topology, &namespace, &mut self.programs).await?;
-        let proxy = start(&self.programs, &veth, namespace).await?;
+        let proxy = start(&self.programs, &veth).await?;
         self.veth = Some(veth);
         Ok(proxy)
     }
 
-    /// Fails if the config names no LAN that could be shaped now.
+    /// As [`check_lans`], on the daemon's own netlink socket.
     pub async fn check(&self, lans: &[InterfaceName]) -> Result<()> {
         lans::check(lans, &Topology::read(&self.netlink).await?)
     }
 
     /// Brings the kernel in line with the config and the router's interfaces
     /// and routes as they are now. Fails only if shaping cannot go on.
-    pub async fn reconcile(&mut self, wanted: &Interfaces, queues: Option<&mut QueueDevice>) -> Result<()> {
+    pub async fn reconcile(
+        &mut self,
+        wanted: &Interfaces,
+        mut queues: Option<&mut QueueDevice>,
+    ) -> Result<()> {
         let topology = match Topology::read(&self.netlink).await {
             Ok(topology) => topology,
             Err(error) => {
@@ -137,7 +195,7 @@ impl Kernel {
         if let Some(veth) = &mut self.veth {
             veth.maintain(&self.netlink, &topology, mtu).await?;
         }
-        if let Some(queues) = queues {
+        if let Some(queues) = &mut queues {
             queues.maintain(&topology, mtu).await?;
         }
 
@@ -158,6 +216,9 @@ impl Kernel {
             warn!("cannot update the local networks: {error:#}");
         }
         self.lans.reconcile(&self.netlink, &mut self.programs, &topology, wanted).await;
+        // On inherited veths, our programs can take over only now that they know the LANs.
+        queues.into_iter().try_for_each(|queues| queues.attach(&mut self.programs))?;
+        self.veth.iter_mut().try_for_each(|veth| veth.attach_outside(&mut self.programs))?;
         let hooked: Vec<u32> = self
             .lans
             .attached()
@@ -167,6 +228,7 @@ impl Kernel {
         self.layout = layout::of(&topology, &wanted.lan, &hooked);
         let guarded: Vec<_> = self.lans.attached().filter(|_| wanted.guards_ports).collect();
         self.ports.reconcile(&self.netlink, &mut self.programs, &topology, &guarded).await;
+        filters::remove_unclaimed(&self.netlink, &mut self.programs).await;
         Ok(())
     }
 

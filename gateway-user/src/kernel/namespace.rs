@@ -3,7 +3,8 @@
 use std::{
     fs::{self, File},
     net::{Ipv4Addr, Ipv6Addr},
-    os::fd::AsRawFd,
+    os::fd::{AsRawFd, OwnedFd},
+    sync::Arc,
     thread,
 };
 
@@ -27,6 +28,7 @@ use super::{
     topology::{self, Topology},
     veth::{self, bring_up},
 };
+use crate::restart::handover::Descriptor;
 use gateway_core::scheduler::FIRST_WINDOWS;
 
 const INNER: &str = "router";
@@ -61,7 +63,14 @@ const SYSCTLS: [(&str, &str); 10] = [
 ];
 
 /// The proxy's network namespace. It has no name, so it ends with the daemon and takes the veth pair along.
-pub struct Namespace(File);
+#[derive(Clone)]
+pub struct Namespace(Arc<OwnedFd>);
+
+impl From<OwnedFd> for Namespace {
+    fn from(namespace: OwnedFd) -> Self {
+        Self(namespace.into())
+    }
+}
 
 impl Namespace {
     pub fn create() -> Result<Self> {
@@ -73,9 +82,9 @@ impl Namespace {
                     warn!("cannot set {name} for the proxy: {error}");
                 }
             }
-            Ok(Self(
-                File::open("/proc/thread-self/ns/net").context("cannot open the new namespace in /proc")?,
-            ))
+            let file =
+                File::open("/proc/thread-self/ns/net").context("cannot open the new namespace in /proc")?;
+            Ok(OwnedFd::from(file).into())
         })
     }
 
@@ -107,9 +116,12 @@ pub struct Veth {
     pub has_ipv6: bool,
     /// Netlink in the router's namespace.
     pub outside: Handle,
+    pub namespace: Namespace,
     mtu: u32,
     inside: Handle,
-    attachments: Vec<Attachment>,
+    /// The programs on the router's end and on the proxy's. An inherited pair has its predecessor's at first.
+    returning: Option<Attachment>,
+    delivering: Option<Attachment>,
 }
 
 impl Veth {
@@ -124,31 +136,65 @@ impl Veth {
         let pair = LinkVeth::new(OUTER, INNER).set_info_data(InfoData::Veth(InfoVeth::Peer(peer))).build();
         veth::add(netlink, pair, &[OUTER]).await?;
 
-        let inside = namespace.run(topology::connect)?;
-        let attachments = vec![
-            Attachment::new(programs, OUTER, &[(RETURN, TcAttachType::Ingress)])?,
-            namespace.run(|| Attachment::new(programs, INNER, &[(DELIVER, TcAttachType::Ingress)]))?,
-        ];
-        let (outer, inner) = (bring_up(netlink, OUTER).await?, bring_up(&inside, INNER).await?);
-        bring_up(&inside, "lo").await?;
-        route_v4(&inside, inner)
+        let mut veth = Self::open(netlink, namespace.clone()).await?;
+        veth.attach_outside(programs)?;
+        veth.attach_inside(programs)?;
+        let (inside, inner) = (&veth.inside, veth.inner);
+        bring_up(inside, "lo").await?;
+        route_v4(inside, inner)
             .await
             .context("cannot route the proxy's IPv4 (the kernel needs CONFIG_IP_MULTIPLE_TABLES)")?;
-        let routed_v6 = route_v6(&inside, inner).await;
+        let routed_v6 = route_v6(inside, inner).await;
         if let Err(error) = &routed_v6
             && fs::exists("/proc/sys/net/ipv6").unwrap_or(true)
         {
             warn!("IPv6 is not proxied (the kernel needs CONFIG_IPV6_MULTIPLE_TABLES): {error}");
         }
+        Ok(Self { has_ipv6: routed_v6.is_ok(), ..veth })
+    }
+
+    /// Takes over the pair of the daemon before a restart in place.
+    pub async fn inherit(
+        netlink: &Handle,
+        topology: &Topology,
+        (namespace, has_ipv6): (Descriptor, bool),
+    ) -> Result<Self> {
+        let veth = Self::open(netlink, namespace.claim()?.into()).await?;
+        Ok(Self { has_ipv6, mtu: topology.link_at(veth.outer).map_or(veth.mtu, |link| link.mtu), ..veth })
+    }
+
+    pub fn hand_over(&self) -> (Descriptor, bool) {
+        (Descriptor::of(&self.namespace.0), self.has_ipv6)
+    }
+
+    async fn open(netlink: &Handle, namespace: Namespace) -> Result<Self> {
+        let inside = namespace.run(topology::connect)?;
         Ok(Self {
-            outer,
-            inner,
-            has_ipv6: routed_v6.is_ok(),
+            outer: bring_up(netlink, OUTER).await?,
+            inner: bring_up(&inside, INNER).await?,
+            has_ipv6: false,
             outside: netlink.clone(),
+            namespace,
             mtu: 1_500,
             inside,
-            attachments,
+            returning: None,
+            delivering: None,
         })
+    }
+
+    /// Puts our program on the router's end, unless it is there.
+    pub fn attach_outside(&mut self, programs: &mut Programs) -> Result<()> {
+        if self.returning.is_none() {
+            self.returning = Some(Attachment::new(programs, OUTER, &[(RETURN, TcAttachType::Ingress)])?);
+        }
+        Ok(())
+    }
+
+    /// Puts our program on the proxy's end. It needs the capability to enter the namespace.
+    pub fn attach_inside(&mut self, programs: &mut Programs) -> Result<()> {
+        let attach = || Attachment::new(programs, INNER, &[(DELIVER, TcAttachType::Ingress)]);
+        self.delivering = Some(self.namespace.run(attach)?);
+        Ok(())
     }
 
     /// Keeps the pair up, and wide enough for every LAN's packets.
@@ -163,7 +209,7 @@ impl Veth {
 
     pub async fn delete(self, netlink: &Handle) {
         veth::remove(netlink, OUTER).await;
-        drop(self.attachments);
+        drop((self.returning, self.delivering));
     }
 }
 

@@ -1,6 +1,6 @@
 //! Loads the embedded kernel programs and hands out their maps.
 
-use std::{collections::HashMap, error::Error, io, os::fd::AsFd};
+use std::{collections::HashMap, error::Error, io, os::fd::AsFd, sync::Arc};
 
 use anyhow::{Context, Result, anyhow, bail};
 use aya::{
@@ -14,6 +14,7 @@ use gateway_common::maps::Amendment;
 use tracing::debug;
 
 use super::{
+    hooks::{Hook, Hooks, Place},
     maps::{Prefixes, Slots, Table},
     version,
 };
@@ -33,10 +34,20 @@ const AMEND: &str = "ownband_amend";
 const XDP: &str = "ownband_xdp";
 const XDP_MARK: &str = "ownband_xdp_mark";
 
-pub struct Programs(Ebpf);
+pub struct Programs {
+    ebpf: Ebpf,
+    pub(crate) hooks: Hooks,
+}
 
 impl Programs {
     pub fn load(steering_capacity: u32) -> Result<Self> {
+        let mut programs = Self::create_maps(steering_capacity)?;
+        programs.verify()?;
+        Ok(programs)
+    }
+
+    /// The first and quick half of [`Self::load`].
+    pub(crate) fn create_maps(steering_capacity: u32) -> Result<Self> {
         let (log_level, log_bytes) = match tracing::enabled!(target: "kernel", tracing::Level::DEBUG) {
             true => (Level::Debug, 128 * 1024),
             false => (Level::Info, 16 * 1024),
@@ -48,20 +59,27 @@ impl Programs {
             .override_global(aya_log::LEVEL, &(log_level as u8), true)
             .load(OBJECT)
             .map_err(|error| explain(error, "cannot create the eBPF maps"))?;
-        let mut programs = Self(ebpf);
+        Ok(Self { ebpf, hooks: Hooks::default() })
+    }
+
+    /// Gives the programs to the kernel, whose verifier takes seconds on a router.
+    pub(crate) fn verify(&mut self) -> Result<()> {
         for name in [LAN_IN, LAN_OUT, PORT_IN, PORT_OUT, RETURN, DELIVER, LEAVE, MARK, AMEND] {
-            programs
-                .get(name)?
+            self.get(name)?
                 .load()
                 .map_err(|error| explain(error, &format!("cannot load the eBPF program {name}")))?;
         }
-        let classifier = programs.get(MARK)?.fd()?.try_clone()?;
-        programs.set_tail_call("CLASSIFIER", &classifier)?;
-        Ok(programs)
+        let classifier = self.get(MARK)?.fd()?.try_clone()?;
+        self.set_tail_call("CLASSIFIER", &classifier)
+    }
+
+    pub(crate) fn attach(&mut self, name: &str, place: Place<'_>) -> Result<Arc<Hook>> {
+        let program = self.ebpf.program_mut(name).with_context(|| no_program(name))?;
+        self.hooks.attach(name, program.try_into()?, place)
     }
 
     fn set_tail_call(&mut self, map: &str, program: &ProgramFd) -> Result<()> {
-        let calls = self.0.map_mut(map).with_context(|| format!("the eBPF object has no {map} map"))?;
+        let calls = self.ebpf.map_mut(map).with_context(|| format!("the eBPF object has no {map} map"))?;
         Ok(ProgramArray::try_from(calls)?.set(0, program, 0)?)
     }
 
@@ -91,7 +109,7 @@ impl Programs {
     }
 
     fn program(&mut self, name: &str) -> Result<&mut Program> {
-        self.0.program_mut(name).with_context(|| format!("the eBPF object has no program {name}"))
+        self.ebpf.program_mut(name).with_context(|| no_program(name))
     }
 
     pub fn get(&mut self, name: &str) -> Result<&mut SchedClassifier> {
@@ -100,7 +118,7 @@ impl Programs {
 
     /// Passes the programs' log to ours, from a task of its own.
     pub(crate) fn forward_log(&mut self) -> Result<()> {
-        let mut logger = EbpfLogger::init(&mut self.0)?;
+        let mut logger = EbpfLogger::init(&mut self.ebpf)?;
         let readiness = sys::readiness(&logger)?;
         tokio::spawn(async move {
             while let Ok(mut ready) = readiness.readable().await {
@@ -111,8 +129,7 @@ impl Programs {
         Ok(())
     }
 
-    /// Opens a new handle to the named map, which another thread may own.
-    pub(crate) fn map<M: TryFrom<Map, Error = MapError>>(&self, name: &str) -> Result<M> {
+    pub(crate) fn data(&self, name: &str) -> Result<&MapData> {
         let Some(
             Map::HashMap(data)
             | Map::LruHashMap(data)
@@ -121,11 +138,16 @@ impl Programs {
             | Map::LpmTrie(data)
             | Map::Queue(data)
             | Map::RingBuf(data),
-        ) = self.0.map(name)
+        ) = self.ebpf.map(name)
         else {
             bail!("the eBPF object has no {name} map");
         };
-        let map = Map::from_map_data(MapData::from_fd(data.fd().as_fd().try_clone_to_owned()?)?)?;
+        Ok(data)
+    }
+
+    /// Opens a new handle to the named map, which another thread may own.
+    pub(crate) fn map<M: TryFrom<Map, Error = MapError>>(&self, name: &str) -> Result<M> {
+        let map = Map::from_map_data(MapData::from_fd(self.data(name)?.fd().as_fd().try_clone_to_owned()?)?)?;
         M::try_from(map).with_context(|| format!("the eBPF object's {name} map is from another version"))
     }
 
@@ -140,6 +162,10 @@ impl Programs {
     pub fn prefixes<K: Pod, V: Pod>(&self, name: &str) -> Result<Prefixes<K, V>> {
         Ok(Prefixes { trie: self.map(name)?, contents: HashMap::new() })
     }
+}
+
+fn no_program(name: &str) -> String {
+    format!("the eBPF object has no program {name}")
 }
 
 /// Adds the likely cause to an error from loading eBPF, judged by the system call's error number.

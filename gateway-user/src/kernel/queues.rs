@@ -30,6 +30,8 @@ const NAMES: [&str; 2] = [QUEUE_ENDS.up, QUEUE_ENDS.down];
 /// That matters if the daemon dies, because netlink filters and qdiscs outlive it. An idle daemon renews once a
 /// second, so this allows for a missed renewal without keeping stale rates for long.
 const LEASE: Duration = Duration::from_secs(3);
+/// The lease over a restart in place. It must last until the successor's programs have been verified.
+const HANDOVER_LEASE: Duration = Duration::from_secs(30);
 
 pub struct QueueDevice {
     netlink: Handle,
@@ -38,7 +40,10 @@ pub struct QueueDevice {
     pub mtu: u32,
     orders: Slots<Queues>,
     first_flights: Slots<u32>,
-    _attachments: Vec<Attachment>,
+    /// The download limit that `first_flights` was last written for.
+    download: Option<Rate>,
+    /// Empty while an inherited pair has its predecessor's programs.
+    attachments: Vec<Attachment>,
 }
 
 impl QueueDevice {
@@ -47,16 +52,31 @@ impl QueueDevice {
             veth::remove_stale(netlink, topology, name).await?;
         }
         veth::add(netlink, LinkVeth::new(QUEUE_ENDS.up, QUEUE_ENDS.down).build(), &NAMES).await?;
-        let made = Self::set_up(netlink, programs).await;
+        let made = Self::open(netlink, programs)
+            .await
+            .and_then(|mut device| device.attach(programs).map(|()| device));
         if made.is_err() {
             veth::remove(netlink, QUEUE_ENDS.up).await;
         }
         made
     }
 
-    async fn set_up(netlink: &Handle, programs: &mut Programs) -> Result<Self> {
-        let attach = |name| Attachment::new(programs, name, &[(LEAVE, TcAttachType::Ingress)]);
-        let attachments = NAMES.into_iter().map(attach).collect::<Result<_>>()?;
+    /// Takes over the pair of the daemon before a restart in place.
+    pub async fn inherit(netlink: &Handle, topology: &Topology, programs: &Programs) -> Result<Self> {
+        let device = Self::open(netlink, programs).await?;
+        Ok(Self { mtu: topology.link_at(device.ends.down).map_or(device.mtu, |link| link.mtu), ..device })
+    }
+
+    /// Puts our program on both ends, unless it is there.
+    pub fn attach(&mut self, programs: &mut Programs) -> Result<()> {
+        if self.attachments.is_empty() {
+            let attach = |name| Attachment::new(programs, name, &[(LEAVE, TcAttachType::Ingress)]);
+            self.attachments = NAMES.into_iter().map(attach).collect::<Result<_>>()?;
+        }
+        Ok(())
+    }
+
+    async fn open(netlink: &Handle, programs: &Programs) -> Result<Self> {
         Ok(Self {
             netlink: netlink.clone(),
             ends: PerDirection {
@@ -66,7 +86,8 @@ impl QueueDevice {
             mtu: 1_500,
             orders: programs.slots("QUEUES")?,
             first_flights: programs.slots("FIRST_FLIGHTS")?,
-            _attachments: attachments,
+            download: None,
+            attachments: Vec::new(),
         })
     }
 
@@ -81,17 +102,28 @@ impl QueueDevice {
         Ok(())
     }
 
+    pub fn end(&self, direction: Direction) -> Interface {
+        Interface { netlink: self.netlink.clone(), index: self.ends[direction] }
+    }
+
     pub async fn tree(&self, direction: Direction, shape: Shape) -> Result<Tree> {
         let name = QUEUE_ENDS[direction];
-        Tree::create(Interface { netlink: self.netlink.clone(), index: self.ends[direction] }, shape)
-            .await
-            .with_context(|| format!("cannot queue on {name}"))
+        Tree::create(self.end(direction), shape).await.with_context(|| format!("cannot queue on {name}"))
     }
 
     /// Renews the lease under which the kernel programs queue packets, and tells them which directions to queue.
     pub fn renew_lease(&mut self, is_queued: PerDirection<bool>, now: Duration) -> Result<()> {
+        self.write_orders(is_queued, now + LEASE)
+    }
+
+    /// As [`Self::renew_lease`], for as long as a restart in place may take.
+    pub fn hand_over(&mut self, is_queued: PerDirection<bool>, now: Duration) -> Result<()> {
+        self.write_orders(is_queued, now + HANDOVER_LEASE)
+    }
+
+    fn write_orders(&mut self, is_queued: PerDirection<bool>, lease_end: Duration) -> Result<()> {
         let orders = Queues {
-            lease_end: (now + LEASE).as_nanos() as u64,
+            lease_end: lease_end.as_nanos() as u64,
             entries: Direction::BOTH
                 .map(|direction| if is_queued[direction] { self.ends[direction] } else { 0 }),
             down_exit: self.ends.up,
@@ -102,6 +134,9 @@ impl QueueDevice {
 
     /// Tells the kernel programs the download limit, by which they size the first windows of new flows.
     pub fn set_download(&mut self, limit: Rate) -> Result<()> {
+        if self.download.replace(limit) == Some(limit) {
+            return Ok(());
+        }
         let budget = limit.bytes_in(Duration::from_millis(Invitations::MILLISECONDS));
         self.first_flights.set(0, &budget.try_into().unwrap_or(u32::MAX)).context("cannot write the limit")
     }

@@ -24,6 +24,8 @@ use gateway_core::{
     scheduler::leaves::{Discipline, ETHERNET_HEADER, Reading, Setting},
 };
 
+use crate::restart::handover::TreeState;
+
 const ROOT: TcHandle = TcHandle { major: 1, minor: 0 };
 const HTB: TcHandle = TcHandle { major: Leaf::PARENT, minor: 0 };
 
@@ -129,18 +131,44 @@ fn reading(message: &TcMessage) -> Reading {
 pub struct Tree {
     device: Interface,
     shape: Shape,
+    /// The largest packet that may be waiting.
+    largest_packet: u32,
     /// Whether the leaves use fq_codel. It is cleared if the kernel turns out to lack that, and they use FIFOs.
     pub has_fq_codel: bool,
     /// Each leaf, and the rate that its qdisc was sized for.
     leaves: HashMap<Leaf, Rate>,
     disciplines: HashMap<Leaf, Discipline>,
+    /// What each inherited leaf had counted before it became ours.
+    inherited: HashMap<Leaf, Reading>,
 }
 
 impl Tree {
+    fn new(device: Interface, shape: Shape, TreeState { largest_packet, has_fq_codel }: TreeState) -> Self {
+        let (leaves, disciplines, inherited) = Default::default();
+        Self { device, shape, largest_packet, has_fq_codel, leaves, disciplines, inherited }
+    }
+
+    /// Takes over the qdiscs of the daemon before a restart in place, with their packets. Their shape is unknown
+    /// until [`Self::reshape`].
+    pub async fn inherit(device: Interface, state: TreeState) -> Result<Self> {
+        let unknown = Shape { limit: Rate::MAX, least: Rate::MAX, mtu: 0, overhead: 0 };
+        let mut tree = Self::new(device, unknown, state);
+        tree.inherited = tree.read().await?.into_iter().collect();
+        tree.leaves = tree.inherited.keys().map(|leaf| (*leaf, Rate::MAX)).collect();
+        Ok(tree)
+    }
+
+    pub fn hand_over(&self) -> TreeState {
+        TreeState { largest_packet: self.largest_packet, has_fq_codel: self.has_fq_codel }
+    }
+
     /// Adds the root token bucket and the HTB beneath it. Fails if the device has a root qdisc already.
     pub async fn create(device: Interface, shape: Shape) -> Result<Self> {
-        let tree =
-            Self { device, shape, has_fq_codel: true, leaves: HashMap::new(), disciplines: HashMap::new() };
+        let tree = Self::new(
+            device,
+            shape,
+            TreeState { largest_packet: shape.largest_packet(), has_fq_codel: true },
+        );
         let explain = |error: anyhow::Error| match is_unknown_kind(&error) {
             true => error.context("the kernel lacks tbf or htb (on OpenWrt, install kmod-sched-core)"),
             false => error.context("cannot add a qdisc"),
@@ -178,7 +206,7 @@ impl Tree {
     /// Whether the qdiscs can take this shape without being rebuilt. They cannot if the largest packet shrinks,
     /// since a larger one that is already queued might never leave.
     pub fn can_become(&self, shape: Shape) -> bool {
-        shape.largest_packet() >= self.shape.largest_packet()
+        shape.largest_packet() >= self.largest_packet
     }
 
     /// Changes the shape in place, and returns whether it differed. If so, the caller must set every leaf again.
@@ -187,7 +215,7 @@ impl Tree {
             return Ok(false);
         }
         self.set_total(shape, 0).await.context("cannot change the limit")?;
-        self.shape = shape;
+        (self.shape, self.largest_packet) = (shape, shape.largest_packet());
         self.leaves.values_mut().for_each(|rate| *rate = Rate::MAX);
         Ok(true)
     }
@@ -281,12 +309,20 @@ impl Tree {
     pub async fn remove(&mut self, leaf: Leaf) -> Result<()> {
         self.leaves.remove(&leaf);
         self.disciplines.remove(&leaf);
+        self.inherited.remove(&leaf);
         self.device.delete_class(leaf.class_id().into()).await
     }
 
     pub async fn read(&self) -> Result<Vec<(Leaf, Reading)>> {
         let classes = self.device.classes(HTB.major).await?;
-        Ok(classes.iter().map(|class| (Leaf(class.header.handle.minor), reading(class))).collect())
+        let of = |class: &TcMessage| {
+            let (leaf, now) = (Leaf(class.header.handle.minor), reading(class));
+            let before = self.inherited.get(&leaf).copied().unwrap_or_default();
+            let (bytes, packets) =
+                (now.bytes.saturating_sub(before.bytes), now.packets.wrapping_sub(before.packets));
+            (leaf, Reading { bytes, packets, ..now })
+        };
+        Ok(classes.iter().map(of).collect())
     }
 
     /// Packets dropped by any leaf, or `None` if these qdiscs are gone.

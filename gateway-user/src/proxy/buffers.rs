@@ -1,6 +1,6 @@
 //! Sizes the socket buffers for one direction of a connection, within its share of the `socket_memory` budget.
 
-use std::cell::RefCell;
+use std::{cell::RefCell, io};
 
 use gateway_core::scheduler::memory::{Memory, largest_read, most_unsent};
 use socket2::SockRef;
@@ -26,6 +26,18 @@ pub struct Buffers<'a> {
 impl<'a> Buffers<'a> {
     pub fn new(memory: &'a RefCell<Memory>, source: &'a TcpStream, sink: &'a TcpStream, buffer: u32) -> Self {
         Self { memory, id: memory.borrow_mut().open(), source, sink, buffer, unsent: MAX_UNSENT }
+    }
+
+    /// For a direction from before a restart in place, whose sockets keep the sizes that they had.
+    pub fn resume(
+        memory: &'a RefCell<Memory>,
+        source: &'a TcpStream,
+        sink: &'a TcpStream,
+    ) -> io::Result<Self> {
+        let [_, size] = sys::receive_buffer(source)?;
+        let mut buffers = Self::new(memory, source, sink, size);
+        buffers.unsent = SockRef::from(sink).tcp_notsent_lowat()?;
+        Ok(buffers)
     }
 
     /// The largest receive buffer that the budget allows this direction, or `None` while it has carried too little

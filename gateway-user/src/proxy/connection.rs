@@ -3,11 +3,12 @@
 
 use std::{
     cell::{Cell, RefCell},
+    os::fd::RawFd,
     time::Duration,
 };
 
 use gateway_common::{
-    maps::{ClassKey, DeviceKey, Flow, FlowKey, HeldSyn, Path, Steering, flow_flags},
+    maps::{ClassKey, DeviceKey, FlowKey, Path, PerDirection, Steering, flow_flags},
     mark::{AppId, Mark},
 };
 use gateway_core::{scheduler::FlowId, usage::Tally};
@@ -20,7 +21,7 @@ use tokio::{
 use tracing::debug;
 
 use super::{handshakes::is_shortage, liveness::Liveness, shared::Shared, sockets, syn::Syn};
-use crate::{clock, sys};
+use crate::{clock, restart::handover::Progress, sys};
 
 /// How long the proxy waits for the server's handshake. TCP repeats a SYN after 1 s and 3 s, so this allows for two
 /// lost ones. After that, the client's own SYN is sent on.
@@ -45,7 +46,10 @@ pub struct Connection {
     pub flow: FlowId,
     pub mark: Cell<Mark>,
     /// The flow's mark as the classifier gave it, before any demotion to a download for its volume.
-    app_mark: Cell<Mark>,
+    pub app_mark: Cell<Mark>,
+    /// The descriptors of the client's and the server's socket, once both handshakes are done.
+    pub sockets: Cell<Option<[RawFd; 2]>>,
+    pub progress: PerDirection<Cell<Progress>>,
     pub liveness: Liveness,
     /// Notified if routing is asymmetric, so that the server's answer cannot reach the proxy.
     pub is_one_way: Notify,
@@ -65,14 +69,16 @@ pub fn device_of(key: &FlowKey, steering: &Steering) -> DeviceKey {
 }
 
 impl Connection {
-    pub fn new(shared: &Shared, held: &HeldSyn, flow: &Flow) -> Self {
-        let class = ClassKey::new(device_of(&held.key, &held.steering), flow.mark);
+    pub fn new(shared: &Shared, key: FlowKey, steering: Steering, mark: Mark) -> Self {
+        let class = ClassKey::new(device_of(&key, &steering), mark);
         Self {
-            key: held.key,
-            steering: held.steering,
+            key,
+            steering,
             flow: shared.pacer.add(class, &shared.shares().terms(class)),
-            mark: Cell::new(flow.mark),
-            app_mark: Cell::new(flow.mark),
+            mark: Cell::new(mark),
+            app_mark: Cell::new(mark),
+            sockets: Cell::new(None),
+            progress: PerDirection::default(),
             liveness: Liveness::default(),
             is_one_way: Notify::new(),
             tally: RefCell::default(),

@@ -47,34 +47,64 @@ fn base_rtt(info: &libc::tcp_info) -> Duration {
     Duration::from_micros(micros.into())
 }
 
+/// `opening` is `None` for a connection from before a restart in place.
 pub fn for_both_directions<'a>(
     shared: &'a Shared,
     connection: &'a Connection,
     client: &'a TcpStream,
     server: &'a TcpStream,
-    opening: Opening,
+    opening: Option<Opening>,
 ) -> io::Result<(Upload<'a>, Download<'a>)> {
     let info = sys::tcp_info(server)?;
+    let (mss, rtt, now) = (info.tcpi_advmss, base_rtt(&info), clock::now());
+    let (window, [up, down]) = match opening {
+        Some(opening) => (
+            Window::new(mss, opening.packets * mss, rtt, now),
+            first_buffers(shared, client, server, opening)?,
+        ),
+        None => {
+            let ([used, size], memory) = (sys::receive_buffer(server)?, &shared.memory);
+            let window = Window::resume(mss, sys::unread(server)?, Buffer { used, size }, rtt, now);
+            (window, [Buffers::resume(memory, client, server)?, Buffers::resume(memory, server, client)?])
+        }
+    };
     let cost =
         || WireCost::new(header_len(connection, &info) + shared.shares().link.overhead, info.tcpi_snd_mss);
-    let window =
-        Window::new(info.tcpi_advmss, opening.packets * info.tcpi_advmss, base_rtt(&info), clock::now());
-    let mut buffers = Buffers::new(&shared.memory, client, server, shared.listener_buffer);
+    Ok((
+        Upload {
+            shared,
+            connection,
+            client,
+            server,
+            cost: cost(),
+            uptake: Uptake::new(up.buffer),
+            buffers: up,
+        },
+        Download { shared, connection, server, cost: cost(), window, buffers: down, clamp: 0 },
+    ))
+}
+
+/// Sizes the buffers of a new connection's upload and download.
+fn first_buffers<'a>(
+    shared: &'a Shared,
+    client: &'a TcpStream,
+    server: &'a TcpStream,
+    opening: Opening,
+) -> io::Result<[Buffers<'a>; 2]> {
+    let mut up = Buffers::new(&shared.memory, client, server, shared.listener_buffer);
     if !has_safe_clamp() {
-        buffers.resize(upload::first_buffer(buffers.buffer, sys::unread(client)?));
+        up.resize(upload::first_buffer(up.buffer, sys::unread(client)?));
     }
-    let uptake = Uptake::new(buffers.buffer);
-    let upload = Upload { shared, connection, client, server, cost: cost(), buffers, uptake };
     // With the smallest first window, an immediate ACK of the first packet would double the receive window before
     // we can clamp it.
     if opening.packets == FIRST_WINDOWS[0] {
         SockRef::from(server).set_tcp_quickack(false)?;
     }
-    let mut buffers = Buffers::new(&shared.memory, server, client, FIRST_BUFFER);
+    let mut down = Buffers::new(&shared.memory, server, client, FIRST_BUFFER);
     if opening.buffer < FIRST_BUFFER {
-        buffers.resize(opening.buffer);
+        down.resize(opening.buffer);
     }
-    Ok((upload, Download { shared, connection, server, cost: cost(), window, buffers, clamp: 0 }))
+    Ok([up, down])
 }
 
 impl Download<'_> {

@@ -65,6 +65,10 @@ impl Handshakes {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.total == 0
+    }
+
     /// Closes a spare descriptor so that `accept` can succeed, and returns whether there was one.
     pub fn spend_reserve(&mut self) -> bool {
         self.reserves.pop().is_some()

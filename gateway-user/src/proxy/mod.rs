@@ -8,6 +8,7 @@
 
 mod batching;
 mod buffers;
+mod carry;
 mod connection;
 mod flow_control;
 mod frame;
@@ -17,6 +18,7 @@ mod liveness;
 mod neighbours;
 mod pacer;
 mod relay;
+mod resume;
 mod shared;
 mod snapshot;
 mod sockets;

@@ -1,14 +1,15 @@
 //! Relays one connection's bytes in both directions, and passes on how each ended: with a FIN or with a reset.
 
-use std::{cell::Cell, future::pending, io, pin::pin, time::Duration};
+use std::{cell::Cell, future::pending, io, os::fd::OwnedFd, pin::pin, time::Duration};
 
+use gateway_common::maps::PerDirection;
 use tokio::{io::Interest, net::TcpStream, task::yield_now, time::sleep};
 
-use super::{
-    batching, sockets,
-    transfer::{Failed, Pipes},
+use super::{batching, sockets, transfer::Pipes};
+use crate::{
+    restart::handover::{Failed, Progress},
+    sys,
 };
-use crate::sys;
 
 /// A direction counts as bulk once it has moved this much, and its reads can then start the thread's batching. Less
 /// would let web pages add the batching's delay, and more would put off the saving in wake-ups.
@@ -37,50 +38,74 @@ pub trait FlowControl {
     fn turn(&self) -> u32;
 }
 
-struct Direction<'a> {
+pub struct Direction<'a> {
     source: &'a TcpStream,
     sink: &'a TcpStream,
     pipes: &'a Pipes,
-    moved: Cell<u64>,
-    /// Whether the source's FIN has been passed on to the sink.
-    is_finished: Cell<bool>,
+    progress: &'a Cell<Progress>,
+    /// The bytes that the daemon before a restart in place had read and not yet written.
+    inherited: Cell<Option<OwnedFd>>,
 }
 
 /// Relays until the connection ends. Returns `true` if both directions have finished and all is acknowledged, and
 /// `false` if the connection broke. Dropping the sockets then resets whatever is open.
 pub async fn relay(
-    client: &TcpStream,
-    server: &TcpStream,
-    pipes: &Pipes,
+    PerDirection { up: upload, down: download }: &PerDirection<Direction<'_>>,
     up: &mut impl FlowControl,
     down: &mut impl FlowControl,
 ) -> bool {
-    let upload = Direction::new(client, server, pipes);
-    let download = Direction::new(server, client, pipes);
-    let mut uploading = pin!(upload.run(up, &download));
-    let mut downloading = pin!(download.run(down, &upload));
+    let mut uploading = pin!(upload.run(up, download));
+    let mut downloading = pin!(download.run(down, upload));
     // The futures that end a connection are boxed, so that an open connection does not carry their memory.
     tokio::select! {
-        end = &mut uploading => Box::pin(upload.conclude(end, &download, downloading)).await,
-        end = &mut downloading => Box::pin(download.conclude(end, &upload, uploading)).await,
+        end = &mut uploading => Box::pin(upload.conclude(end, download, downloading)).await,
+        end = &mut downloading => Box::pin(download.conclude(end, upload, uploading)).await,
     }
 }
 
 impl<'a> Direction<'a> {
-    fn new(source: &'a TcpStream, sink: &'a TcpStream, pipes: &'a Pipes) -> Self {
-        Self { source, sink, pipes, moved: Cell::new(0), is_finished: Cell::new(false) }
+    pub fn new(
+        source: &'a TcpStream,
+        sink: &'a TcpStream,
+        pipes: &'a Pipes,
+        progress: &'a Cell<Progress>,
+        inherited: Option<OwnedFd>,
+    ) -> Self {
+        Self { source, sink, pipes, progress, inherited: Cell::new(inherited) }
     }
 
-    /// Moves this direction's bytes, and then its FIN. It returns `Ok` only if the opposite direction has finished
-    /// too.
+    fn is_finished(&self) -> bool {
+        self.progress.get().is_finished
+    }
+
+    /// Moves this direction's bytes, and then its FIN, from where its progress stands. It returns `Ok` only if the
+    /// opposite direction has finished too.
     async fn run(&self, control: &mut impl FlowControl, opposite: &Self) -> Result<(), Failed> {
+        let mut failed = self.progress.get().failed;
+        if failed.is_none() && !self.is_finished() {
+            failed = self.move_all(control).await.err();
+        }
+        if failed.is_none() && !opposite.is_finished() {
+            // Nobody reads the source now, but it may yet reset or time out.
+            let _ = self.source.ready(Interest::ERROR).await;
+            failed = Some(Failed::Source);
+        }
+        self.progress.update(|progress| Progress { failed, ..progress });
+        failed.map_or(Ok(()), Err)
+    }
+
+    async fn move_all(&self, control: &mut impl FlowControl) -> Result<(), Failed> {
+        if let Some(pipe) = self.inherited.take() {
+            Box::pin(self.pipes.drain_inherited(pipe, self.sink)).await?;
+        }
         let mut turn = 0;
         while let Some(unread) = self.unread(control).await.map_err(|_| Failed::Source)? {
             let allowed = control.admit(unread).await;
             let moved = self.pipes.transfer(self.source, self.sink, allowed).await?;
             control.moved(moved);
-            self.moved.set(self.moved.get() + u64::from(moved));
-            if self.moved.get() >= BULK_BYTES {
+            self.progress
+                .update(|progress| Progress { moved: progress.moved + u64::from(moved), ..progress });
+            if self.progress.get().moved >= BULK_BYTES {
                 batching::note_bulk(moved);
             }
             turn += moved;
@@ -93,13 +118,8 @@ impl<'a> Direction<'a> {
             return Err(Failed::Source);
         }
         sockets::finish_writing(self.sink).map_err(|_| Failed::Sink)?;
-        self.is_finished.set(true);
-        if opposite.is_finished.get() {
-            return Ok(());
-        }
-        // Nobody reads the source now, but it may yet reset or time out.
-        let _ = self.source.ready(Interest::ERROR).await;
-        Err(Failed::Source)
+        self.progress.update(|progress| Progress { is_finished: true, ..progress });
+        Ok(())
     }
 
     /// Waits for bytes to read. `None` once no more can come.
@@ -124,7 +144,7 @@ impl<'a> Direction<'a> {
     /// error from the socket, reads return zero too. But the kernel counts a
     /// FIN as one received byte.
     fn saw_fin(&self) -> bool {
-        sys::tcp_info(self.source).is_ok_and(|info| info.tcpi_bytes_received == self.moved.get() + 1)
+        sys::tcp_info(self.source).is_ok_and(|info| info.tcpi_bytes_received == self.progress.get().moved + 1)
     }
 
     async fn conclude(
@@ -149,7 +169,7 @@ impl<'a> Direction<'a> {
                 tokio::select! {
                     biased;
                     () = rest => {}
-                    _ = flush(self.source, || has_ended.get() || opposite.is_finished.get()) => {}
+                    _ = flush(self.source, || has_ended.get() || opposite.is_finished()) => {}
                 }
             }
         }

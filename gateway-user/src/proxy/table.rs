@@ -3,6 +3,7 @@
 use std::{
     cell::{Cell, RefCell},
     collections::HashMap,
+    os::fd::OwnedFd,
     rc::Rc,
     time::Duration,
 };
@@ -15,12 +16,12 @@ use tokio::{
 };
 
 use super::{
+    carry::{Start, carry},
     connection::{self, Connection},
-    flow_control, frame,
+    frame,
     handshakes::Handshakes,
     lease::Lease,
     liveness::End,
-    relay::relay,
     shared::Shared,
     steering::SteeringMap,
     syn::Syn,
@@ -37,6 +38,8 @@ pub struct Table {
     has_ipv6: bool,
     /// The path for new connections that the kernel programs were last told.
     announced: Cell<Path>,
+    /// Whether new connections go around the proxy because it is starting, restarting or stopping.
+    is_changing_hands: Cell<bool>,
 }
 
 /// Takes a connection out of the table however its task ends.
@@ -60,6 +63,7 @@ impl Table {
             handshakes: RefCell::default(),
             has_ipv6,
             announced: Cell::new(Path::Paused),
+            is_changing_hands: Cell::new(true),
         }
     }
 
@@ -77,11 +81,26 @@ impl Table {
         }
     }
 
+    pub fn is_changing_hands(&self) -> bool {
+        self.is_changing_hands.get()
+    }
+
+    pub fn set_changing_hands(&self, is_changing: bool) {
+        self.is_changing_hands.set(is_changing);
+        self.announce();
+    }
+
+    /// Tells the kernel programs to hold no more packets for the daemon, until a self-test passes.
+    pub fn end_lease(&self) {
+        self.lease.take();
+        self.tell_kernel();
+    }
+
     fn path_for_new_flows(&self) -> Path {
         let settings = self.shared.settings();
         if settings.is_off {
             Path::NoProxy
-        } else if settings.is_paused {
+        } else if settings.is_paused || self.is_changing_hands() {
             Path::Paused
         } else if self.connections.borrow().len() >= settings.max_connections as usize
             || self.shared.memory.borrow().is_exhausted()
@@ -205,7 +224,7 @@ impl Table {
         flow: &Flow,
         earlier: Option<JoinHandle<()>>,
     ) -> Rc<Connection> {
-        let connection = Rc::new(Connection::new(&self.shared, held, flow));
+        let connection = Rc::new(Connection::new(&self.shared, held.key, held.steering, flow.mark));
         let registration = Registration(self.clone(), connection.clone());
         let mss = syn.mss(held.lan_mtu);
         let opening = self.shared.pacer.opening(connection.flow, mss, &self.shared.memory.borrow());
@@ -222,20 +241,26 @@ impl Table {
             drop(syn);
             table.end_handshake(connection);
             shared.usage.borrow_mut().connections += 1;
-            let device = (connection.key.client.into(), connection.steering.client_mac);
-            if let Ok((up, down)) =
-                &mut flow_control::for_both_directions(shared, connection, &client, &server, opening)
-            {
-                tokio::select! {
-                    biased;
-                    is_complete = relay(&client, &server, &shared.pipes, up, down) => if is_complete {
-                        connection.liveness.release_all(shared);
-                    },
-                    () = connection.liveness.watch(shared, device, [&client, &server]) => {}
-                }
-            }
+            carry(shared, connection, &client, &server, Start::Opening(opening)).await;
         })));
         connection
+    }
+
+    /// Starts the task of a connection from before a restart in place. `pipes` hold what the upload and the download
+    /// had read and not yet written.
+    pub fn resume(
+        self: &Rc<Self>,
+        connection: Connection,
+        sockets: (TcpStream, TcpStream),
+        pipes: [Option<OwnedFd>; 2],
+    ) {
+        let connection = Rc::new(connection);
+        let registration = Registration(self.clone(), connection.clone());
+        connection.task.set(Some(spawn_local(async move {
+            let (Registration(table, connection), (client, server)) = (&registration, sockets);
+            carry(&table.shared, connection, &client, &server, Start::Resumed(pipes)).await;
+        })));
+        self.connections.borrow_mut().insert(connection.key, connection);
     }
 
     fn end_handshake(&self, connection: &Connection) {
@@ -286,8 +311,7 @@ impl Table {
 
     /// Stops taking connections and resets those that are open.
     pub async fn shut_down(&self) {
-        self.shared.settings.borrow_mut().is_paused = true;
-        self.announce();
+        self.set_changing_hands(true);
         let tasks: Vec<_> =
             self.connections.borrow().values().filter_map(|connection| connection.abort()).collect();
         for task in tasks {

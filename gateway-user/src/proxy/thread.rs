@@ -8,6 +8,7 @@ use std::{
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering},
+        mpsc as blocking,
     },
     time::Duration,
 };
@@ -35,6 +36,7 @@ use super::{
     lease::HEARTBEAT,
     neighbours::Neighbours,
     pacer::Pacer,
+    resume,
     shared::Shared,
     snapshot::{self, Snapshot},
     sockets::{self, Injector},
@@ -44,14 +46,9 @@ use super::{
 };
 use crate::{
     clock::{self, Ticker},
-    kernel::{
-        flows::FlowMap,
-        namespace::{Namespace, Veth},
-        programs::Programs,
-        ring::Ring,
-        version::has_safe_clamp,
-    },
+    kernel::{flows::FlowMap, namespace::Veth, programs::Programs, ring::Ring, version::has_safe_clamp},
     privileges::{self, Need},
+    restart::handover::OpenConnection,
     sys,
 };
 
@@ -74,9 +71,18 @@ enum Command {
     Flows(oneshot::Sender<Vec<ProxiedFlow>>),
     MakeRoom(KernelLoad),
     TakeDemands(oneshot::Sender<Vec<Demand>>),
+    FinishHandshakes(oneshot::Sender<()>),
+    Freeze(oneshot::Sender<Vec<OpenConnection>>, blocking::Receiver<()>),
+    Reopen(oneshot::Sender<()>),
     Stop,
 }
 
+/// The proxy's thread stands still until this is dropped.
+pub struct Frozen {
+    _thaw: blocking::Sender<()>,
+}
+
+#[derive(Clone)]
 pub struct ProxyThread {
     commands: mpsc::Sender<Command>,
     fails_self_test: Arc<AtomicBool>,
@@ -97,12 +103,14 @@ struct Parts {
 
 impl ProxyThread {
     /// Starts the proxy's thread. Returns once the proxy listens, and has had time to pass its self-test.
+    ///
+    /// After a restart in place it relays the `inherited` connections, and takes no new ones until [`Self::reopen`].
     pub async fn start(
         programs: &Programs,
         veth: &Veth,
-        namespace: Namespace,
         settings: ProxySettings,
         shares: Shares,
+        inherited: Option<Vec<OpenConnection>>,
     ) -> Result<Self> {
         let parts = Parts {
             settings,
@@ -116,6 +124,7 @@ impl ProxyThread {
             inner_veth: veth.inner,
             has_ipv6: veth.has_ipv6,
         };
+        let namespace = veth.namespace.clone();
         let (commands, mut inbox) = mpsc::channel(8);
         let (started, outcome) = oneshot::channel();
         let fails_self_test = Arc::new(AtomicBool::new(false));
@@ -129,7 +138,10 @@ impl ProxyThread {
                 match namespace.enter().and_then(|()| Ok((Ticker::new(HEARTBEAT)?, start_tasks(parts)?))) {
                     Ok((heartbeat, table)) => {
                         privileges::keep_only(Need::Shaping);
-                        await_first_lease(&table).await;
+                        match inherited {
+                            Some(connections) => resume::take_over(&table, connections),
+                            None => open(&table).await,
+                        }
                         let _ = started.send(Ok(()));
                         serve_commands(&table, &heartbeat, &mut inbox, &fails_self_test).await;
                     }
@@ -159,6 +171,24 @@ impl ProxyThread {
 
     pub async fn flows(&self) -> Result<Vec<ProxiedFlow>> {
         self.ask(Command::Flows).await
+    }
+
+    /// Sends new connections around the proxy, and waits until no handshake is under way.
+    pub async fn finish_handshakes(&self) -> Result<()> {
+        self.ask(Command::FinishHandshakes).await
+    }
+
+    /// Stops the thread, and describes its connections to a successor.
+    pub async fn freeze(&self, connections: &mut Vec<OpenConnection>) -> Result<Frozen> {
+        self.finish_handshakes().await?;
+        let (_thaw, thawed) = blocking::channel();
+        *connections = self.ask(|reply| Command::Freeze(reply, thawed)).await?;
+        Ok(Frozen { _thaw })
+    }
+
+    /// Takes new connections again, after a restart in place or a failed one.
+    pub async fn reopen(&self) -> Result<()> {
+        self.ask(Command::Reopen).await
     }
 
     /// Sends the thread a command. If the thread has ended, the command is dropped, and [`Self::ended`] reports the
@@ -243,18 +273,20 @@ fn start_tasks(parts: Parts) -> Result<Rc<Table>> {
     Ok(table)
 }
 
-async fn await_first_lease(table: &Table) {
+/// Starts to take new connections, once a self-test has had time to pass.
+async fn open(table: &Table) {
     for _ in 0..FIRST_TESTS.0 {
         table.test_self(clock::now());
         sleep(FIRST_TESTS.1).await;
         if table.lease.borrow().end() > clock::now() {
-            return;
+            break;
         }
     }
+    table.set_changing_hands(false);
 }
 
 async fn serve_commands(
-    table: &Table,
+    table: &Rc<Table>,
     heartbeat: &Ticker,
     inbox: &mut mpsc::Receiver<Command>,
     fails_self_test: &AtomicBool,
@@ -276,6 +308,21 @@ async fn serve_commands(
                 Some(Command::Flows(reply)) => drop(reply.send(snapshot::flows(table))),
                 Some(Command::MakeRoom(load)) => table.shared.pacer.make_room(&load),
                 Some(Command::TakeDemands(reply)) => drop(reply.send(table.shared.pacer.take_demands())),
+                Some(Command::FinishHandshakes(reply)) => {
+                    let table = table.clone();
+                    spawn_local(async move { reply.send(resume::finish_handshakes(&table).await) });
+                }
+                Some(Command::Freeze(reply, thawed)) => {
+                    let _ = reply.send(resume::hand_over(table));
+                    let _ = thawed.recv();
+                }
+                Some(Command::Reopen(reply)) => {
+                    if table.is_changing_hands() {
+                        open(table).await;
+                        fails_self_test.store(false, Ordering::Relaxed);
+                    }
+                    let _ = reply.send(());
+                }
                 Some(Command::Stop) | None => break,
             },
         }

@@ -2,10 +2,10 @@
 //! or by copying when no pipe is to be had.
 
 use std::{
-    cell::{Cell, RefCell},
+    cell::RefCell,
     future::poll_fn,
     io,
-    os::fd::{AsRawFd, OwnedFd},
+    os::fd::{AsRawFd, OwnedFd, RawFd},
     task::{Poll, ready},
 };
 
@@ -17,7 +17,7 @@ use nix::{
 };
 use tokio::{io::Interest, net::TcpStream};
 
-use crate::sys;
+use crate::{restart::handover::Failed, sys};
 
 /// The most pipes in the pool; when all are in use, bytes are copied. A connection holds a pipe only while bytes
 /// are in it, so that takes this many stalled receivers. At `PIPE_BYTES` each, they use half of the 64 MiB that
@@ -29,13 +29,6 @@ const PIPE_BYTES: i32 = 1024 * 1024;
 /// calls, and would copy more in vain when the sink takes only a part.
 const COPY_BYTES: usize = 64 * 1024;
 
-/// The side of a transfer that failed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Failed {
-    Source,
-    Sink,
-}
-
 struct Pipe {
     out: OwnedFd,
     into: OwnedFd,
@@ -44,45 +37,54 @@ struct Pipe {
 #[derive(Default)]
 pub struct Pipes {
     idle: RefCell<Vec<Pipe>>,
-    lent: Cell<usize>,
+    full: RefCell<Vec<FullPipe>>,
     /// The buffer for copying without a pipe. A copy never waits while it uses the buffer, so one serves all
     /// connections.
     buffer: RefCell<Vec<u8>>,
 }
 
-/// Counts one pipe as in use until this is dropped. A pipe that is not returned empty is closed, and not reused.
-struct Loan<'a>(&'a Cell<usize>);
+/// A pipe whose bytes wait for their sink.
+#[derive(Clone, Copy)]
+pub struct FullPipe {
+    pub out: RawFd,
+    sink: RawFd,
+    /// The bytes that went into it, and that their direction does not count as moved yet.
+    pub uncounted: u32,
+}
 
-impl Drop for Loan<'_> {
+/// Lists one pipe as full until this is dropped. A pipe that is not emptied is closed, and not reused.
+struct Listing<'a>(&'a Pipes, RawFd);
+
+impl Drop for Listing<'_> {
     fn drop(&mut self) {
-        self.0.set(self.0.get() - 1);
+        self.0.full.borrow_mut().retain(|pipe| pipe.out != self.1);
     }
 }
 
 impl Pipes {
     /// How many pipes hold bytes now.
     pub fn in_use(&self) -> usize {
-        self.lent.get()
+        self.full.borrow().len()
+    }
+
+    /// The pipe whose bytes wait for this socket, if any do.
+    pub fn waiting_for(&self, sink: RawFd) -> Option<FullPipe> {
+        self.full.borrow().iter().find(|pipe| pipe.sink == sink).copied()
     }
 
     /// Moves up to `most` bytes, of which `source` must hold at least one, and
     /// returns how many once `sink` has taken them all.
     pub async fn transfer(&self, source: &TcpStream, sink: &TcpStream, most: u32) -> Result<u32, Failed> {
         poll_fn(|context| sink.poll_write_ready(context)).await.map_err(|_| Failed::Sink)?;
-        let Some((pipe, loan)) = self.borrow() else { return self.copy(source, sink, most).await };
+        let Some(pipe) = self.borrow() else { return self.copy(source, sink, most).await };
         let taken =
             match splice(source, None, &pipe.into, None, most as usize, SpliceFFlags::SPLICE_F_NONBLOCK) {
                 Ok(taken) => taken,
                 Err(Errno::EAGAIN) => 0,
                 Err(_) => return Err(Failed::Source),
             };
-        let mut left = taken;
-        while left > 0 {
-            let drain = || Ok(splice(&pipe.out, None, sink, None, left, SpliceFFlags::SPLICE_F_NONBLOCK)?);
-            left -= write(sink, drain).await.ok().filter(|sent| *sent > 0).ok_or(Failed::Sink)?;
-        }
+        self.drain(&pipe.out, sink, taken, taken as u32).await?;
         self.idle.borrow_mut().push(pipe);
-        drop(loan);
         match taken {
             // splice does not read past urgent data.
             0 => self.copy(source, sink, most).await,
@@ -90,16 +92,35 @@ impl Pipes {
         }
     }
 
-    fn borrow(&self) -> Option<(Pipe, Loan<'_>)> {
-        let pipe = self.idle.borrow_mut().pop().or_else(|| {
+    /// Writes all that a pipe from before a restart in place holds.
+    pub async fn drain_inherited(&self, out: OwnedFd, sink: &TcpStream) -> Result<(), Failed> {
+        self.drain(&out, sink, sys::unread(&out).map_err(|_| Failed::Source)? as usize, 0).await
+    }
+
+    async fn drain(
+        &self,
+        out: &OwnedFd,
+        sink: &TcpStream,
+        mut left: usize,
+        uncounted: u32,
+    ) -> Result<(), Failed> {
+        self.full.borrow_mut().push(FullPipe { out: out.as_raw_fd(), sink: sink.as_raw_fd(), uncounted });
+        let _listing = Listing(self, out.as_raw_fd());
+        while left > 0 {
+            let drain = || Ok(splice(out, None, sink, None, left, SpliceFFlags::SPLICE_F_NONBLOCK)?);
+            left -= write(sink, drain).await.ok().filter(|sent| *sent > 0).ok_or(Failed::Sink)?;
+        }
+        Ok(())
+    }
+
+    fn borrow(&self) -> Option<Pipe> {
+        self.idle.borrow_mut().pop().or_else(|| {
             let (out, into) =
-                (self.lent.get() < MAX_PIPES).then(|| pipe2(OFlag::O_NONBLOCK | OFlag::O_CLOEXEC))?.ok()?;
+                (self.in_use() < MAX_PIPES).then(|| pipe2(OFlag::O_NONBLOCK | OFlag::O_CLOEXEC))?.ok()?;
             // A small pipe works too, with more system calls.
             let _ = fcntl(&into, FcntlArg::F_SETPIPE_SZ(PIPE_BYTES));
             Some(Pipe { out, into })
-        })?;
-        self.lent.set(self.lent.get() + 1);
-        Some((pipe, Loan(&self.lent)))
+        })
     }
 
     /// Copies bytes without a pipe: it peeks, sends, and only then discards what was sent. What the sink does not

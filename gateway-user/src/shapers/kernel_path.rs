@@ -26,6 +26,7 @@ use crate::{
         queues::QueueDevice,
         tc::{Shape, Tree},
     },
+    restart::handover::QueueState,
 };
 
 /// The time between the allocator's rounds while a queue is busy. It is about a round-trip time, since senders
@@ -131,6 +132,30 @@ impl KernelPath {
         }
     }
 
+    /// Takes over the qdiscs of the daemon before a restart in place, and brings them in line with the shares.
+    pub async fn inherit(&mut self, QueueState { up, down }: QueueState) {
+        for (direction, state) in [(Direction::Up, up), (Direction::Down, down)] {
+            if let (Ok(device), Some(state)) = (&self.device, state)
+                && let Ok(tree) = Tree::inherit(device.end(direction), state).await
+            {
+                self.queues[direction] = Some(Queues { tree, leaves: Leaves::default(), limit: None });
+            }
+        }
+        self.rebuild().await;
+    }
+
+    /// Lets the queues run on until a successor takes them over.
+    pub fn hand_over(&mut self) -> Result<QueueState> {
+        let is_queued = self.is_queued();
+        self.device.iter_mut().try_for_each(|device| device.hand_over(is_queued, clock::now()))?;
+        let state = |queues: &Option<Queues>| queues.as_ref().map(|queues| queues.tree.hand_over());
+        Ok(QueueState { up: state(&self.queues.up), down: state(&self.queues.down) })
+    }
+
+    fn is_queued(&self) -> PerDirection<bool> {
+        PerDirection::from_fn(|direction| self.leaves(direction).is_some())
+    }
+
     /// Brings the qdiscs in line with the shares and the device's MTU, and recreates any that are gone. Run a round
     /// of the allocator next, to give the leaves their rates.
     pub async fn rebuild(&mut self) {
@@ -202,7 +227,7 @@ impl KernelPath {
         for (request, leaf) in round.opened {
             self.classes.set_leaf(&request.class, request.direction(), leaf);
         }
-        let is_queued = PerDirection::from_fn(|direction| self.leaves(direction).is_some());
+        let is_queued = self.is_queued();
         if let Ok(device) = &mut self.device {
             device.set_download(self.shares.download)?;
             device.renew_lease(is_queued, clock::now())?;
@@ -219,12 +244,21 @@ impl KernelPath {
         self.read_at = clock::now();
         for direction in Direction::BOTH {
             let Some(Queues { tree, leaves, .. }) = &mut self.queues[direction] else { continue };
+            let mut unused = Vec::new();
             match tree.read().await {
-                Ok(readings) => leaves.observe(&readings, self.shares.link.overhead, clock::now()),
+                Ok(readings) => {
+                    leaves.observe(&readings, self.shares.link.overhead, clock::now());
+                    // An inherited leaf has no class, and goes once it has drained.
+                    let drained = readings.iter().filter(|(_, reading)| reading.backlog == 0);
+                    unused.extend(drained.map(|(leaf, _)| *leaf).filter(|leaf| !leaves.is_open(*leaf)));
+                }
                 Err(error) => debug!("cannot read the queues: {error:#}"),
             }
             for (leaf, class) in leaves.close_idle(self.read_at) {
                 self.classes.set_leaf(&class, direction, Leaf::NONE);
+                unused.push(leaf);
+            }
+            for leaf in unused {
                 if let Err(error) = tree.remove(leaf).await {
                     debug!("cannot remove a queue: {error:#}");
                 }

@@ -2,7 +2,11 @@
 
 use std::future::pending;
 
-use gateway_core::{controller::ProxySettings, shaper::Shares};
+use anyhow::Result;
+use gateway_core::{
+    controller::{Plan, ProxySettings},
+    shaper::Shares,
+};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tracing::warn;
 
@@ -11,6 +15,7 @@ use crate::{
     kernel::Kernel,
     privileges::{self, Need},
     proxy::{self, ProxyThread},
+    restart::handover::OpenConnection,
 };
 
 /// The file descriptors that are kept for all but the connections: two for each pipe, and a margin of 256 for maps,
@@ -35,17 +40,37 @@ impl ProxyHost {
         Self { thread: None, fault: Fault::default(), steering_capacity, max_connections }
     }
 
+    fn fit(&mut self, settings: ProxySettings) -> ProxySettings {
+        self.max_connections = fit_connections(settings.max_connections, self.steering_capacity);
+        ProxySettings { max_connections: self.max_connections, ..settings }
+    }
+
+    /// After a restart in place, starts the proxy on the inherited connections, if the daemon before had a proxy.
+    pub async fn resume(
+        &mut self,
+        kernel: &Kernel,
+        plan: Plan,
+        connections: Vec<OpenConnection>,
+    ) -> Result<()> {
+        if let Some(veth) = kernel.veth() {
+            let settings = self.fit(plan.proxy);
+            self.thread = Some(
+                ProxyThread::start(&kernel.programs, veth, settings, plan.shares, Some(connections)).await?,
+            );
+        }
+        Ok(())
+    }
+
     /// Passes the settings on, or starts the proxy with them and these shares. If it cannot start, the kernel
     /// path takes everything.
     pub async fn configure(&mut self, kernel: &mut Kernel, settings: ProxySettings, shares: Shares) {
-        self.max_connections = fit_connections(settings.max_connections, self.steering_capacity);
-        let settings = ProxySettings { max_connections: self.max_connections, ..settings };
+        let settings = self.fit(settings);
         match &self.thread {
             Some(thread) => thread.configure(settings).await,
             None if settings.is_off => self.fault.set(None),
             None => {
-                let start = async |programs: &_, veth: &_, namespace| {
-                    ProxyThread::start(programs, veth, namespace, settings, shares).await
+                let start = async |programs: &_, veth: &_| {
+                    ProxyThread::start(programs, veth, settings, shares, None).await
                 };
                 let started = kernel.host_proxy(start).await;
                 let why = started.as_ref().err();

@@ -5,11 +5,15 @@ use std::{
     path::{Path, PathBuf},
     sync::{Arc, Mutex, PoisonError},
     thread::{self, JoinHandle},
+    time::Duration,
 };
 
 use anyhow::{Context, Result};
 use gateway_core::stored::Stored;
-use tokio::sync::{mpsc, oneshot};
+use tokio::{
+    sync::{mpsc, oneshot},
+    time::timeout,
+};
 
 use super::file::StateFile;
 use crate::{
@@ -20,6 +24,9 @@ use crate::{
 /// The most writes that may wait for the thread; further ones fail at once. Each holds a file's content, so more
 /// would take more memory while the storage hangs, and fewer could fail a quick series of edits.
 const MAX_WAITING: usize = 16;
+/// How long [`Writer::flush`] waits. It is what the service files give the daemon to stop, with the same writes.
+const FLUSH_TIME: Duration = Duration::from_secs(10);
+const TOO_SLOW: &str = "the router's storage does not keep up";
 
 /// The pending outcome of a write. Dropping it does not cancel the write.
 pub struct Written(oneshot::Receiver<Result<(), String>>);
@@ -31,7 +38,7 @@ impl Written {
     }
 
     pub async fn outcome(self) -> Result<(), String> {
-        self.0.await.unwrap_or_else(|_| Err("the router's storage does not keep up".to_owned()))
+        self.0.await.unwrap_or_else(|_| Err(TOO_SLOW.to_owned()))
     }
 }
 
@@ -42,8 +49,8 @@ pub enum Change {
 }
 
 struct Job {
-    file: StateFile,
-    change: Change,
+    /// `None` only asks whether the writes before it are done.
+    write: Option<(StateFile, Change)>,
     done: oneshot::Sender<Result<(), String>>,
 }
 
@@ -60,7 +67,11 @@ impl Writer {
         let noted = faults.clone();
         let work = move || {
             privileges::keep_only(Need::Files);
-            while let Some(Job { file, change, done }) = inbox.blocking_recv() {
+            while let Some(Job { write, done }) = inbox.blocking_recv() {
+                let Some((file, change)) = write else {
+                    let _ = done.send(Ok(()));
+                    continue;
+                };
                 let outcome = match change {
                     Change::Replace(bytes) => bytes.and_then(|bytes| file.save(&bytes)),
                     Change::Append(bytes) => file.append(&bytes),
@@ -88,9 +99,18 @@ impl Writer {
         let _ = self.thread.join();
     }
 
+    /// Waits until every write so far is done. Fails if the storage does not keep up.
+    pub(crate) async fn flush(&self) -> Result<(), String> {
+        timeout(FLUSH_TIME, self.enqueue(None).outcome()).await.unwrap_or_else(|_| Err(TOO_SLOW.to_owned()))
+    }
+
     pub fn send(&self, file: &StateFile, change: Change) -> Written {
+        self.enqueue(Some((file.clone(), change)))
+    }
+
+    fn enqueue(&self, write: Option<(StateFile, Change)>) -> Written {
         let (done, outcome) = oneshot::channel();
-        let _ = self.jobs.try_send(Job { file: file.clone(), change, done });
+        let _ = self.jobs.try_send(Job { write, done });
         Written(outcome)
     }
 

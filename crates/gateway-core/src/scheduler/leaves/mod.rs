@@ -111,6 +111,10 @@ impl Leaves {
         Some(leaf)
     }
 
+    pub fn is_open(&self, leaf: Leaf) -> bool {
+        self.slots.contains_key(&leaf)
+    }
+
     /// Updates each leaf's rate and demand from its counters. `overhead` is the bytes that the line adds to a
     /// packet.
     pub fn observe(&mut self, readings: &[(Leaf, Reading)], overhead: u32, now: Duration) {

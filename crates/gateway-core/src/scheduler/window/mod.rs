@@ -145,6 +145,13 @@ impl Window {
         }
     }
 
+    /// Goes on with a socket that another daemon has read so far. All of its buffer's room may have been
+    /// advertised. The flow opens at its fair share, as after a silence.
+    pub fn resume(mss: u32, unread: u32, buffer: Buffer, base_rtt: Duration, now: Duration) -> Self {
+        let promised = unread.saturating_add(buffer.size.saturating_sub(buffer.used));
+        Self { buffer: Some(buffer.size.into()), ..Self::new(mss, promised, base_rtt, now) }
+    }
+
     /// Notes that the socket has nothing to read.
     pub fn ran_dry(&mut self, now: Duration) {
         self.note(0);
