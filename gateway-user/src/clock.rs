@@ -23,6 +23,7 @@ pub async fn until(time: Option<Duration>) {
 /// its thread once a tick, where tokio's wheel of timers does so twice or more.
 pub struct Ticker {
     timer: TimerFd,
+    period: Duration,
     readiness: AsyncFd<OwnedFd>,
 }
 
@@ -33,7 +34,16 @@ impl Ticker {
             TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC,
         )?;
         timer.set(Expiration::Interval(period.into()), TimerSetTimeFlags::empty())?;
-        Ok(Self { readiness: crate::sys::readiness(&timer)?, timer })
+        Ok(Self { readiness: crate::sys::readiness(&timer)?, timer, period })
+    }
+
+    /// If the period is another, the next tick comes that long from now.
+    pub fn set_period(&mut self, period: Duration) {
+        if period != self.period
+            && self.timer.set(Expiration::Interval(period.into()), TimerSetTimeFlags::empty()).is_ok()
+        {
+            self.period = period;
+        }
     }
 
     pub async fn tick(&self) {

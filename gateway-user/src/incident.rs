@@ -20,6 +20,7 @@ const CALM: Duration = Duration::from_secs(90);
 pub enum Incident {
     Connections,
     SocketMemory,
+    Cpu,
     Unanswered,
     OpenFiles,
     Stalled,
@@ -34,6 +35,7 @@ pub enum Incident {
 const NAMES: [&str; Incident::Clock as usize + 1] = [
     "connections",
     "socket_memory",
+    "cpu",
     "unanswered",
     "open_files",
     "stalled",

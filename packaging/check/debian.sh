@@ -38,8 +38,17 @@ has_budget() {
 }
 await has_budget
 
+daemon=$(systemctl show --value --property MainPID ownband)
+head -c 8000000 /dev/urandom >"$work/film"
+fetch &
+download=$!
+await status_has '"connections":1,'
 dpkg -i ./ownband_*.deb
-await status_has '"reloads":0,'
+status_has '"connections":1,' || fail "the download did not last through the upgrade"
+wait $download || fail "the upgrade broke the download"
+[ "$(readlink "/proc/$daemon/exe")" = /usr/sbin/ownband ] || fail "the new binary has not taken over in place"
+status_has '"reloads":0,' || fail "the old daemon still runs"
+head -c 1000000 /dev/urandom >"$work/film"
 await has_budget
 
 ledger read-token >read.token

@@ -13,6 +13,11 @@ has_systemd() {
 	[ -d /run/systemd/system ]
 }
 
+# Whether a running gateway has answered: it has let the new binary take over, or has said why it carries on.
+restart_in_place() {
+	[ "$package" = ownband ] && systemctl --quiet is-active ownband.service && { ownband restart || [ $? != 3 ]; }
+}
+
 postinst() {
 	[ "$1" = configure ] || return 0
 	if [ "$package" = ownband-ledger ]; then
@@ -27,6 +32,7 @@ postinst() {
 	fi
 	if has_systemd; then
 		systemctl daemon-reload || true
+		restart_in_place && return 0
 		for unit in $units; do
 			deb-systemd-invoke restart "$unit" >/dev/null 2>&1 || true
 		done

@@ -6,17 +6,32 @@
 # shellcheck source=/dev/null
 . "${IPKG_INSTROOT}/lib/functions.sh"
 
+# The status of `ownband restart` when no daemon has answered.
+NO_DAEMON=3
+
 installed() {
-	default_postinst "$@"
+	if [ "$PKG_UPGRADE" = 1 ]; then
+		upgraded "$@"
+	else
+		default_postinst "$@"
+	fi
 }
 
+# In an upgrade, the daemon runs on until the new binary takes over.
 removing() {
-	default_prerm "$@"
+	[ "$PKG_UPGRADE" = 1 ] || default_prerm "$@"
 }
 
-# apk has not stopped the old daemon, as opkg would have.
+# If the new binary cannot take over, the old daemon carries on, and `restart` has said why.
 upgraded() {
-	[ -n "${IPKG_INSTROOT}" ] || /etc/init.d/ownband stop
+	if [ -z "${IPKG_INSTROOT}" ]; then
+		/usr/sbin/ownband restart
+		case $? in
+		0) ;;
+		"$NO_DAEMON") /etc/init.d/ownband stop ;;
+		*) return 0 ;;
+		esac
+	fi
 	PKG_UPGRADE=1 default_postinst "$@"
 }
 

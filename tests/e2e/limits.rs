@@ -34,6 +34,23 @@ fn beyond_the_limit_new_flows_pass_unproxied_until_there_is_room() {
 }
 
 #[test]
+fn while_the_proxy_is_short_of_cpu_new_flows_take_the_kernel_path_and_the_status_says_so() {
+    let lab = lab();
+    let (daemon, mut load) = (start(&lab, "lan: br-lan\ndownload: 100gbit"), Load::default());
+    let pairs: Vec<_> = (0..32).map(|_| proxied_pair(&lab, &daemon, Family::V4)).collect();
+    pairs.into_iter().for_each(|(client, server)| load.add(server, client).unwrap());
+    await_status(&daemon, "the shortage", |status| {
+        status["warnings"].to_string().contains("no CPU to spare")
+    });
+    let ends = pair_from(&lab.laptop, &lab, Family::V6);
+    assert_eq!(["/bypasses/full", "/strains/cpu"].map(|pointer| daemon.count(pointer).unwrap()), [1, 1]);
+    drop(load);
+    carry_both_ways(&ends, 100_000);
+    await_status(&daemon, "relief", |status| status["warnings"] == serde_json::json!([]));
+    proxied_pair(&lab, &daemon, Family::V4);
+}
+
+#[test]
 fn the_default_limit_can_be_reached_and_idle_connections_hold_no_pipes() {
     const LIMIT: usize = 8_192;
     let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE).unwrap();

@@ -183,7 +183,8 @@ fn an_upgraded_binary_takes_over_with_a_new_config_and_flows_keep_their_apps() {
     let (lab, installed) = (lab(), Installed::new());
     let app = |name: &str| format!("{name}: {{category: streaming, domains: [{name}.example]}}");
     let daemon =
-        Ownband::start(&lab.gateway, &installed.path(), &format!("{FAST}apps: {{{}}}", app("films"))).unwrap();
+        Ownband::start(&lab.gateway, &installed.path(), &format!("{FAST}apps: {{{}}}", app("films")))
+            .unwrap();
     let listener = lab.server.listen(80).unwrap();
     let ends = pair_at(&lab.tv, &listener, SERVER.port(Family::V4, 80));
     let request = b"GET / HTTP/1.1\r\nHost: films.example\r\n\r\n";

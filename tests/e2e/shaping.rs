@@ -2,6 +2,7 @@
 //! busy machine; `cargo xtask bench` measures how exact the rates are.
 
 use std::{
+    io::{Read, Write},
     thread,
     time::{Duration, Instant},
 };
@@ -118,6 +119,33 @@ fn overhead_counts_against_the_limit() {
     let (client, server) = proxied_pair(&lab, &daemon, Family::V4);
     // Each 1,448 bytes now cost 1,750.
     assert!(carry(&server, &client, 1_000_000) > Duration::from_millis(1_150));
+}
+
+#[test]
+fn atm_cells_count_against_both_limits_on_both_paths() {
+    for proxy in [true, false] {
+        let lab = lab();
+        let _daemon = start(&lab, &format!("{BOTH_SLOW}overhead: 230 atm\nproxy: {proxy}"));
+        let (client, server) = pair_from(&lab.tv, &lab, Family::V4);
+        // Each 1,448 bytes now cost 37 cells, or 1,961 bytes. The overhead alone would make it 2.39 s.
+        let times = [carry(&server, &client, 2_000_000), carry(&client, &server, 2_000_000)];
+        assert!(times.iter().all(|time| *time > Duration::from_millis(2_580)), "{times:?}");
+    }
+}
+
+#[test]
+fn small_packets_count_as_the_minimum_size() {
+    let lab = lab();
+    let _daemon =
+        start(&lab, "lan: br-lan\ndownload: 8mbit\nupload: 400kbit\noverhead: mpu 250\nproxy: false");
+    let (mut client, mut server) = pair_from(&lab.tv, &lab, Family::V4);
+    client.set_nodelay(true).unwrap();
+    let start = Instant::now();
+    for _ in 0..400 {
+        client.write_all(b"?").and_then(|()| server.read_exact(&mut [0])).unwrap();
+    }
+    // By their 67 bytes each, they would take 0.54 s.
+    assert!(start.elapsed() > Duration::from_millis(1_800), "{:?}", start.elapsed());
 }
 
 #[test]

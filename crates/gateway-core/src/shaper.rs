@@ -7,7 +7,7 @@ use anyhow::Result;
 use gateway_common::{maps::ClassKey, mark::Category};
 use ownband_units::Rate;
 
-use crate::{policy::Policy, scheduler::Terms, usage::ClassBytes};
+use crate::{config::Framing, policy::Policy, scheduler::Terms, usage::ClassBytes};
 
 /// All that a shaper is told: the limits, and how to divide them. It is a snapshot that the controller has
 /// made, so a shaper can look classes up in it on its own thread, but cannot change it.
@@ -25,8 +25,7 @@ pub struct Link {
     pub least_download: Rate,
     /// `None` if uploads are not limited.
     pub upload: Option<Rate>,
-    /// Bytes that the line adds to each IP packet.
-    pub overhead: u32,
+    pub overhead: Framing,
 }
 
 impl Shares {

@@ -54,11 +54,25 @@ where
     bytes
 }
 
+/// How a rate's link pads each packet, once its overhead has been added.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Padding {
+    /// The least length of a packet: tc's `mpu`.
+    pub mpu: u16,
+    /// Whether packets are sent in whole ATM cells: tc's `linklayer atm`.
+    pub is_atm: bool,
+}
+
 /// A `tc_ratespec`. A rate beyond 32 bits needs an attribute of its own too.
 pub fn rate_spec(rate: u64, overhead: u16) -> Vec<u8> {
+    padded_rate_spec(rate, overhead, Padding::default())
+}
+
+pub fn padded_rate_spec(rate: u64, overhead: u16, Padding { mpu, is_atm }: Padding) -> Vec<u8> {
     const ETHERNET: u8 = 1;
-    let rate = u32::try_from(rate).unwrap_or(u32::MAX);
-    [&[0, ETHERNET][..], &overhead.to_ne_bytes(), &[0; 4], &rate.to_ne_bytes()].concat()
+    const ATM: u8 = 2;
+    let (rate, link) = (u32::try_from(rate).unwrap_or(u32::MAX), if is_atm { ATM } else { ETHERNET });
+    [&[0, link][..], &overhead.to_ne_bytes(), &[0; 2], &mpu.to_ne_bytes(), &rate.to_ne_bytes()].concat()
 }
 
 /// Sends a request that has no answer but success or failure.
@@ -136,13 +150,23 @@ impl Interface {
 
     /// Adds the class, or changes it in place. It keeps its first parent.
     pub async fn set_class(&self, parent: TcHandle, handle: TcHandle, class: HtbClass) -> Result<()> {
+        self.set_padded_class(parent, handle, class, Padding::default()).await
+    }
+
+    pub async fn set_padded_class(
+        &self,
+        parent: TcHandle,
+        handle: TcHandle,
+        class: HtbClass,
+        padding: Padding,
+    ) -> Result<()> {
         const PARAMETERS: u16 = 1;
         const RATE_64: u16 = 6;
         const CEILING_64: u16 = 7;
         let HtbClass { own, ceiling, quantum, rank, overhead } = class;
         let parameters = [
-            rate_spec(own.rate, overhead),
-            rate_spec(ceiling.rate, overhead),
+            padded_rate_spec(own.rate, overhead, padding),
+            padded_rate_spec(ceiling.rate, overhead, padding),
             words(&[own.ticks(), ceiling.ticks(), quantum, 0, rank]),
         ];
         let options = nested(&[

@@ -4,7 +4,11 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use gateway_common::mark::Category;
-use gateway_core::{config::Share, policy::Policy, text::printable};
+use gateway_core::{
+    config::{Framing, Share},
+    policy::Policy,
+    text::printable,
+};
 
 use super::table::{or_dash, table};
 use crate::config_file::Source;
@@ -41,6 +45,9 @@ pub fn run(source: &Source) -> Result<String> {
         .iter()
         .map(|device| row("device", &or_dash(device.name.as_ref()), device.share, device.mac.to_string()));
     text += &table(["KIND", "NAME", "WEIGHT", "LIMIT", ""], categories.chain(apps).chain(devices));
+    if config.overhead != Framing::default() {
+        writeln!(text, "\nEach IP packet counts as {}.", config.overhead)?;
+    }
     if let Some(ledger) = &config.ledger {
         let (url, floor) = (&ledger.endpoint.url, ledger.floor);
         let spare = if ledger.is_strict { "keeps to its grant" } else { "also takes what is spare" };

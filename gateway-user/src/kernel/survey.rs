@@ -99,7 +99,7 @@ impl Trial {
         let device = QueueDevice::create(&netlink, &topology, programs).await?;
         let queues = async {
             let rate = Rate::from_bits(10_000_000);
-            let shape = Shape { limit: rate, least: rate, mtu: device.mtu, overhead: 0 };
+            let shape = Shape { limit: rate, least: rate, mtu: device.mtu, framing: Default::default() };
             let mut tree = device.tree(Direction::Down, shape).await?;
             tree.set(Leaf::COMMON, Setting { rate, weight: Weight::ONE, rank: 0 }).await?;
             Ok(tree.has_fq_codel)

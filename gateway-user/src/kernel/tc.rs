@@ -17,10 +17,13 @@ use rtnetlink::{
     packet_core::DefaultNla,
     packet_route::tc::{TcAttribute, TcHandle, TcMessage, TcQdiscFqCodelOption as Codel, TcStats2},
 };
-use tc_netlink::{ADD, Bucket, HtbClass, Interface, is_unknown_kind, kind_of, nested, rate_spec, words};
+use tc_netlink::{
+    ADD, Bucket, HtbClass, Interface, Padding, is_unknown_kind, kind_of, nested, padded_rate_spec, rate_spec,
+    words,
+};
 
 use gateway_core::{
-    config::Rate,
+    config::{Cells, Framing, Rate},
     scheduler::leaves::{Discipline, ETHERNET_HEADER, Reading, Setting},
 };
 
@@ -68,12 +71,12 @@ pub struct Shape {
     /// The lowest that the limit can become without a reload.
     pub least: Rate,
     pub mtu: u32,
-    pub overhead: u32,
+    pub framing: Framing,
 }
 
 impl Shape {
     fn packet(self) -> u64 {
-        u64::from(self.mtu + self.overhead.max(ETHERNET_HEADER))
+        u64::from(self.mtu + self.framing.overhead.max(ETHERNET_HEADER))
     }
 
     fn burst(self, rate: Rate, time: Duration) -> u32 {
@@ -95,20 +98,30 @@ impl Shape {
     /// A packet as large as the burst leaves only from a full bucket, and all the time by
     /// which the timer is late is then lost. So a part of the burst is kept for that.
     fn largest_packet(self) -> u32 {
+        // The qdiscs would fill up only an aggregate's last ATM cell, and not that of each packet in it.
+        if self.padding().is_atm {
+            return self.packet() as u32;
+        }
         let burst = self.burst(self.least, TOTAL_BURST);
         burst - (burst / 4).max(self.packet() as u32)
     }
 
     /// The bytes a second to set in a qdisc for this rate. A qdisc counts the Ethernet header even where the line
-    /// has less overhead, so it gets that back for full packets. Smaller ones still pay a little too much.
+    /// has less overhead, and knows nothing of PTM. This corrects both for full packets.
     fn in_qdisc(self, rate: Rate) -> u64 {
-        rate.bytes() * self.packet() / u64::from(self.mtu + self.overhead)
+        let cells = if self.padding().is_atm { Cells::Atm } else { Cells::None };
+        let counted = Framing { overhead: 0, cells, ..self.framing }.of_packet(self.packet());
+        rate.bytes() * counted / self.framing.of_packet(self.mtu.into())
     }
 
     /// The bytes that the qdiscs must add to each packet for the line's overhead. They count the Ethernet header
     /// already.
     fn extra_bytes(self) -> u16 {
-        self.overhead.saturating_sub(ETHERNET_HEADER) as u16
+        self.framing.overhead.saturating_sub(ETHERNET_HEADER) as u16
+    }
+
+    fn padding(self) -> Padding {
+        Padding { mpu: self.framing.mpu as u16, is_atm: self.framing.cells == Cells::Atm }
     }
 }
 
@@ -151,7 +164,7 @@ impl Tree {
     /// Takes over the qdiscs of the daemon before a restart in place, with their packets. Their shape is unknown
     /// until [`Self::reshape`].
     pub async fn inherit(device: Interface, state: TreeState) -> Result<Self> {
-        let unknown = Shape { limit: Rate::MAX, least: Rate::MAX, mtu: 0, overhead: 0 };
+        let unknown = Shape { limit: Rate::MAX, least: Rate::MAX, mtu: 0, framing: Framing::default() };
         let mut tree = Self::new(device, unknown, state);
         tree.inherited = tree.read().await?.into_iter().collect();
         tree.leaves = tree.inherited.keys().map(|leaf| (*leaf, Rate::MAX)).collect();
@@ -192,7 +205,8 @@ impl Tree {
         // packets.
         let peak = if shape.largest_packet() < burst { 2 * Rate::MAX.bytes() } else { 0 };
         // The zeros include tbf's queue limit: it needs no queue of its own, since the HTB is its child.
-        let parameters = [rate_spec(rate, shape.extra_bytes()), rate_spec(peak, 0), vec![0; 12]];
+        let parameters =
+            [padded_rate_spec(rate, shape.extra_bytes(), shape.padding()), rate_spec(peak, 0), vec![0; 12]];
         let options = nested(&[
             DefaultNla::new(PARAMETERS, parameters.concat()),
             DefaultNla::new(RATE_64, rate.to_ne_bytes().to_vec()),
@@ -240,7 +254,7 @@ impl Tree {
         // The quantum weighs the leaves against each other only while the root token bucket holds them back.
         let quantum = shape.packet() as u32 * (weight.thousandths() / 1_000).clamp(1, 16);
         let class = HtbClass { own, ceiling: own, quantum, rank, overhead: shape.extra_bytes() };
-        self.device.set_class(TcHandle::ROOT, leaf.class_id().into(), class).await?;
+        self.device.set_padded_class(TcHandle::ROOT, leaf.class_id().into(), class, shape.padding()).await?;
 
         let sized_for = self.leaves.get(&leaf).map(|rate| rate.bytes());
         if sized_for.is_none_or(|old| old.abs_diff(rate.bytes()) > rate.bytes() / 4) {

@@ -24,6 +24,8 @@ thread_local! {
     static RECENT: Cell<(u64, Duration)> = const { Cell::new((0, Duration::ZERO)) };
     /// The bulk bytes that were moved in the last whole period.
     static RATE: Cell<u64> = const { Cell::new(0) };
+    /// When the thread last began to wait, and for how long it has waited since [`take_waited`].
+    static WAITS: Cell<(Duration, Duration)> = const { Cell::new((Duration::ZERO, Duration::ZERO)) };
 }
 
 /// Counts bytes that were read from a bulk stream, which is one that has moved a great deal already.
@@ -35,6 +37,7 @@ pub fn note_bulk(bytes: u32) {
 /// events.
 pub fn before_waiting() {
     let ((bytes, since), now) = (RECENT.get(), clock::now());
+    WAITS.with(|waits| waits.update(|(_, waited)| (now, waited)));
     if now >= since + PERIOD {
         RECENT.set((0, now));
         let rate = (u128::from(bytes) * PERIOD.as_micros() / (now - since).as_micros()) as u64;
@@ -45,4 +48,13 @@ pub fn before_waiting() {
     if (BULK..TORRENT).contains(&RATE.get()) {
         sleep(NAP);
     }
+}
+
+pub fn after_waiting() {
+    WAITS.with(|waits| waits.update(|(since, waited)| (since, waited + (clock::now() - since))));
+}
+
+/// For how long the thread has had nothing to do, since the last call.
+pub fn take_waited() -> Duration {
+    WAITS.take().1
 }

@@ -182,6 +182,7 @@ impl Connection {
     }
 
     pub fn count_down(&self, shared: &Shared, bytes: u32) {
+        shared.note_relayed(bytes);
         let now = clock::now();
         self.tally.borrow_mut().add_down(bytes, now);
         shared.usage.borrow_mut().add_down(
@@ -194,6 +195,7 @@ impl Connection {
     }
 
     pub fn count_up(&self, shared: &Shared, bytes: u32) {
+        shared.note_relayed(bytes);
         self.tally.borrow_mut().up += u64::from(bytes);
         shared.usage.borrow_mut().add_up(self.class(), self.mark.get().category(), bytes);
     }

@@ -69,7 +69,7 @@ pub fn for_both_directions<'a>(
         }
     };
     let cost =
-        || WireCost::new(header_len(connection, &info) + shared.shares().link.overhead, info.tcpi_snd_mss);
+        || WireCost::framed(shared.shares().link.overhead, header_len(connection, &info), info.tcpi_snd_mss);
     Ok((
         Upload {
             shared,
@@ -117,8 +117,8 @@ impl Download<'_> {
         if self.window.is_round_over(now)
             && let Ok(info) = sys::tcp_info(self.server)
         {
-            let headers = header_len(self.connection, &info) + self.shared.shares().link.overhead;
-            self.cost.observe(headers, info.tcpi_bytes_received, info.tcpi_data_segs_in);
+            let (framing, headers) = (self.shared.shares().link.overhead, header_len(self.connection, &info));
+            self.cost.observe_framed(framing, headers, info.tcpi_bytes_received, info.tcpi_data_segs_in);
             self.window.end_round(
                 base_rtt(&info),
                 Duration::from_micros(info.tcpi_rcv_rtt.into()),

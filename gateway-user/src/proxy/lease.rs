@@ -11,12 +11,16 @@ use gateway_common::maps::{Control, LISTENER_PORT};
 
 use super::frame::frame;
 
-/// The time between self-tests. It is a third of `LEASE`, so one lost test does not end the lease. More frequent
-/// tests would wake an idle router more often.
+/// The time between self-tests. It is a third of `LEASE`, so one lost test does not end the lease.
 pub const HEARTBEAT: Duration = Duration::from_millis(300);
 /// How long the kernel may hold packets after a self-test that passed. Clients repeat a SYN after a second, so with
 /// a shorter lease than that, the first repeat passes if the daemon has stopped.
 const LEASE: Duration = Duration::from_millis(900);
+/// While the proxy rests, both times are this many times as long, which spares an idle router's CPU. The kernel
+/// programs pass the repeat of a SYN that the daemon has not taken, so no client waits longer for that.
+const RESTING: u32 = 5;
+/// The proxy rests after this long without work. Less would make it change its pace in the pauses of a page load.
+const REST_AFTER: Duration = Duration::from_secs(2);
 /// The self-test counts as failing once this many in a row have not come back. That takes three seconds, so a busy
 /// moment raises no warning.
 const MOST_PENDING: usize = 10;
@@ -27,6 +31,8 @@ const TESTER: Ipv4Addr = Ipv4Addr::new(169, 254, 0, 2);
 #[derive(Default)]
 pub struct Lease {
     end: Duration,
+    worked_at: Duration,
+    is_resting: bool,
     /// The source port of the latest test. Each test has its own, so that a late answer cannot pass for a new one.
     last_port: u16,
     /// The port and the start of each test that has not come back, oldest first.
@@ -38,6 +44,21 @@ impl Lease {
         self.end
     }
 
+    /// The time until the next self-test.
+    pub fn heartbeat(&self) -> Duration {
+        self.stretch(HEARTBEAT)
+    }
+
+    fn stretch(&self, time: Duration) -> Duration {
+        if self.is_resting { RESTING * time } else { time }
+    }
+
+    /// Takes note that the proxy has work. Returns whether that ends a rest, and so shortens the lease.
+    pub fn note_work(&mut self, now: Duration) -> bool {
+        (self.worked_at, self.end) = (now, self.end.min(now + LEASE));
+        std::mem::take(&mut self.is_resting)
+    }
+
     pub fn is_failing(&self) -> bool {
         self.pending.len() == MOST_PENDING
     }
@@ -46,6 +67,7 @@ impl Lease {
     /// handshake.
     pub fn begin_test(&mut self, now: Duration) -> [Vec<u8>; 2] {
         self.last_port = self.last_port % u16::MAX + 1;
+        self.is_resting = self.pending.is_empty() && self.end > now && now >= self.worked_at + REST_AFTER;
         if self.is_failing() {
             self.pending.pop_front();
         }
@@ -70,7 +92,7 @@ impl Lease {
     /// test that took long renews it by little.
     pub fn pass_test(&mut self, port: u16) {
         if let Some(place) = self.pending.iter().position(|(pending, _)| *pending == port) {
-            self.end = self.pending[place].1 + LEASE;
+            self.end = self.pending[place].1 + self.stretch(LEASE);
             self.pending.drain(..=place);
         }
     }
@@ -95,5 +117,26 @@ mod tests {
         assert_eq!((lease.end(), lease.is_failing()), (HEARTBEAT * 2 + LEASE, true));
         lease.pass_test(30);
         assert_eq!((lease.end(), lease.is_failing()), (HEARTBEAT * 30 + LEASE, false));
+    }
+
+    #[test]
+    fn an_idle_proxy_is_tested_seldom_until_it_has_work_or_a_test_is_lost() {
+        let (mut lease, mut now) = (Lease::default(), Duration::from_secs(100));
+        let beat = |lease: &mut Lease, now: &mut Duration, comes_back: bool| {
+            *now += lease.heartbeat();
+            lease.begin_test(*now);
+            lease.pass_test(if comes_back { lease.last_port } else { 0 });
+            lease.heartbeat() > HEARTBEAT
+        };
+        let rests =
+            [true, true, true, false, true, true].map(|comes_back| beat(&mut lease, &mut now, comes_back));
+        assert_eq!(rests, [false, true, true, true, false, true]);
+        assert_eq!(lease.end(), now + RESTING * LEASE);
+        assert!(lease.note_work(now));
+        assert_eq!((lease.end(), lease.heartbeat()), (now + LEASE, HEARTBEAT));
+        assert_eq!(
+            [(); 7].map(|()| beat(&mut lease, &mut now, true)).iter().position(|rests| *rests),
+            Some(6)
+        );
     }
 }

@@ -5,17 +5,20 @@ use std::{
     collections::HashMap,
     os::fd::OwnedFd,
     rc::Rc,
+    sync::atomic::Ordering,
     time::Duration,
 };
 
 use gateway_common::maps::{Flow, FlowKey, HeldAck, HeldSyn, Notice, Path, Steering};
-use gateway_core::{controller::ProxySettings, shaper::Shares};
+use gateway_core::{controller::ProxySettings, scheduler::saturation::Saturation, shaper::Shares};
 use tokio::{
     net::TcpStream,
+    sync::Notify,
     task::{JoinHandle, spawn_local},
 };
 
 use super::{
+    batching,
     carry::{Start, carry},
     connection::{self, Connection},
     frame,
@@ -28,6 +31,11 @@ use super::{
 };
 use crate::{clock, incident::Incident};
 
+pub const SATURATED: &str = "the proxy has no CPU to spare, so new connections take the kernel path";
+/// A busy thread counts towards saturation only while it relays this many bytes a heartbeat, about 7 Mbit/s. Below
+/// that it is busy with handshakes or is being starved, and then the ring and the lease turn connections away.
+const LEAST_LOAD: u64 = 256 * 1024;
+
 pub struct Table {
     pub shared: Shared,
     /// The proxied connections. Each is here from the moment that its SYN is admitted, before either handshake.
@@ -35,6 +43,10 @@ pub struct Table {
     pub steering: RefCell<SteeringMap>,
     pub lease: RefCell<Lease>,
     pub handshakes: RefCell<Handshakes>,
+    /// Notified when the proxy gets work after a rest, and needs its heartbeat again.
+    pub rest_ended: Notify,
+    saturation: RefCell<Saturation>,
+    ticked_at: Cell<Duration>,
     has_ipv6: bool,
     /// The path for new connections that the kernel programs were last told.
     announced: Cell<Path>,
@@ -61,6 +73,9 @@ impl Table {
             steering: RefCell::new(steering),
             lease: RefCell::default(),
             handshakes: RefCell::default(),
+            rest_ended: Notify::new(),
+            saturation: RefCell::default(),
+            ticked_at: Cell::new(clock::now()),
             has_ipv6,
             announced: Cell::new(Path::Paused),
             is_changing_hands: Cell::new(true),
@@ -104,6 +119,7 @@ impl Table {
             Path::Paused
         } else if self.connections.borrow().len() >= settings.max_connections as usize
             || self.shared.memory.borrow().is_exhausted()
+            || self.saturation.borrow().is_saturated()
         {
             Path::Full
         } else {
@@ -128,6 +144,7 @@ impl Table {
     pub fn take(self: &Rc<Self>, record: &[u8]) {
         let connection = |key: &FlowKey| self.connections.borrow().get(key).cloned();
         if let Ok(held) = bytemuck::try_pod_read_unaligned::<HeldSyn>(record) {
+            self.note_work();
             self.admit(&held);
         } else if let Ok(held) = bytemuck::try_pod_read_unaligned::<HeldAck>(record) {
             let frame = frame::frame(&held.packet[..held.packet.len().min(held.len as usize)]);
@@ -154,7 +171,9 @@ impl Table {
             return;
         }
         self.tell_kernel();
-        if self.announced.get() == Path::Full {
+        if self.announced.get() == Path::Full && self.saturation.borrow().is_saturated() {
+            Incident::Cpu.report(SATURATED);
+        } else if self.announced.get() == Path::Full {
             let (incident, key) = match self.shared.memory.borrow().is_exhausted() {
                 true => (Incident::SocketMemory, "socket_memory"),
                 false => (Incident::Connections, "max_connections"),
@@ -166,8 +185,29 @@ impl Table {
         }
     }
 
+    fn note_work(&self) {
+        if self.lease.borrow_mut().note_work(clock::now()) {
+            self.tell_kernel();
+            self.rest_ended.notify_one();
+        }
+    }
+
+    /// Judges how much work the thread has had since the last heartbeat.
+    fn measure_load(&self, now: Duration) {
+        let (elapsed, bytes) = (now - self.ticked_at.replace(now), self.shared.recent_bytes.take());
+        let (busy, mut saturation) =
+            (elapsed.saturating_sub(batching::take_waited()), self.saturation.borrow_mut());
+        saturation.observe(if bytes >= LEAST_LOAD { busy } else { Duration::ZERO }, elapsed);
+        self.shared.flags.is_saturated.store(saturation.is_saturated(), Ordering::Relaxed);
+        if bytes > 0 || !self.handshakes.borrow().is_empty() {
+            self.lease.borrow_mut().note_work(now);
+        }
+    }
+
     pub fn tick(&self) {
         let now = clock::now();
+        self.shared.flags.fails_self_test.store(self.lease.borrow().is_failing(), Ordering::Relaxed);
+        self.measure_load(now);
         self.shared.memory.borrow_mut().expire(now);
         self.announce();
         self.test_self(now);

@@ -1,15 +1,11 @@
 //! The proxy's thread: its event loop, and the handle that the daemon holds.
 
 use std::{
-    cell::RefCell,
+    cell::{Cell, RefCell},
     net::{IpAddr, Ipv4Addr, Ipv6Addr},
     os::fd::OwnedFd,
     rc::Rc,
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering},
-        mpsc as blocking,
-    },
+    sync::{Arc, atomic::Ordering, mpsc as blocking},
     time::Duration,
 };
 
@@ -37,11 +33,11 @@ use super::{
     neighbours::Neighbours,
     pacer::Pacer,
     resume,
-    shared::Shared,
+    shared::{Flags, Shared},
     snapshot::{self, Snapshot},
     sockets::{self, Injector},
     steering::SteeringMap,
-    table::Table,
+    table::{SATURATED, Table},
     transfer::Pipes,
 };
 use crate::{
@@ -85,7 +81,7 @@ pub struct Frozen {
 #[derive(Clone)]
 pub struct ProxyThread {
     commands: mpsc::Sender<Command>,
-    fails_self_test: Arc<AtomicBool>,
+    flags: Arc<Flags>,
 }
 
 /// What the thread needs from the router's namespace.
@@ -99,6 +95,7 @@ struct Parts {
     neighbours: Neighbours,
     inner_veth: u32,
     has_ipv6: bool,
+    flags: Arc<Flags>,
 }
 
 impl ProxyThread {
@@ -123,15 +120,16 @@ impl ProxyThread {
             neighbours: Neighbours::new(veth.outside.clone()),
             inner_veth: veth.inner,
             has_ipv6: veth.has_ipv6,
+            flags: Arc::default(),
         };
         let namespace = veth.namespace.clone();
         let (commands, mut inbox) = mpsc::channel(8);
         let (started, outcome) = oneshot::channel();
-        let fails_self_test = Arc::new(AtomicBool::new(false));
-        let handle = Self { commands, fails_self_test: fails_self_test.clone() };
+        let handle = Self { commands, flags: parts.flags.clone() };
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .on_thread_park(batching::before_waiting)
+            .on_thread_unpark(batching::after_waiting)
             .build()?;
         std::thread::Builder::new().name("proxy".to_owned()).spawn(move || {
             LocalSet::new().block_on(&runtime, async {
@@ -143,7 +141,7 @@ impl ProxyThread {
                             None => open(&table).await,
                         }
                         let _ = started.send(Ok(()));
-                        serve_commands(&table, &heartbeat, &mut inbox, &fails_self_test).await;
+                        serve_commands(&table, heartbeat, &mut inbox).await;
                     }
                     Err(error) => drop(started.send(Err(error))),
                 }
@@ -155,10 +153,11 @@ impl ProxyThread {
 
     /// Why new connections go around the proxy although it runs.
     pub fn fault(&self) -> Option<&'static str> {
-        self.fails_self_test.load(Ordering::Relaxed).then_some(
+        let failing = self.flags.fails_self_test.load(Ordering::Relaxed).then_some(
             "the proxy's self-test does not come back, so new connections take the kernel path; restart \
-            Ownband, and if that does not help, set `proxy: false`",
-        )
+            Ownband's service, and if that does not help, set `proxy: false`",
+        );
+        failing.or(self.flags.is_saturated.load(Ordering::Relaxed).then_some(SATURATED))
     }
 
     pub async fn configure(&self, settings: ProxySettings) {
@@ -236,7 +235,10 @@ impl Shaper for ProxyThread {
     }
 
     async fn take_bytes(&mut self) -> Result<ClassBytes> {
-        self.ask(Command::TakeBytes).await
+        match self.flags.has_bytes.swap(false, Ordering::Relaxed) {
+            true => self.ask(Command::TakeBytes).await,
+            false => Ok(ClassBytes::default()),
+        }
     }
 }
 
@@ -254,6 +256,8 @@ fn start_tasks(parts: Parts) -> Result<Rc<Table>> {
         shares: RefCell::new(parts.shares),
         flows: RefCell::new(parts.flows),
         usage: RefCell::default(),
+        recent_bytes: Cell::new(0),
+        flags: parts.flags,
         pipes: Pipes::default(),
         listener_buffer,
         to_listener: parts.to_listener,
@@ -285,18 +289,12 @@ async fn open(table: &Table) {
     table.set_changing_hands(false);
 }
 
-async fn serve_commands(
-    table: &Rc<Table>,
-    heartbeat: &Ticker,
-    inbox: &mut mpsc::Receiver<Command>,
-    fails_self_test: &AtomicBool,
-) {
+async fn serve_commands(table: &Rc<Table>, mut heartbeat: Ticker, inbox: &mut mpsc::Receiver<Command>) {
     loop {
+        heartbeat.set_period(table.lease.borrow().heartbeat());
         tokio::select! {
-            () = heartbeat.tick() => {
-                fails_self_test.store(table.lease.borrow().is_failing(), Ordering::Relaxed);
-                table.tick();
-            }
+            () = heartbeat.tick() => table.tick(),
+            () = table.rest_ended.notified() => table.tick(),
             command = inbox.recv() => match command {
                 Some(Command::Configure(settings)) => table.configure(settings),
                 Some(Command::SetShares(shares)) => table.set_shares(shares),
@@ -319,7 +317,7 @@ async fn serve_commands(
                 Some(Command::Reopen(reply)) => {
                     if table.is_changing_hands() {
                         open(table).await;
-                        fails_self_test.store(false, Ordering::Relaxed);
+                        table.tick();
                     }
                     let _ = reply.send(());
                 }

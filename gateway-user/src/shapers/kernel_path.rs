@@ -180,7 +180,7 @@ impl KernelPath {
 
     async fn build(&mut self, direction: Direction, limit: Rate, least: Rate) -> Result<()> {
         let device = self.device.as_ref().map_err(|why| anyhow!("{why}"))?;
-        let shape = Shape { limit, least, mtu: device.mtu, overhead: self.shares.link.overhead };
+        let shape = Shape { limit, least, mtu: device.mtu, framing: self.shares.link.overhead };
         if let Some(queues) = &mut self.queues[direction]
             && queues.tree.can_become(shape)
             && queues.tree.drops().await?.is_some()

@@ -15,6 +15,7 @@ mod paper;
 mod peer;
 mod plot;
 mod policies;
+mod restart;
 mod router;
 mod sample;
 mod soak;
@@ -82,6 +83,7 @@ fn run(case: Case, options: &Options) -> Result<()> {
         Case::Connections => connections::new(options),
         Case::Busy => connections::busy(options),
         Case::Idle => connections::idle(options),
+        Case::Restart => restart::run(options),
         Case::Soak => soak::run(options),
         Case::Classifier => classifier::run(options),
         Case::PacketCost => packet_cost::run(options),

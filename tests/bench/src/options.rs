@@ -36,6 +36,8 @@ pub enum Case {
     Busy,
     /// CPU and memory with no traffic
     Idle,
+    /// The longest pause in a download during a restart in place
+    Restart,
     /// Twenty minutes of churn and reloads, with every byte compared
     Soak,
     /// Classifying and counting alone, beside plain forwarding

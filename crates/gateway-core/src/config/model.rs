@@ -1,6 +1,6 @@
 //! A config whose values have been checked.
 
-use std::{collections::BTreeMap, net::SocketAddr, path::PathBuf, time::Duration};
+use std::{borrow::Cow, collections::BTreeMap, net::SocketAddr, path::PathBuf, time::Duration};
 
 use gateway_common::mark::Category;
 use ipnet::IpNet;
@@ -8,6 +8,7 @@ use ownband_units::Rate;
 
 use super::{
     apps::App,
+    framing::Framing,
     ledger::Ledger,
     values::{Hook, InterfaceName, MacAddress, Priorities, Range, Share},
 };
@@ -21,8 +22,7 @@ pub struct Config {
     pub proxy: bool,
     /// The addresses that the page is served on. `None` stands for loopback and the LAN interfaces.
     pub listen: Option<Vec<SocketAddr>>,
-    /// Bytes that the line adds to each IP packet.
-    pub overhead: u32,
+    pub overhead: Framing,
     /// The most connections in the proxy. `None` stands for what the router's memory allows.
     pub max_connections: Option<u32>,
     /// The budget for the proxy's socket buffers, in bytes. `None` stands for a part of the router's memory.
@@ -60,6 +60,12 @@ pub struct Overrides {
     pub download: Option<Rate>,
     pub upload: Option<Rate>,
     pub listen: Vec<SocketAddr>,
+}
+
+impl<'a> From<&'a Config> for Cow<'a, Config> {
+    fn from(config: &'a Config) -> Self {
+        Self::Borrowed(config)
+    }
 }
 
 impl Config {

@@ -102,7 +102,7 @@ fn config(root: &Node, overrides: &Overrides, state_dir: &Path) -> Result<Config
         upload: overrides.upload.or(fields.parse::<Cap>("upload")?.map(|cap| cap.0)),
         proxy: fields.parse::<Switch>("proxy")?.is_none_or(|switch| switch.0),
         listen: (!listen.is_empty()).then_some(listen),
-        overhead: fields.parse::<Count<0, 256>>("overhead")?.map_or(0, |count| count.0),
+        overhead: fields.parse("overhead")?.unwrap_or_default(),
         max_connections: fields.parse::<Count<1, 262_144>>("max_connections")?.map(|count| count.0),
         socket_memory: fields.parse::<Size>("socket_memory")?.map(|size| size.0),
         keepalive: fields

@@ -7,7 +7,7 @@ use ownband_units::Rate;
 use super::event::LineReading;
 use crate::{
     autorate::{Autorate, TICK},
-    config::{Config, Range},
+    config::{Config, Framing, Range},
     credits::GrantState,
 };
 
@@ -74,16 +74,14 @@ impl Limit {
         self.queue_delay = self.queue_delay.filter(|_| reads_line);
     }
 
-    /// Passes a reading to autorate, and moves the limit. `overhead` is the bytes that the line adds to each
-    /// packet.
-    pub fn read_line(&mut self, mut reading: LineReading, overhead: u32, now: Duration) {
+    /// Passes a reading to autorate, and moves the limit.
+    pub fn read_line(&mut self, mut reading: LineReading, framing: Framing, now: Duration) {
         let bytes = reading.bytes.saturating_sub(self.last.bytes);
         let packets = reading.packets.saturating_sub(self.last.packets);
         std::mem::take(&mut reading.arrivals)
             .into_iter()
             .for_each(|arrival| self.autorate.add_arrival(arrival));
-        self.queue_delay =
-            self.autorate.observe(bytes + packets * u64::from(overhead), now - self.last_at, now);
+        self.queue_delay = self.autorate.observe(framing.of_packets(bytes, packets), now - self.last_at, now);
         (self.last, self.last_at) = (reading, now);
 
         let (wanted, range) = (self.autorate.limit(), self.range());

@@ -6,7 +6,7 @@ mod sources;
 mod tests;
 
 use std::{
-    borrow::Borrow,
+    borrow::Cow,
     collections::{BTreeMap, HashMap},
     sync::Arc,
 };
@@ -88,9 +88,9 @@ pub struct Policy {
 
 impl Policy {
     /// Makes the policy for a config. Apps keep the ids that they had in `earlier`, and its choices carry over.
-    /// It also takes `ownband::config::Config`, which wraps this crate's.
-    pub fn new(config: &impl Borrow<Config>, earlier: Option<&Self>) -> Result<Self> {
-        let config: &Config = config.borrow();
+    /// It also takes `ownband::config::Config`, which converts to this crate's.
+    pub fn new<'a>(config: impl Into<Cow<'a, Config>>, earlier: Option<&Self>) -> Result<Self> {
+        let config = config.into();
         let mut apps: Vec<AppRule> = match earlier {
             Some(earlier) => earlier.apps.iter().map(|app| AppRule::blank(&app.name)).collect(),
             None => vec![AppRule::blank(UNKNOWN_APP)],

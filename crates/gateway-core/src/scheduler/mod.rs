@@ -13,6 +13,7 @@ mod fair_share;
 pub mod leaves;
 mod load;
 pub mod memory;
+pub mod saturation;
 mod terms;
 #[cfg(test)]
 mod tests;

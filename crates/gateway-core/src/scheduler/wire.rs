@@ -1,5 +1,7 @@
 //! Converts between a stream's bytes and the bytes that they take on the wire.
 
+use crate::config::Framing;
+
 /// A ratio of 1, in fixed point with 16 fractional bits.
 const ONE: u64 = 1 << 16;
 
@@ -16,15 +18,29 @@ pub struct WireCost {
 impl WireCost {
     /// `headers` is what each packet carries besides up to `mss` of payload.
     pub fn new(headers: u32, mss: u32) -> Self {
-        Self { ratio: ONE + ONE * u64::from(headers) / u64::from(mss.max(1)), bytes: 0, packets: 0 }
+        Self::framed(Framing::default(), headers, mss)
+    }
+
+    /// As [`Self::new`], on a line with this framing.
+    pub fn framed(framing: Framing, headers: u32, mss: u32) -> Self {
+        let mss = u64::from(mss.max(1));
+        Self { ratio: ONE * framing.of_packet(mss + u64::from(headers)) / mss, bytes: 0, packets: 0 }
     }
 
     /// Updates the ratio from the connection's running totals of payload bytes and data packets.
     pub fn observe(&mut self, headers: u32, bytes: u64, packets: u32) {
+        self.observe_framed(Framing::default(), headers, bytes, packets);
+    }
+
+    /// As [`Self::observe`], on a line with this framing.
+    pub fn observe_framed(&mut self, framing: Framing, headers: u32, bytes: u64, packets: u32) {
         let new_bytes = bytes.saturating_sub(self.bytes);
         let new_packets = u64::from(packets.wrapping_sub(self.packets));
         if new_bytes > 0 && new_packets > 0 {
-            self.ratio = ONE + ONE * u64::from(headers) * new_packets.min(new_bytes) / new_bytes;
+            let new_packets = new_packets.min(new_bytes);
+            let added =
+                framing.of_packets(new_bytes + u64::from(headers) * new_packets, new_packets) - new_bytes;
+            self.ratio = ONE + ONE * added / new_bytes;
             (self.bytes, self.packets) = (bytes, packets);
         }
     }

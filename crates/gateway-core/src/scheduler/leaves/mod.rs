@@ -20,7 +20,7 @@ use super::{
     terms::Terms,
 };
 use crate::{
-    config::{Rate, Weight},
+    config::{Framing, Rate, Weight},
     meter::Meter,
 };
 
@@ -115,9 +115,9 @@ impl Leaves {
         self.slots.contains_key(&leaf)
     }
 
-    /// Updates each leaf's rate and demand from its counters. `overhead` is the bytes that the line adds to a
-    /// packet.
-    pub fn observe(&mut self, readings: &[(Leaf, Reading)], overhead: u32, now: Duration) {
+    /// Updates each leaf's rate and demand from its counters.
+    pub fn observe(&mut self, readings: &[(Leaf, Reading)], framing: impl Into<Framing>, now: Duration) {
+        let framing = framing.into();
         let elapsed = now.saturating_sub(std::mem::replace(&mut self.observed, now));
         let is_common_empty =
             readings.iter().all(|(leaf, reading)| *leaf != Leaf::COMMON || reading.backlog == 0);
@@ -128,7 +128,7 @@ impl Leaves {
             slot.is_moving_in &= !(is_common_empty && reading.bytes > 0);
             let packets = u64::from(reading.packets.wrapping_sub(before.packets));
             let bytes = reading.bytes.checked_sub(before.bytes).map_or(0, |bytes| {
-                (bytes + packets * u64::from(overhead)).saturating_sub(packets * u64::from(ETHERNET_HEADER))
+                framing.of_packets(bytes.saturating_sub(packets * u64::from(ETHERNET_HEADER)), packets)
             });
             slot.sent = per_second(bytes, elapsed);
             // A sender that we hold back keeps its queue short, which hides how much it wants. So its demand is
