@@ -1,6 +1,8 @@
 //! The daemon dies, hangs, and comes back.
 
 use std::{
+    io::ErrorKind,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
     thread,
     time::{Duration, Instant},
 };
@@ -69,5 +71,30 @@ fn a_restart_after_a_crash_leaves_one_set_of_filters() {
         let complaints = complaints(lab);
         assert!(complaints.iter().all(|finding| finding["check"] != "proxies"), "{complaints:?}");
         assert_eq!((daemon.end(Signal::SIGTERM).unwrap(), filters(lab)), (0, [0, 0]));
+    });
+}
+
+#[test]
+#[ignore = "needs `cargo xtask router`"]
+fn a_download_arrives_whole_through_a_restart_in_place() {
+    on_router(LINE, |lab| {
+        let daemon = Daemon::start(&lab.router, &Path::Proxy.settings()).unwrap();
+        let ((client, server), before) = (connect(lab, &lab.laptop, Family::V4), filters(lab));
+        let is_done = AtomicBool::new(false);
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                for _ in (0..1_000).take_while(|_| !is_done.load(Relaxed)) {
+                    pair::carry(&server, &client, 200_000).unwrap();
+                }
+            });
+            let said = daemon.ask("restart");
+            is_done.store(true, Relaxed);
+            assert!(said.unwrap().contains("has restarted"));
+        });
+        assert_eq!((&daemon.status().unwrap()["connections"], filters(lab)), (&1.into(), before));
+        assert_shaped(lab, Family::V6);
+        daemon.end(Signal::SIGKILL).unwrap();
+        let end = std::io::copy(&mut &client, &mut std::io::sink());
+        assert_eq!(end.map_err(|error| error.kind()), Err(ErrorKind::ConnectionReset));
     });
 }
