@@ -167,6 +167,16 @@ pub fn move_to_lowest(descriptor: OwnedFd) -> io::Result<OwnedFd> {
     Ok(std::cmp::min_by_key(descriptor.try_clone()?, descriptor, AsRawFd::as_raw_fd))
 }
 
+/// Gives a descriptor a number above all that the daemon's start takes, if the limit on open files allows that.
+pub fn move_high(descriptor: OwnedFd) -> OwnedFd {
+    const HIGH: RawFd = 512;
+    // SAFETY: it takes no pointers, and the new descriptor is ours alone.
+    unsafe {
+        check(libc::fcntl(descriptor.as_raw_fd(), libc::F_DUPFD_CLOEXEC, HIGH))
+            .map_or(descriptor, |high| OwnedFd::from_raw_fd(high))
+    }
+}
+
 /// Calls `bpf` with a command that takes only numbers.
 fn bpf(command: libc::c_int, fields: [u32; 4]) -> io::Result<libc::c_int> {
     // SAFETY: the kernel reads `fields` and takes the rest for zero. Neither caller's command has a pointer.

@@ -7,9 +7,12 @@ use std::{
     os::unix::fs::{PermissionsExt, symlink},
     path::{Path, PathBuf},
     process::Command,
-    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    sync::{
+        Mutex,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     thread,
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use lab::{Family, Lab, Ownband, SERVER, payloads::noise, wait_for};
@@ -142,7 +145,7 @@ fn a_connection_in_any_phase_goes_on_where_it_was() {
         })
         .unwrap();
         reset(broken.1);
-        thread::sleep(std::time::Duration::from_secs(1));
+        thread::sleep(Duration::from_secs(1));
 
         (0..2).for_each(|_| daemon.restart().unwrap());
         assert!(drain(&stalled.0) == (sent.clone(), Ok(())));
@@ -159,16 +162,24 @@ fn a_connection_in_any_phase_goes_on_where_it_was() {
 }
 
 #[test]
-fn connections_that_open_during_a_restart_all_work() {
+fn connections_that_open_during_a_restart_work_and_get_their_apps() {
     let lab = lab();
     let (daemon, is_done) = (start(&lab, FAST), AtomicBool::new(false));
+    let request = b"GET / HTTP/1.1\r\nHost: youtube.com\r\n\r\n";
+    let opened = Mutex::new(Vec::new());
     thread::scope(|scope| {
         for family in Family::BOTH {
-            let (lab, is_done) = (&lab, &is_done);
+            let (lab, is_done, opened) = (&lab, &is_done, &opened);
             scope.spawn(move || {
-                for _ in (0..5_000).take_while(|_| !is_done.load(Relaxed)) {
-                    carry_both_ways(&pair_from(&lab.laptop, lab, family), 5_000);
-                    thread::sleep(std::time::Duration::from_millis(10));
+                for _ in (0..200).take_while(|_| !is_done.load(Relaxed)) {
+                    let ends = pair_from(&lab.laptop, lab, family);
+                    (&ends.0)
+                        .write_all(request)
+                        .and_then(|()| (&ends.1).read_exact(&mut request.clone()))
+                        .unwrap();
+                    carry_both_ways(&ends, 5_000);
+                    opened.lock().unwrap().push(ends);
+                    thread::sleep(Duration::from_millis(50));
                 }
             });
         }
@@ -176,6 +187,14 @@ fn connections_that_open_during_a_restart_all_work() {
         is_done.store(true, Relaxed);
         outcome.unwrap();
     });
+    let opened = opened.into_inner().unwrap();
+    opened.iter().for_each(|ends| carry_both_ways(ends, 100));
+    // Only a flow that begins between the copy of the flow map and the swap of the programs goes unnamed.
+    let flows = daemon.flows().unwrap();
+    assert!(
+        flows.len() > 10 && 10 * flows.iter().filter(|flow| flow["app"] != "youtube").count() < flows.len(),
+        "{flows:?}"
+    );
 }
 
 #[test]
@@ -223,7 +242,11 @@ fn a_binary_that_cannot_take_over_leaves_the_daemon_running_which_says_why() {
             &format!("exec {OWNBAND} run --lan br-lan --download 1mbit --rehearse 99"),
             "the running daemon writes 99",
         ),
-        // This fails only once the connections have been made to wait.
+        // These fail only once the connections have been made to wait.
+        (
+            &format!("echo ready to take over; touch {}", daemon.config_file().display()),
+            "the config has changed",
+        ),
         ("echo ready to take over; chmod a-x $0", "has changed since its rehearsal"),
     ] {
         installed.replace_with_script(script);

@@ -109,14 +109,14 @@ fn unpack(handover: Handover) -> Result<(UnixListener, Option<Requester>, Inheri
     let hooks = Hooks::inherit(std::mem::take(&mut kernel.hooks), RETURN)?;
     Ok((
         UnixListener::from_std(net::UnixListener::from(control.claim()?))?,
-        requester.map(Descriptor::claim).transpose()?.map(Requester::from),
+        requester.map(Descriptor::claim_briefly).transpose()?.map(Requester::from),
         Inheritance { apps, hooks, kernel, queues, connections },
     ))
 }
 
 pub async fn run(source: Source) -> Result<()> {
     let inherited = Handover::receive()?.map(unpack).transpose()?;
-    let launcher = Launcher::start()?;
+    let launcher = Launcher::start(source.path.clone())?;
     privileges::keep_only(Need::Namespace);
     let ((asker, queries), (requests, requesters)) = (Asker::channel(), mpsc::channel(1));
     let mut inputs = Inputs { signals: Signals::catch()?, changes: Changes::watch()?, queries, requesters };

@@ -91,7 +91,8 @@ pub async fn in_place(setup: Setup, asker: Asker, inheritance: Inheritance) -> R
     if shapers.proxy.thread.is_some() {
         privileges::keep_only(Need::Shaping);
     }
-    // The new programs must find their queues ready.
+    // The new programs must find their rules and queues ready, so that they can take over right after the copy.
+    kernel.rules.fill(policy.rules())?;
     shapers.kernel_path.inherit(queues).await;
     shapers.allocate().await?;
     maps.copy_to(&kernel.programs, renumber)?;

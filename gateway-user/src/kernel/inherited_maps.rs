@@ -20,7 +20,12 @@ pub struct InheritedMaps {
 
 pub fn hand_over(programs: &Programs) -> Result<Maps> {
     let of = |name| programs.data(name).map(|map| Descriptor::of(map.fd()));
-    Ok(Maps { flows: of("FLOWS")?, steering: of("STEERING")?, pacing: of("PACING")? })
+    Ok(Maps {
+        flows: of("FLOWS")?,
+        steering: of("STEERING")?,
+        pacing: of("PACING")?,
+        classifier: of("CLASSIFIER")?,
+    })
 }
 
 fn open<V: Pod>(map: Descriptor) -> Result<Table<FlowKey, V>> {
@@ -33,7 +38,7 @@ fn entries<V: Pod>(table: &Table<FlowKey, V>, most: u32) -> impl Iterator<Item =
 }
 
 impl InheritedMaps {
-    pub fn open(Maps { flows, steering, pacing }: Maps) -> Result<Self> {
+    pub fn open(flows: Descriptor, steering: Descriptor, pacing: Descriptor) -> Result<Self> {
         Ok(Self { flows: open(flows)?, steering: open(steering)?, pacing: open(pacing)? })
     }
 
@@ -46,10 +51,14 @@ impl InheritedMaps {
         for (key, record) in entries(&self.pacing, capacity::PACED) {
             let _ = pacing.insert(&key, &record);
         }
-        // The proxy has made an entry for each connection that it has taken over, and will remove only those.
+        // The proxy has made an entry for each connection that it has taken over. The old programs have removed
+        // theirs if a new connection has taken the same ports since.
         let mut steering = programs.table::<FlowKey, SteeringEntry>("STEERING")?;
-        for (key, entry) in entries(&self.steering, u32::MAX) {
-            steering.update(&key, |ours| *ours = entry);
+        for key in steering.keys(u32::MAX).collect::<Vec<_>>() {
+            match self.steering.get(&key) {
+                Some(entry) => steering.update(&key, |ours| *ours = entry),
+                None => steering.remove(&key),
+            }
         }
         Ok(())
     }

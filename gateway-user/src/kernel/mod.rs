@@ -29,6 +29,8 @@ pub(crate) mod version;
 mod veth;
 mod xdp;
 
+use std::os::fd::OwnedFd;
+
 use anyhow::Result;
 use gateway_common::maps::{Address, Control, capacity};
 use gateway_core::{config::InterfaceName, controller::Interfaces, coverage::Layout};
@@ -51,7 +53,7 @@ use self::{
     rules::RuleMaps,
     topology::Topology,
 };
-use crate::restart::handover::KernelState;
+use crate::restart::handover::{KernelState, Maps};
 
 pub(crate) struct Kernel {
     pub programs: Programs,
@@ -63,6 +65,8 @@ pub(crate) struct Kernel {
     netlink: Handle,
     lans: Lans,
     local: Prefixes<Address, u8>,
+    /// The predecessor's map of tail calls, for as long as its programs are attached.
+    old_classifier: Option<OwnedFd>,
 }
 
 /// Removes the filters and veth pairs that a killed daemon has left. No daemon may be running.
@@ -116,6 +120,7 @@ impl Kernel {
             netlink,
             lans: Lans::new(&programs, lans)?,
             local: programs.prefixes("LOCAL")?,
+            old_classifier: None,
             programs,
         })
     }
@@ -130,12 +135,17 @@ impl Kernel {
         let netlink = topology::connect()?;
         let topology = Topology::read(&netlink).await?;
         let mut kernel = Self::new(Programs::create_maps(steering_capacity)?, netlink, state.lans)?;
-        kernel.programs.hooks = hooks;
+        let Maps { flows, steering, pacing, classifier } = state.maps;
+        (kernel.programs.hooks, kernel.old_classifier) = (hooks, Some(classifier.claim_briefly()?));
         if let Some(namespace) = state.namespace {
             kernel.veth = Some(Veth::inherit(&kernel.netlink, &topology, namespace).await?);
         }
         let queues = QueueDevice::inherit(&kernel.netlink, &topology, &kernel.programs).await;
-        Ok((kernel, queues.map_err(|error| format!("{error:#}")), InheritedMaps::open(state.maps)?))
+        Ok((
+            kernel,
+            queues.map_err(|error| format!("{error:#}")),
+            InheritedMaps::open(flows, steering, pacing)?,
+        ))
     }
 
     /// Loads the programs after [`Self::inherit`], and does what needs the proxy's namespace.
@@ -229,6 +239,7 @@ impl Kernel {
         let guarded: Vec<_> = self.lans.attached().filter(|_| wanted.guards_ports).collect();
         self.ports.reconcile(&self.netlink, &mut self.programs, &topology, &guarded).await;
         filters::remove_unclaimed(&self.netlink, &mut self.programs).await;
+        self.old_classifier = None;
         Ok(())
     }
 

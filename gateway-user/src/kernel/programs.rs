@@ -136,6 +136,7 @@ impl Programs {
             | Map::Array(data)
             | Map::PerCpuArray(data)
             | Map::LpmTrie(data)
+            | Map::ProgramArray(data)
             | Map::Queue(data)
             | Map::RingBuf(data),
         ) = self.ebpf.map(name)

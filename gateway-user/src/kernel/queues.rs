@@ -24,14 +24,16 @@ use super::{
     topology::Topology,
     veth::{self, QUEUE_ENDS},
 };
+use crate::restart::REHEARSAL_TIME;
 
 const NAMES: [&str; 2] = [QUEUE_ENDS.up, QUEUE_ENDS.down];
 /// The kernel programs queue packets for this long after the daemon's last renewal, and then pass them unshaped.
 /// That matters if the daemon dies, because netlink filters and qdiscs outlive it. An idle daemon renews once a
 /// second, so this allows for a missed renewal without keeping stale rates for long.
 const LEASE: Duration = Duration::from_secs(3);
-/// The lease over a restart in place. It must last until the successor's programs have been verified.
-const HANDOVER_LEASE: Duration = Duration::from_secs(30);
+/// The lease over a restart in place. It must last until the successor's programs have been verified, which its
+/// rehearsal has done within this time.
+const HANDOVER_LEASE: Duration = REHEARSAL_TIME;
 
 pub struct QueueDevice {
     netlink: Handle,

@@ -164,7 +164,7 @@ impl Tree {
     /// Takes over the qdiscs of the daemon before a restart in place, with their packets. Their shape is unknown
     /// until [`Self::reshape`].
     pub async fn inherit(device: Interface, state: TreeState) -> Result<Self> {
-        let unknown = Shape { limit: Rate::MAX, least: Rate::MAX, mtu: 0, framing: Framing::default() };
+        let unknown = Shape { limit: Rate::MAX, least: Rate::MAX, mtu: 1_500, framing: Framing::default() };
         let mut tree = Self::new(device, unknown, state);
         tree.inherited = tree.read().await?.into_iter().collect();
         tree.leaves = tree.inherited.keys().map(|leaf| (*leaf, Rate::MAX)).collect();

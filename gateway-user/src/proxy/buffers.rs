@@ -37,6 +37,8 @@ impl<'a> Buffers<'a> {
         let [_, size] = sys::receive_buffer(source)?;
         let mut buffers = Self::new(memory, source, sink, size);
         buffers.unsent = SockRef::from(sink).tcp_notsent_lowat()?;
+        // A stalled direction counts against the budget, although it will not read for a while.
+        buffers.allowance(sys::unread(source)?);
         Ok(buffers)
     }
 

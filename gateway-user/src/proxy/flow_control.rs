@@ -62,6 +62,14 @@ pub fn for_both_directions<'a>(
             Window::new(mss, opening.packets * mss, rtt, now),
             first_buffers(shared, client, server, opening)?,
         ),
+        // Without a safe clamp, the server's socket has its handshake's huge buffer until the first read.
+        None if info.tcpi_bytes_received == 0 && !has_safe_clamp() => {
+            let down = Buffers::new(&shared.memory, server, client, FIRST_BUFFER);
+            (
+                Window::new(mss, u16::MAX.into(), rtt, now),
+                [Buffers::resume(&shared.memory, client, server)?, down],
+            )
+        }
         None => {
             let ([used, size], memory) = (sys::receive_buffer(server)?, &shared.memory);
             let window = Window::resume(mss, sys::unread(server)?, Buffer { used, size }, rtt, now);

@@ -55,6 +55,8 @@ pub struct Maps {
     pub flows: Descriptor,
     pub steering: Descriptor,
     pub pacing: Descriptor,
+    /// This one is only kept open. The kernel would empty it otherwise, and the old programs could not classify.
+    pub classifier: Descriptor,
 }
 
 /// An attached program, which the successor replaces with its own of that name.
@@ -138,6 +140,12 @@ impl Descriptor {
     pub fn claim(self) -> io::Result<OwnedFd> {
         sys::claim_inherited(self.0)
     }
+
+    /// As [`Self::claim`], for one that is closed late in the start. It must leave no low number free for a socket,
+    /// for the reason that `daemon::start` gives.
+    pub fn claim_briefly(self) -> io::Result<OwnedFd> {
+        self.claim().map(sys::move_high)
+    }
 }
 
 /// A map's key or value, as its bytes.
@@ -200,7 +208,7 @@ impl Handover {
     /// Every descriptor that must stay open for the successor.
     pub fn descriptors(&self) -> Vec<RawFd> {
         let KernelState { hooks, maps, namespace, .. } = &self.kernel;
-        let mut all = vec![&self.control, &maps.flows, &maps.steering, &maps.pacing];
+        let mut all = vec![&self.control, &maps.flows, &maps.steering, &maps.pacing, &maps.classifier];
         all.extend(self.requester.iter().chain(namespace.iter().map(|(namespace, _)| namespace)));
         all.extend(hooks.iter().filter_map(|hook| match &hook.holder {
             Holder::Link(link) => Some(link),
@@ -242,7 +250,12 @@ mod tests {
                     hook("ownband_lan_in", Holder::Link(Descriptor(12))),
                     hook("ownband_lan_out", Holder::Filter { priority: 1, handle: 0x0b4d_0001 }),
                 ],
-                maps: Maps { flows: Descriptor(13), steering: Descriptor(14), pacing: Descriptor(15) },
+                maps: Maps {
+                    flows: Descriptor(13),
+                    steering: Descriptor(14),
+                    pacing: Descriptor(15),
+                    classifier: Descriptor(20),
+                },
                 namespace: Some((Descriptor(16), true)),
             },
             queues: QueueState {
@@ -267,7 +280,7 @@ mod tests {
         assert_eq!(handover, sample());
         let mut descriptors = handover.descriptors();
         descriptors.sort_unstable();
-        assert_eq!(descriptors, Vec::from_iter(10..=19));
+        assert_eq!(descriptors, Vec::from_iter(10..=20));
         assert_eq!([size_of::<Flow>(), size_of::<SteeringEntry>(), size_of::<Pacing>()], [64, 56, 112]);
     }
 

@@ -6,14 +6,14 @@ use std::{
     env,
     ffi::{CString, OsString},
     fs::File,
-    io::{Read, Seek},
+    io::{self, Read, Seek},
     os::{
         fd::{AsRawFd, RawFd},
         unix::{ffi::OsStringExt, fs::MetadataExt},
     },
-    path::{self, PathBuf},
+    path::{self, Path, PathBuf},
     process::{Command, Stdio},
-    sync::{Arc, mpsc},
+    sync::mpsc,
     thread,
     time::Duration,
 };
@@ -38,7 +38,7 @@ pub const READY: &str = "ready to take over\n";
 /// end it.
 pub const SIGNALS: [Signal; 4] = [Signal::SIGHUP, Signal::SIGUSR2, Signal::SIGTERM, Signal::SIGINT];
 /// How long a rehearsal may take. A slow router under load needs tens of seconds to verify the kernel programs.
-const REHEARSAL_TIME: Duration = Duration::from_secs(90);
+pub const REHEARSAL_TIME: Duration = Duration::from_secs(90);
 /// The time between checks of whether the rehearsal has ended. It adds to the restart's length, but to no pause.
 const REHEARSAL_POLL: Duration = Duration::from_millis(20);
 /// This many bytes of a failed rehearsal's output are quoted. A verifier's log may follow, of megabytes.
@@ -49,16 +49,24 @@ type Job = Box<dyn FnOnce() + Send>;
 #[derive(Clone)]
 pub struct Launcher {
     jobs: mpsc::Sender<Job>,
-    binary: Arc<PathBuf>,
+    binary: PathBuf,
+    config: Option<PathBuf>,
 }
 
-/// The binary that has passed a rehearsal, by its device, its inode and the time of its last change.
+/// A file's device, its inode, and the seconds and nanoseconds of its last change.
+type Stamp = (u64, u64, i64, i64);
+
+/// The binary and the config that have passed a rehearsal.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Rehearsed(u64, u64, i64, i64);
+pub struct Rehearsed(Stamp, Option<Stamp>);
+
+fn stamp(path: &Path) -> io::Result<Stamp> {
+    path.metadata().map(|file| (file.dev(), file.ino(), file.ctime(), file.ctime_nsec()))
+}
 
 impl Launcher {
     /// Call it before the calling thread gives up its capabilities.
-    pub fn start() -> Result<Self> {
+    pub fn start(config: Option<PathBuf>) -> Result<Self> {
         let (jobs, inbox) = mpsc::channel::<Job>();
         let work = move || {
             privileges::keep_for_successor();
@@ -71,7 +79,7 @@ impl Launcher {
             env::args_os().next().map(PathBuf::from).filter(|called| called.components().count() > 1);
         let binary =
             called.filter(|called| called.is_file()).map_or_else(env::current_exe, path::absolute)?;
-        Ok(Self { jobs, binary: binary.into() })
+        Ok(Self { jobs, binary, config })
     }
 
     async fn run<T: Send + 'static>(
@@ -84,8 +92,7 @@ impl Launcher {
     }
 
     fn installed(&self) -> Result<Rehearsed> {
-        let file = self.binary.metadata()?;
-        Ok(Rehearsed(file.dev(), file.ino(), file.ctime(), file.ctime_nsec()))
+        Ok(Rehearsed(stamp(&self.binary)?, self.config.as_ref().and_then(|config| stamp(config).ok())))
     }
 
     /// Lets the installed binary try, in a process of its own, all that could keep it from taking over.
@@ -96,7 +103,7 @@ impl Launcher {
     fn rehearse_here(&self) -> Result<Rehearsed> {
         let (binary, deadline) = (self.installed()?, clock::now() + REHEARSAL_TIME);
         let mut output = File::from(memfd_create("ownband-rehearsal", MFdFlags::MFD_CLOEXEC)?);
-        let mut command = Command::new(&*self.binary);
+        let mut command = Command::new(&self.binary);
         command.args(env::args_os().skip(1)).arg(format!("--rehearse={VERSION}")).env_remove(VARIABLE);
         let mut child =
             command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(output.try_clone()?).spawn()?;
@@ -125,7 +132,10 @@ impl Launcher {
         let (file, mut kept) = (handover.write()?, handover.descriptors());
         kept.push(file.as_raw_fd());
         self.run(move |this| {
-            ensure!(this.installed()? == binary, "it has changed since its rehearsal; try again");
+            ensure!(
+                this.installed()? == binary,
+                "it or the config has changed since its rehearsal; try again"
+            );
             let keep = |is_kept| kept.iter().try_for_each(|number| sys::keep_across_exec(*number, is_kept));
             let failure = keep(true).map_err(Into::into).and_then(|()| this.execute_here(file.as_raw_fd()));
             let _ = keep(false);

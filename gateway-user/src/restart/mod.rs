@@ -7,4 +7,4 @@
 pub mod handover;
 mod launcher;
 
-pub use launcher::{Launcher, READY, Rehearsed, SIGNALS};
+pub use launcher::{Launcher, READY, REHEARSAL_TIME, Rehearsed, SIGNALS};

@@ -32,6 +32,10 @@ use crate::{
 /// The time between the allocator's rounds while a queue is busy. It is about a round-trip time, since senders
 /// cannot follow a faster change.
 const BUSY_TICK: Duration = Duration::from_millis(50);
+/// The time between rounds while there is nothing to divide: no direction has two busy classes, and no proxy shares
+/// the download. A new class asks for its leaf, and gets a round at once. A longer time would let a flood wait
+/// longer in a lossless leaf.
+const LONE_TICK: Duration = Duration::from_millis(200);
 /// The least time between readings of the queues' counters. Over a shorter time, a few packets more or less would
 /// distort the measured rates.
 const SHORTEST_READING: Duration = Duration::from_millis(25);
@@ -62,7 +66,7 @@ pub struct KernelPath {
     pub classes: ClassMap,
     /// Why a direction is not limited although it should be.
     pub faults: PerDirection<Fault>,
-    /// When the next round is due. `None` while the queues are idle; a round each second then renews the lease.
+    /// When the next round is due. `None` while the queues are idle; the lease is then renewed each second.
     pub next_round: Option<Duration>,
     shares: Shares,
     queues: PerDirection<Option<Queues>>,
@@ -217,7 +221,7 @@ impl KernelPath {
     }
 
     /// Sets the leaves' rates and renews the lease. Returns whether no request for a leaf is left.
-    pub async fn end_round(&mut self, round: Round) -> Result<bool> {
+    pub async fn end_round(&mut self, round: Round, has_proxy: bool) -> Result<bool> {
         for direction in Direction::BOTH {
             if let Some(queues) = &mut self.queues[direction] {
                 let proxied: &[Demand] = if direction == Direction::Down { &self.proxied } else { &[] };
@@ -227,16 +231,22 @@ impl KernelPath {
         for (request, leaf) in round.opened {
             self.classes.set_leaf(&request.class, request.direction(), leaf);
         }
-        let is_queued = self.is_queued();
-        if let Ok(device) = &mut self.device {
-            device.set_download(self.shares.download)?;
-            device.renew_lease(is_queued, clock::now())?;
-        }
-        let is_busy =
-            self.leaves(Direction::Down).is_some_and(|leaves| leaves.is_significant(self.shares.download))
-                || self.leaves(Direction::Up).is_some_and(Leaves::is_busy);
-        self.next_round = is_busy.then_some(self.read_at + BUSY_TICK);
+        self.renew_lease()?;
+        let is_downloading =
+            self.leaves(Direction::Down).is_some_and(|leaves| leaves.is_significant(self.shares.download));
+        let is_busy = is_downloading || self.leaves(Direction::Up).is_some_and(Leaves::is_busy);
+        let is_lone =
+            Direction::BOTH.iter().filter_map(|direction| self.leaves(*direction)).all(Leaves::is_lone);
+        let tick = if is_lone && !(has_proxy && is_downloading) { LONE_TICK } else { BUSY_TICK };
+        self.next_round = is_busy.then_some(self.read_at + tick);
         Ok(round.has_all_requests)
+    }
+
+    pub fn renew_lease(&mut self) -> Result<()> {
+        let is_queued = self.is_queued();
+        let Ok(device) = &mut self.device else { return Ok(()) };
+        device.set_download(self.shares.download)?;
+        device.renew_lease(is_queued, clock::now())
     }
 
     /// Reads the leaves' counters, and removes the leaves of classes that have gone quiet.

@@ -43,7 +43,7 @@ impl Shapers {
         if round.is_reading_due {
             balance(&mut self.kernel_path, self.proxy.thread.as_mut()).await?;
         }
-        self.kernel_path.end_round(round).await
+        self.kernel_path.end_round(round, self.proxy.thread.is_some()).await
     }
 
     /// What each class has carried since the last call. A class on both paths comes twice.

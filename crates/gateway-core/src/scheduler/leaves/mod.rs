@@ -161,6 +161,13 @@ impl Leaves {
         self.slots.len() > 2 || self.slots[&Leaf::COMMON].demand > 0
     }
 
+    /// Whether at most one class is busy, and has settled in its own leaf.
+    pub fn is_lone(&self) -> bool {
+        self.slots.len() <= 3
+            && self.slots[&Leaf::COMMON].demand == 0
+            && self.slots.values().all(|slot| !slot.is_moving_in)
+    }
+
     /// Whether the proxy must allow for these queues: they are busy, or carry over 1% of `limit`.
     pub fn is_significant(&self, limit: Rate) -> bool {
         self.is_busy() || self.sent() > limit.bytes() / 100
