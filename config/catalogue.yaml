@@ -15,7 +15,7 @@
 bittorrent: {category: download, protocols: [bittorrent, utp, dht]}
 call: {category: realtime, protocols: [stun, rtp]}
 dns: {category: realtime, protocols: [dns]}
-ssh: {category: realtime, protocols: [ssh]}
+ssh: {category: realtime, protocols: [ssh], ports: [tcp/22]}
 wireguard: {category: other, protocols: [wireguard]}
 
 # Video: worldwide

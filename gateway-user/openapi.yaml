@@ -403,7 +403,7 @@ components:
             why: {type: string, description: The evidence in words}
             bytes_down: {type: integer}
             bytes_up: {type: integer}
-            path: {type: string, description: "Whether it is proxied, or why not"}
+            path: {type: string, description: "Whether it is proxied, or why not, such as `udp` or `interactive`"}
             rate_bps: {type: [integer, "null"], description: Known for proxied flows only}
     Priorities:
       type: object

@@ -4,7 +4,7 @@
 use bytemuck::Zeroable;
 use gateway_common::{
     maps::{Counter, DeviceKey, Direction, Flow, FlowKey, Lan, Path, Steering, flow_flags},
-    parse::packet::{Frame, Packet, traits},
+    parse::packet::{Frame, Packet, tcp_flags, traits},
 };
 
 use crate::{
@@ -113,6 +113,33 @@ pub fn start(
         // Stray ACKs and resets are not worth a record.
         return None;
     };
+    record(frame, lan, packet, direction, steering, path)
+}
+
+/// Starts a record for a TCP connection that was offloaded before it had one, from any packet on its way to the
+/// client. [`start`] waits for data, but an offloaded upload's data reaches the hooks only once it has a record.
+#[inline(always)]
+pub fn adopt(frame: &impl Frame, lan: &Lan, packet: &Packet) {
+    if packet.key.protocol == FlowKey::TCP
+        && packet.tcp_flags & (tcp_flags::FIN | tcp_flags::RST) == 0
+        && lan.retired == 0
+        && FLOWS.get_ptr(&packet.key).is_none()
+        && let Some(flow) = record(frame, lan, packet, Direction::Down, None, Path::Midstream)
+    {
+        // Without a time, the daemon's next sweep would take the record for an old one.
+        flow.last_seen = now();
+    }
+}
+
+#[inline(always)]
+fn record(
+    frame: &impl Frame,
+    lan: &Lan,
+    packet: &Packet,
+    direction: Direction,
+    steering: Option<&Steering>,
+    path: Path,
+) -> Option<&'static mut Flow> {
     let mut flow = Flow::zeroed();
     flow.isn = steering.map_or(0, |steering| steering.isn);
     flow.begin(packet, direction);

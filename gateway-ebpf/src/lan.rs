@@ -68,6 +68,7 @@ pub fn egress(skb: &Skb) -> Option<i32> {
         return None;
     }
     let (lan, mut packet) = (lan_of(skb)?, Packet::zeroed());
+    skb.tag_as_hooked();
     let has_key = packet.parse(skb, lan.header_len.into()).is_some();
     if packet.is_syn() && origin == lan.ifindex && steer::is_one_way(lan, &packet) {
         return Some(DROP);

@@ -20,6 +20,7 @@ mod maps;
 mod pacing;
 mod port;
 mod queue;
+mod route;
 mod skb;
 mod steer;
 mod veth;

@@ -27,6 +27,9 @@ const PACKET_HOST: u32 = 0;
 /// Tags a packet that the proxy or a queue sent, on its way to a LAN's ingress, so that it is not shaped twice. The
 /// tag is kept in `tc_index`, because other tools own the packet mark.
 const OWN_PACKET: u32 = 0x0b4d;
+/// Tags a packet that a LAN's egress hook has seen, so that the port beneath can tell it from an offloaded one. The
+/// low four bits are zero, because the GRED qdisc picks its queue by them.
+const HOOKED_PACKET: u32 = 0x0b50;
 
 /// What a packet's time in the queue means for its flow's window. With its LAN's slot in the low bits, this is the
 /// packet's tag in `tc_index` while it is queued. It is no enum, since older verifiers refuse an enum's unset bytes.
@@ -154,11 +157,27 @@ impl Skb {
     /// Removes the tag `OWN_PACKET`, and returns whether the packet had it.
     #[inline(always)]
     pub fn take_own_tag(&self) -> bool {
-        let own = field!(self, tc_index) == OWN_PACKET;
-        if own {
+        self.take_tag(OWN_PACKET)
+    }
+
+    #[inline(always)]
+    pub fn tag_as_hooked(&self) {
+        self.set_tc_index(HOOKED_PACKET);
+    }
+
+    /// Removes the tag `HOOKED_PACKET`, and returns whether the packet had it.
+    #[inline(always)]
+    pub fn take_hooked_tag(&self) -> bool {
+        self.take_tag(HOOKED_PACKET)
+    }
+
+    #[inline(always)]
+    fn take_tag(&self, tag: u32) -> bool {
+        let has_it = field!(self, tc_index) == tag;
+        if has_it {
             self.set_tc_index(0);
         }
-        own
+        has_it
     }
 
     /// Writes the leaf that the packet must wait in into its priority, and the LAN that it returns to into its tag.

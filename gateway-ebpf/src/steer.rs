@@ -4,13 +4,17 @@
 use core::mem::MaybeUninit;
 
 use gateway_common::{
-    maps::{Control, Direction, Flow, FlowKey, HeldAck, HeldSyn, Labels, Lan, Notice, Path, Steering, SteeringEntry},
+    maps::{
+        Control, Counter, Direction, Flow, FlowKey, HeldAck, HeldSyn, Labels, Lan, Notice, Path, Steering,
+        SteeringEntry, flow_flags,
+    },
     parse::packet::{Packet, tcp_flags, traits},
+    rules::is_interactive,
 };
 
 use crate::{
     flows::bypass,
-    maps::{CONTROL, HELD_SYNS, STEERING, entry},
+    maps::{CONTROL, HELD_SYNS, RuleMaps, STEERING, count, entry},
     skb::{DROP, ETHERNET_LEN, PASS, Skb, now, transmit_on},
 };
 
@@ -65,7 +69,7 @@ pub fn divert(
     transmit_on(control.veth)
 }
 
-/// Hands a client's SYN to the daemon, or lets it pass if that cannot be done.
+/// Hands a client's SYN to the daemon, or lets it pass if the flow is interactive or that cannot be done.
 #[inline(always)]
 pub fn syn(skb: &Skb, control: &Control, lan: &Lan, packet: &Packet, flow: &mut Flow) -> i32 {
     if flow.path != Path::Proxied as u8 {
@@ -81,6 +85,12 @@ pub fn syn(skb: &Skb, control: &Control, lan: &Lan, packet: &Packet, flow: &mut 
         }
         // This repeats a SYN that the daemon has: it is connecting, or has chosen the kernel path.
         Some(steering) if steering.isn == packet.seq => path = steering.path,
+        _ if path == Path::Proxied as u8 && is_interactive(&packet.key, &RuleMaps) => {
+            end_earlier(earlier.as_deref(), &packet.key);
+            (flow.path, flow.flags) = (Path::Unsupported as u8, flow.flags | flow_flags::INTERACTIVE);
+            count(Counter::INTERACTIVE, 1);
+            return PASS;
+        }
         _ => {}
     }
     if path == Path::Proxied as u8 {
@@ -94,11 +104,18 @@ pub fn syn(skb: &Skb, control: &Control, lan: &Lan, packet: &Packet, flow: &mut 
             Path::Stalled
         } as u8;
     }
-    if earlier.is_some_and(|steering| steering.path == Path::Proxied as u8) {
-        let _ = STEERING.remove(&packet.key);
-    }
+    end_earlier(earlier.as_deref(), &packet.key);
     bypass(flow, path);
     PASS
+}
+
+/// Removes the entry of an earlier proxied connection with the same addresses and ports, which would divert a new
+/// one that goes around the proxy.
+#[inline(always)]
+fn end_earlier(earlier: Option<&SteeringEntry>, key: &FlowKey) {
+    if earlier.is_some_and(|steering| steering.path == Path::Proxied as u8) {
+        let _ = STEERING.remove(key);
+    }
 }
 
 #[inline(always)]
@@ -131,7 +148,12 @@ fn hold(skb: &Skb, lan: &Lan, packet: &Packet, flow: &Flow) -> Option<()> {
 /// the other end does not take a dead peer for alive. Returns `Some` if the packet was held. `direction` is the
 /// packet's, which is also the direction in which that peer sends.
 #[inline(always)]
-pub fn hold_ack(skb: &Skb, packet: &Packet, steering: &mut SteeringEntry, direction: Direction) -> Option<()> {
+pub fn hold_ack(
+    skb: &Skb,
+    packet: &Packet,
+    steering: &mut SteeringEntry,
+    direction: Direction,
+) -> Option<()> {
     let peer = &mut steering.peers[direction as usize];
     if !peer.is_bare_ack(packet) {
         return None;

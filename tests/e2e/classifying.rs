@@ -191,6 +191,29 @@ fn a_reload_marks_open_udp_flows_by_port_and_network_and_unmarks_them() {
 }
 
 #[test]
+fn a_syn_is_interactive_by_the_strongest_rule_for_its_network_and_port() {
+    let lab = lab();
+    let daemon = start(&lab, FAST);
+    let network = format!("networks: ['{}/32', '{}/128']", SERVER.v4, SERVER.v6);
+    let cases = [
+        (format!("apps: {{call: {{{network}}}}}"), 5_001, "interactive"),
+        (format!("apps: {{backup: {{category: download, {network}}}}}"), 22, "proxied"),
+        ("apps: {backup: {category: download, ports: [tcp/3389]}}".to_owned(), 3_389, "proxied"),
+        ("apps: {game: {category: realtime, ports: [udp/5002]}}".to_owned(), 5_002, "proxied"),
+        (String::new(), 25_565, "interactive"),
+        ("proxy: false".to_owned(), 5_060, "no_proxy"),
+    ];
+    for (config, port, path) in cases {
+        daemon.reload(&format!("{FAST}{config}")).unwrap();
+        let listener = lab.server.listen(port).unwrap();
+        for family in Family::BOTH {
+            let _ends = pair_at(&lab.tv, &listener, SERVER.port(family, port));
+            await_flow(&daemon, json!({"server_ip": SERVER.ip(family), "server_port": port, "path": path}));
+        }
+    }
+}
+
+#[test]
 fn a_connection_keeps_its_app_when_its_record_is_evicted_and_can_still_be_demoted() {
     let lab = lab();
     let daemon = start(&lab, FAST);

@@ -9,8 +9,9 @@ use std::{
     time::{Duration, Instant},
 };
 
-use lab::{Family, Lab, Load, Ownband, Way, mbit_over, wait_for};
+use lab::{Family, Lab, Load, Ownband, SERVER, Way, mbit_over, wait_for};
 use nix::sys::signal::Signal;
+use serde_json::json;
 
 use crate::rig::*;
 
@@ -76,6 +77,41 @@ fn after_sigterm_transfers_look_broken_and_nothing_is_left_in_the_kernel() {
         assert_unloaded(&objects);
         assert_reset(&connections);
         assert_new_connections_work_within_two_seconds(&lab);
+    }
+}
+
+#[test]
+fn interactive_connections_stay_out_of_the_proxy_and_survive_sigkill() {
+    for way in WAYS {
+        let lab = lab();
+        let mut daemon = start_by(&lab, way);
+        daemon
+            .reload(&format!("{BOTH_SLOW}apps: {{game: {{category: realtime, ports: [tcp/5001]}}}}"))
+            .unwrap();
+        let mut interactive = Vec::new();
+        for (port, app) in [(22, "ssh"), (5_001, "game")] {
+            let listener = lab.server.listen(port).unwrap();
+            for family in Family::BOTH {
+                let ends = pair_at(&lab.tv, &listener, SERVER.port(family, port));
+                carry_both_ways(&ends, 1_000);
+                await_flow(
+                    &daemon,
+                    json!({"server_ip": SERVER.ip(family), "app": app, "path": "interactive"}),
+                );
+                interactive.push(ends);
+            }
+        }
+        assert_shaped(&interactive[0]);
+        let ordinary = unfinished(&lab, &daemon);
+        let counts = ["/bypasses/interactive", "/bypasses/unsupported", "/connections_total"];
+        assert_eq!(counts.map(|pointer| daemon.count(pointer).unwrap()), [4, 0, 2]);
+        let metrics = lab.gateway.sh("curl -s --noproxy '*' --max-time 20 127.0.0.1:9470/metrics").unwrap();
+        assert!(metrics.contains("ownband_bypasses_total{reason=\"interactive\"} 4"), "{metrics}");
+
+        daemon.process.signal(Signal::SIGKILL).unwrap();
+        daemon.process.wait().unwrap();
+        assert_reset(&ordinary);
+        interactive.iter().for_each(|ends| carry_both_ways(ends, 100_000));
     }
 }
 

@@ -4,6 +4,7 @@ pub use crate::lookup::Rules;
 use crate::{
     barrier::barrier,
     maps::{Flow, FlowKey, flow_flags},
+    mark::Mark,
 };
 
 /// A port of an IP protocol, as one number.
@@ -23,4 +24,14 @@ pub fn mark_by_endpoints(flow: &mut Flow, key: &FlowKey, rules: &impl Rules) {
     }
     barrier(flow);
     flow.mark.raise(rules.port(port_key(key.protocol, key.server_port)));
+}
+
+/// Whether [`mark_by_endpoints`] would make a flow that the home opens realtime. Nothing more is known at its SYN.
+#[inline(always)]
+pub fn is_interactive(key: &FlowKey, rules: &impl Rules) -> bool {
+    let mut mark = Mark::default();
+    mark.raise(rules.network(&key.server));
+    barrier(&mut mark);
+    mark.raise(rules.port(port_key(key.protocol, key.server_port)));
+    mark.is_realtime()
 }

@@ -178,7 +178,9 @@ async fn status(daemon: &mut Daemon) -> Result<Status> {
         socket_memory_bytes: proxy.socket_memory,
         socket_memory_limit_bytes: controller.plan().proxy.memory,
         bypasses: reasons
-            .map(|path| (path.name().to_owned(), counter(Counter::bypasses(*path as u8))))
+            .map(|path| (path.name(), Counter::bypasses(*path as u8)))
+            .chain([(Path::INTERACTIVE, Counter::INTERACTIVE)])
+            .map(|(reason, index)| (reason.to_owned(), counter(index)))
             .collect(),
         bypassed_bytes_down: counter(Counter::BYPASSED_DOWN),
         bypassed_bytes_up: counter(Counter::BYPASSED_UP),

@@ -78,14 +78,11 @@ async fn check_coverage(daemon: &mut Daemon) -> Result<()> {
             interfaces: statistics::interfaces(),
             hooked: flows.hooked_bytes(),
             shaped: daemon.monitor.throughput.shaped,
+            handed_back: flows.counter(Counter::HANDED_BACK_DOWN),
             one_way_packets: flows.counter(Counter::ONE_WAY_PACKETS),
             forwarded_packets: statistics::forwarded_packets(),
         };
         daemon.handle(Event::Counters(counters)).await?;
-    }
-    if let Some(proxy) = daemon.shapers.proxy.thread.as_ref().filter(|_| daemon.controller.is_offloading()) {
-        let connections = proxy.snapshot().await?.connections;
-        daemon.handle(Event::ProxiedConnections(connections)).await?;
     }
     Ok(())
 }

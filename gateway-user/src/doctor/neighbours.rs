@@ -2,6 +2,8 @@
 
 use std::{collections::BTreeSet, fs};
 
+use gateway_core::coverage::Offloading;
+
 use super::findings::{Findings, Level};
 use crate::kernel::{self, fast_paths, survey::Survey};
 
@@ -44,7 +46,11 @@ pub fn check(findings: &mut Findings, survey: &Survey) {
 
 fn check_offloading(findings: &mut Findings) {
     match kernel::offloading() {
-        Some(Some(gap)) => return findings.add_gap("offloading", gap),
+        Some(Some(Offloading::BeyondReach(gap))) => return findings.add_gap("offloading", gap),
+        Some(Some(Offloading::Software)) => findings.ok(
+            "offloading",
+            "nftables offloads flows in software, so they are shaped on the kernel path and not proxied",
+        ),
         Some(None) => findings.ok("offloading", "nftables has no flowtable, and no known module offloads"),
         None => findings.add(Level::Warning, "offloading", "nftables cannot be asked", "run it as root"),
     }

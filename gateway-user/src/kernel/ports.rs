@@ -1,9 +1,9 @@
-//! Keeps flow offloading from breaking proxied connections. It guards the ports beneath each LAN: it attaches
-//! programs there that send the packets of proxied flows back through the LAN's hooks.
+//! Keeps flow offloading from taking packets past the proxy and the queues. It guards the ports beneath each LAN:
+//! it attaches programs there that hand those packets back to the LAN's hooks.
 
 use std::collections::{HashMap, hash_map::Entry};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use rtnetlink::Handle;
 
 use super::{
@@ -11,6 +11,7 @@ use super::{
     maps::Table,
     programs::{PORT_IN, PORT_OUT, Programs},
     topology::{Framing, Link, Topology},
+    version::has_tcx,
 };
 use crate::fault::Fault;
 
@@ -69,9 +70,10 @@ impl Ports {
         }
         let mut faults = Vec::new();
         for (port, slots) in wanted.into_values() {
-            if let Err(error) = self.guard(netlink, programs, port, slots).await {
+            let is_lan = lans.iter().any(|(_, index)| *index == port.index);
+            if let Err(error) = self.guard(netlink, programs, port, slots, is_lan).await {
                 faults.push(format!(
-                    "flow offloading may stall the open connections on {}: {error:#}",
+                    "offloaded traffic on {} is not shaped, and its proxied connections may stall: {error:#}",
                     port.name
                 ));
             }
@@ -85,7 +87,13 @@ impl Ports {
         programs: &mut Programs,
         port: &Link,
         slots: u32,
+        is_lan: bool,
     ) -> Result<()> {
+        // Our netlink filters all have one handle, so a LAN's and a port's could not be told apart.
+        ensure!(
+            !is_lan || has_tcx(),
+            "before Linux 6.6, a LAN cannot also be guarded as the trunk of another"
+        );
         if let Entry::Vacant(place) = self.attachments.entry(port.index) {
             place.insert(Attachment::both_ways(netlink, programs, port, [PORT_IN, PORT_OUT]).await?);
         }

@@ -35,6 +35,11 @@ coded_enum! {
     }
 }
 
+impl Path {
+    /// The reason that reports give, in place of a path's name, for flows with [`flow_flags::INTERACTIVE`].
+    pub const INTERACTIVE: &str = "interactive";
+}
+
 impl Flow {
     /// [`Self::bytes`], with the directions named.
     pub fn traffic(&self) -> PerDirection<u64> {
@@ -62,6 +67,9 @@ pub mod flow_flags {
     pub const REDIRECTED: u8 = 32;
     /// The flow is TCP on the kernel path, and its handshake has made a [`Pacing`](crate::pacing::Pacing) record.
     pub const PACED: u8 = 64;
+    /// The flow's SYN showed it to be realtime, so it was kept out of the proxy, where a crash would end it. Its path
+    /// is [`Unsupported`](super::Path::Unsupported), since `Path` is released and can take no new variant.
+    pub const INTERACTIVE: u8 = 128;
 }
 
 /// The value of the flow map. Its two-element arrays are indexed by [`Direction`], as part of the released
@@ -118,7 +126,11 @@ impl Counter {
     pub const HOOKED_DOWN: u32 = Self::HOOKED_UP + 1;
     /// TCP packets from the LAN that followed a handshake whose answer took another way.
     pub const ONE_WAY_PACKETS: u32 = Self::HOOKED_DOWN + 1;
-    pub const COUNT: u32 = Self::ONE_WAY_PACKETS + 1;
+    /// IP bytes of downloads that reached a LAN's port past the LAN's hook, and were handed back to it.
+    pub const HANDED_BACK_DOWN: u32 = Self::ONE_WAY_PACKETS + 1;
+    /// Flows with [`flow_flags::INTERACTIVE`]. They are not counted in [`Self::bypasses`].
+    pub const INTERACTIVE: u32 = Self::HANDED_BACK_DOWN + 1;
+    pub const COUNT: u32 = Self::INTERACTIVE + 1;
 
     /// The counter of flows that passed unproxied with this [`Path`] code.
     #[inline(always)]

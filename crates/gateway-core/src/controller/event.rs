@@ -9,7 +9,7 @@ use crate::{
     budget::Ram,
     choices::{Choices, Edit},
     config::Config,
-    coverage::{Counters, Gap, Layout},
+    coverage::{Counters, Layout, Offloading},
     credits::GrantState,
 };
 
@@ -61,12 +61,10 @@ pub enum Event {
     /// The interfaces are laid out like this, as [`Action::Attach`](super::Action::Attach) has found.
     Attached(Layout),
     /// The flow offloading that the router's settings show now, if any.
-    Offloading(Option<Gap>),
+    Offloading(Option<Offloading>),
     /// The router's traffic counters were read. Send this when
     /// [`Controller::wants_counters`](super::Controller::wants_counters) says so.
     Counters(Counters),
-    /// How many connections are in the proxy. It matters only while flows are offloaded.
-    ProxiedConnections(usize),
     /// A device's time of coming first may be over. Send this at
     /// [`Controller::next_timer`](super::Controller::next_timer).
     Timer,

@@ -25,7 +25,7 @@ use crate::{
     budget::Budget,
     choices::Choices,
     config::{Config, Hours, Range, Rate},
-    coverage::{Coverage, Gap},
+    coverage::{Coverage, Gap, Offloading},
     credits::{GrantState, Preferences},
     policy::{PAPER_CATEGORIES, Policy},
     shaper::{Link, Shares},
@@ -60,7 +60,6 @@ pub struct Controller {
     reloads: Reloads,
     limit: Limit,
     coverage: Coverage,
-    proxied_connections: usize,
     applied: Applied,
 }
 
@@ -99,7 +98,7 @@ impl Controller {
     pub fn start(
         setup: Setup,
         choices: Choices,
-        offloading: Option<Gap>,
+        offloading: Option<Offloading>,
         now: Time,
     ) -> Result<(Self, Vec<Action>)> {
         let mut current = Configured::new(setup, None)?;
@@ -110,7 +109,6 @@ impl Controller {
             before_reload: None,
             reloads: Reloads::default(),
             coverage: Coverage::default(),
-            proxied_connections: 0,
             applied: Applied::default(),
         };
         controller.follow_range(now);
@@ -141,7 +139,7 @@ impl Controller {
             }
             Event::InterfacesChanged => self.applied.interfaces = None,
             Event::Attached(layout) => self.coverage.set_layout(&layout),
-            Event::Offloading(gap) => self.coverage.set_offloading(gap, now.since_boot),
+            Event::Offloading(offloading) => self.coverage.set_offloading(offloading, now.since_boot),
             Event::Counters(counters) => {
                 let (down, up) = (self.limit.rate, self.config().upload);
                 self.coverage.observe(
@@ -150,7 +148,6 @@ impl Controller {
                     now.since_boot,
                 );
             }
-            Event::ProxiedConnections(count) => self.proxied_connections = count,
         }
         if let Some(choices) = &new_choices {
             self.current.set_choices(choices.clone(), now);
@@ -205,7 +202,7 @@ impl Controller {
 
     pub fn plan(&self) -> Plan {
         let (Configured { config, budget, policy, zone, .. }, is_offloading) =
-            (&self.current, self.is_offloading());
+            (&self.current, self.coverage.is_offloading());
         let agent = config.ledger.as_ref().map(|ledger| AgentSettings {
             endpoint: ledger.endpoint.clone(),
             state_dir: config.state_dir.clone(),
@@ -231,7 +228,7 @@ impl Controller {
                 hook: config.hook,
                 local_networks: config.local_networks.clone(),
                 samples_delay: config.uses_autorate(),
-                guards_ports: is_offloading && self.proxied_connections > 0,
+                guards_ports: is_offloading,
             },
             shares: Shares {
                 policy: policy.clone(),
@@ -296,10 +293,6 @@ impl Controller {
     /// The ways in which traffic goes around Ownband now.
     pub fn gaps(&self) -> &[Gap] {
         &self.applied.gaps
-    }
-
-    pub fn is_offloading(&self) -> bool {
-        self.coverage.is_offloading()
     }
 
     /// Whether usage goes into the history.

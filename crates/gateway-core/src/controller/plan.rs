@@ -42,7 +42,7 @@ pub struct Interfaces {
     pub local_networks: Vec<IpNet>,
     /// Whether the programs sample TCP timestamps, which only autorate needs.
     pub samples_delay: bool,
-    /// Whether the ports beneath each LAN get programs too, which keep proxied flows from being offloaded.
+    /// Whether the ports beneath each LAN get programs too, which hand offloaded packets back to it.
     pub guards_ports: bool,
 }
 

@@ -93,11 +93,14 @@ impl Gap {
         Self::new(Cause::Offloading, setting, message, fix, true)
     }
 
-    pub(super) fn fast_path(lans: &str) -> Self {
+    pub(super) fn fast_path(lans: &str, has_flowtable: bool) -> Self {
         let message = format!(
             "traffic reaches the ports of {lans} without passing Ownband, so it is not shaped and the proxy is paused"
         );
-        let fix = "turn off the firmware's network acceleration (hardware NAT, NSS, SFE or the like)";
-        Self::new(Cause::FastPath, lans, message, fix, true)
+        let flowtable = if has_flowtable { "flow offloading, and " } else { "" };
+        let fix = format!(
+            "turn off {flowtable}the firmware's network acceleration (hardware NAT, NSS, SFE or the like)"
+        );
+        Self::new(Cause::FastPath, lans, message, &fix, true)
     }
 }

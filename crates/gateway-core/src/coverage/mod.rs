@@ -49,6 +49,16 @@ const LONGEST_PROBATION: u32 = 600;
 /// setting for less.
 const SETTING_HOLD: Duration = Duration::from_secs(5);
 
+/// Flow offloading that the router's settings show.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Offloading {
+    /// An nftables flowtable that works in software. The programs on the LANs' ports hand its packets back to the
+    /// hooks, so it is no gap unless the counters show one.
+    Software,
+    /// A hardware flowtable or a vendor's fast path, whose packets may pass no program at all.
+    BeyondReach(Gap),
+}
+
 /// What is known of a fast path that no setting shows.
 #[derive(Debug, Default)]
 struct FastPath {
@@ -72,7 +82,7 @@ pub struct Coverage {
     one_way_at: Option<Duration>,
     fast_path: FastPath,
     /// The offloading that a setting shows, and when it last did.
-    setting: Option<(Gap, Duration)>,
+    setting: Option<(Offloading, Duration)>,
     has_shaped: bool,
     /// Whether next to nothing was shaped in the last window that had traffic.
     is_nearly_all: bool,
@@ -88,14 +98,20 @@ impl Coverage {
     }
 
     /// Takes the offloading that the router's settings show now, if any.
-    pub fn set_offloading(&mut self, gap: Option<Gap>, now: Duration) {
-        match gap {
-            Some(gap) => self.setting = Some((gap, now)),
-            None => drop(self.setting.take_if(|(_, seen)| now >= *seen + SETTING_HOLD)),
+    pub fn set_offloading(&mut self, offloading: Option<Offloading>, now: Duration) {
+        let Some(offloading) = offloading else {
+            self.setting.take_if(|(_, seen)| now >= *seen + SETTING_HOLD);
+            return;
+        };
+        // A new setting explains what has passed the hooks so far, so the search for a fast path starts afresh.
+        if self.setting() != Some(&offloading) {
+            (self.fast_path.streak, self.fast_path.owed, self.start) = (0, 0, None);
         }
-        if self.setting.is_some() {
-            (self.fast_path.streak, self.fast_path.owed) = (0, 0);
-        }
+        self.setting = Some((offloading, now));
+    }
+
+    fn setting(&self) -> Option<&Offloading> {
+        self.setting.as_ref().map(|(offloading, _)| offloading)
     }
 
     /// Whether [`Self::observe`] wants the counters now.
@@ -135,8 +151,12 @@ impl Coverage {
         } else if is_busy {
             self.one_way_at = None;
         }
-        if self.setting.is_none() {
-            self.fast_path.observe(is_real(window.past_the_hooks(&self.layout)), is_busy);
+        if !matches!(self.setting(), Some(Offloading::BeyondReach(_))) {
+            // The ports' programs may hide a fast path from the interfaces' counters. They go when it counts as
+            // off, so it must count as on while they have work that no flowtable explains.
+            let is_hidden =
+                self.setting.is_none() && self.fast_path.owed > 0 && window.handed_back >= floors.down;
+            self.fast_path.observe(is_real(window.past_the_hooks(&self.layout)) || is_hidden, is_busy);
         }
         if is_busy || around > 0 {
             // What is sent up from behind a side router is counted, though it is not queued.
@@ -145,14 +165,18 @@ impl Coverage {
         }
     }
 
-    /// Whether packets of a new proxied connection might skip the hooks.
+    /// Whether packets might skip the LANs' hooks. The proxy then takes no new connection, and the LANs' ports get
+    /// programs of their own.
     pub fn is_offloading(&self) -> bool {
         self.setting.is_some() || self.fast_path.owed > 0
     }
 
     pub fn gaps(&self) -> Vec<Gap> {
         let (layout, is_total) = (&self.layout, self.is_nearly_all);
-        let mut gaps: Vec<Gap> = self.setting.iter().map(|(gap, _)| gap.clone()).collect();
+        let mut gaps = match self.setting() {
+            Some(Offloading::BeyondReach(gap)) => vec![gap.clone()],
+            Some(Offloading::Software) | None => Vec::new(),
+        };
         gaps.extend(layout.vlan_gaps());
         let unnamed =
             self.busy_others.keys().filter(|name| layout.trunks.iter().all(|(_, vlan)| vlan != *name));
@@ -164,7 +188,7 @@ impl Coverage {
             gaps.push(Gap::not_routed(&lans));
         }
         if self.fast_path.owed > 0 {
-            gaps.push(Gap::fast_path(&lans));
+            gaps.push(Gap::fast_path(&lans, self.setting.is_some()));
         }
         gaps
     }

@@ -70,6 +70,12 @@ fn offloaded(counters: &mut Counters) {
     pass(counters, "wan", "lan1", FULL);
 }
 
+/// An offloaded download that the programs on the ports hand back to the hooks.
+fn handed_back(counters: &mut Counters) {
+    download(counters);
+    counters.handed_back += FULL;
+}
+
 fn own_download(counters: &mut Counters) {
     pass(counters, "wan", "", FULL);
 }
@@ -101,6 +107,14 @@ impl Router {
             had_gap |= !self.coverage.gaps().is_empty();
         }
         had_gap
+    }
+
+    /// Runs as [`Self::run`] does, while each poll finds a software flowtable.
+    fn run_with_flowtable(&mut self, seconds: u64, each_second: fn(&mut Counters)) -> bool {
+        (0..seconds / 2).fold(false, |had_gap, _| {
+            self.coverage.set_offloading(Some(Offloading::Software), self.now);
+            had_gap | self.run(2, each_second)
+        })
     }
 
     fn gaps(&self) -> Vec<String> {
@@ -294,11 +308,46 @@ fn a_fast_path_shows_beside_shaped_traffic_beneath_pppoe_and_in_uploads() {
 fn a_known_setting_is_named_alone_and_outlasts_a_reload_of_the_firewall() {
     let mut router = Router::new(&layout());
     for is_on in [true, true, false, true, false, false, true].repeat(3) {
-        router.coverage.set_offloading(is_on.then(|| Gap::offloading("ecm", "")), router.now);
+        let setting = is_on.then(|| Offloading::BeyondReach(Gap::offloading("ecm", "")));
+        router.coverage.set_offloading(setting, router.now);
         router.run(2, offloaded);
         assert_eq!(router.gaps(), ["offloading ecm total"]);
     }
     router.run(4, |_| {});
     router.coverage.set_offloading(None, router.now);
     assert!(!router.run(60, download) && !router.coverage.is_offloading());
+}
+
+#[test]
+fn a_software_flowtable_is_no_gap_whenever_in_a_window_it_appears() {
+    for seconds_before in [0, 2, 4] {
+        let mut router = Router::new(&layout());
+        router.run(seconds_before, download);
+        // The daemon may take two polls to notice the flowtable.
+        assert!(!router.run(4, offloaded) && !router.run_with_flowtable(60, handed_back));
+        assert!(router.coverage.is_offloading());
+        router.run(6, download);
+        router.coverage.set_offloading(None, router.now);
+        assert!(!router.run(60, download) && !router.coverage.is_offloading());
+    }
+}
+
+#[test]
+fn the_counters_still_show_what_passes_the_hooks_under_a_software_flowtable() {
+    let mut router = Router::new(&layout());
+    router.run_with_flowtable(18, offloaded);
+    assert_eq!(router.gaps(), ["fast_path br-lan total"]);
+    assert!(router.coverage.gaps()[0].fix.contains("flow offloading"));
+    router.run_with_flowtable(30, handed_back);
+    assert_eq!(router.gaps(), [""; 0]);
+}
+
+#[test]
+fn an_unknown_fast_path_counts_as_on_while_the_ports_hand_its_packets_back() {
+    let mut router = Router::new(&layout());
+    router.run(18, offloaded);
+    router.run(600, handed_back);
+    assert_eq!(router.gaps(), ["fast_path br-lan total"]);
+    router.run(30, download);
+    assert!(!router.coverage.is_offloading());
 }

@@ -38,6 +38,8 @@ pub struct Counters {
     /// The bytes to and from the internet that entered the proxy or the kernel path, including those that a queue
     /// then dropped.
     pub shaped: PerDirection<u64>,
+    /// The bytes of downloads that skipped a LAN's hook, and that the programs on its ports handed back to it.
+    pub handed_back: u64,
     /// TCP packets that followed a handshake whose answer the hooks never saw.
     pub one_way_packets: u64,
     /// Packets that the IP layer has forwarded, or `None` on kernels for small flash that do not report them.
@@ -67,6 +69,7 @@ impl Counters {
             interfaces,
             hooked: pair(self.hooked, start.hooked)?,
             shaped: pair(self.shaped, start.shaped)?,
+            handed_back: self.handed_back.checked_sub(start.handed_back)?,
             one_way_packets: self.one_way_packets.checked_sub(start.one_way_packets)?,
             forwarded_packets: self
                 .forwarded_packets

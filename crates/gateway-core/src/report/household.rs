@@ -192,9 +192,10 @@ impl Household<'_> {
             let own = Os::from_code(flow.os).unwrap_or(Os::Unknown);
             let identity = self.identity(owner, own);
             let facts = self.inspector.facts(key, flow.isn);
+            let path = if flow.has(flow_flags::INTERACTIVE) { Path::INTERACTIVE } else { path.name() };
             Some(FlowReport {
                 flow: Classified::new(policy, key, flow, facts, identity),
-                path: path.name().to_owned(),
+                path: path.to_owned(),
                 rate_bps,
             })
         };

@@ -9,6 +9,7 @@ use serde_json::json;
 use crate::{
     choices::{Change, Edit},
     config::DeviceId,
+    coverage::{Gap, Offloading},
     credits::GrantState,
 };
 
@@ -38,7 +39,7 @@ pub enum Input {
     Interfaces {
         has_vlan: bool,
     },
-    Offloading(bool),
+    Offloading(Option<Offloading>),
     /// What the line can carry from now on.
     LineMbit(u64),
 }
@@ -121,7 +122,12 @@ pub fn input() -> impl Strategy<Value = Input> {
         2 => prop_oneof![-100..100_i64, -1_700_000_000..1_700_000_000_i64].prop_map(Input::DateJump),
         2 => (1..150_u64).prop_map(|seconds| Input::Wait(Duration::from_secs(seconds))),
         1 => any::<bool>().prop_map(|has_vlan| Input::Interfaces { has_vlan }),
-        1 => any::<bool>().prop_map(Input::Offloading),
+        1 => select(vec![None, Some(Offloading::Software), Some(hardware_offloading())])
+            .prop_map(Input::Offloading),
         2 => (5..100_u64).prop_map(Input::LineMbit),
     ]
+}
+
+pub fn hardware_offloading() -> Offloading {
+    Offloading::BeyondReach(Gap::offloading("hardware flowtable", "turn it off"))
 }

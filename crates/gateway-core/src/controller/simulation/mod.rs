@@ -15,7 +15,7 @@ use self::{
     router::{Router, World},
 };
 use super::{Action, Event, Time};
-use crate::{choices::Edit, config::Config, credits::GrantState, scheduler::CapKey};
+use crate::{choices::Edit, config::Config, coverage::Offloading, credits::GrantState, scheduler::CapKey};
 
 const SECOND: Duration = Duration::from_secs(1);
 /// The two paths find their shares within this long of a change: they exchange their demands every 50 ms.
@@ -29,7 +29,7 @@ const BURST: Duration = Duration::from_millis(25);
 
 fn world() -> World {
     let time = Time { since_boot: 100 * SECOND, unix: 1_800_000_000 };
-    World { time, files: HashMap::new(), has_vlan: false, is_offloading: false, line_mbit: 100 }
+    World { time, files: HashMap::new(), has_vlan: false, offloading: None, line_mbit: 100 }
 }
 
 /// A router, and the test's own record of the inputs that hold now, to check the controller against.
@@ -84,10 +84,10 @@ impl Run {
                 router.world.has_vlan = has_vlan;
                 router.handle(Event::InterfacesChanged);
             }
-            Input::Offloading(is_on) => {
-                router.world.is_offloading = is_on;
+            Input::Offloading(offloading) => {
+                router.world.offloading = offloading.clone();
                 router.wait(OFFLOADING_HOLD);
-                router.handle(Event::Offloading(router.world.offloading()));
+                router.handle(Event::Offloading(offloading));
             }
             Input::LineMbit(mbit) => router.world.line_mbit = mbit,
         }
@@ -213,14 +213,27 @@ fn a_reload_that_fails_leaves_autorate_where_it_was() {
 fn an_event_that_changes_nothing_gives_no_action_and_an_edit_touches_only_the_shares_and_their_file() {
     let mut router = Router::start("lan: br-lan\ndownload: 50mbit", world());
     let mut actions = |event| router.controller.handle(event, router.world.time).unwrap();
-    for event in [
-        Event::Timer,
-        Event::Offloading(None),
-        Event::ProxiedConnections(3),
-        Event::Grant(GrantState::Ordinary),
-    ] {
+    for event in [Event::Timer, Event::Offloading(None), Event::Grant(GrantState::Ordinary)] {
         assert!(actions(event).is_empty());
     }
     let edit = Edit::First(Some((inputs::device(0), 60 * SECOND)));
     assert!(matches!(actions(Event::Edit(edit))[..], [Action::SetShares(_), Action::SaveChoices(_)]));
+}
+
+#[test]
+fn any_offloading_pauses_the_proxy_and_guards_the_ports_but_a_software_flowtable_is_no_gap() {
+    let decisions = |router: &Router| {
+        let plan = router.controller.plan();
+        (plan.proxy.is_paused, plan.interfaces.guards_ports, plan.gaps.len())
+    };
+    let mut run = Run::new("lan: br-lan\ndownload: 50mbit".to_owned());
+    for (offloading, expected) in [
+        (Some(Offloading::Software), (true, true, 0)),
+        (Some(inputs::hardware_offloading()), (true, true, 1)),
+        (Some(Offloading::Software), (true, true, 0)),
+        (None, (false, false, 0)),
+    ] {
+        run.take(Input::Offloading(offloading));
+        assert_eq!([decisions(&run.router), decisions(&run.fresh_start())], [expected; 2]);
+    }
 }

@@ -28,7 +28,7 @@ use crate::{
         Action, AgentSettings, Controller, Event, Interfaces, LineReading, ProxySettings, Setup,
         StateSettings, Time,
     },
-    coverage::{Gap, Layout},
+    coverage::{Layout, Offloading},
     policy::Policy,
     shaper::{Shaper, Shares, balance},
     stored::Stored,
@@ -63,17 +63,13 @@ pub struct World {
     /// Each `state_dir` with the bytes of its `choices.json`.
     pub files: HashMap<PathBuf, Vec<u8>>,
     pub has_vlan: bool,
-    pub is_offloading: bool,
+    pub offloading: Option<Offloading>,
     pub line_mbit: u64,
 }
 
 impl World {
     pub fn choices_in(&self, folder: &PathBuf) -> Choices {
         self.files.get(folder).map(|bytes| Choices::decode(bytes).unwrap()).unwrap_or_default()
-    }
-
-    pub fn offloading(&self) -> Option<Gap> {
-        self.is_offloading.then(|| Gap::offloading("flowtable", "turn it off"))
     }
 }
 
@@ -110,7 +106,8 @@ impl Router {
         let setup = setup(config);
         let folder = setup.config.state_dir.clone();
         let (controller, actions) =
-            Controller::start(setup, world.choices_in(&folder), world.offloading(), world.time).unwrap();
+            Controller::start(setup, world.choices_in(&folder), world.offloading.clone(), world.time)
+                .unwrap();
         let (shares, traffic_time) = (controller.plan().shares, Duration::from_secs(1));
         let mut router = Self {
             parts: Parts { state: Some(StateSettings { folder, hostnames: Vec::new() }), ..Parts::default() },
