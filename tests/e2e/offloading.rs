@@ -121,7 +121,8 @@ fn offload_in_mid_transfer(lab: &Lab, client: &Host, lan: &str, interfaces: &str
     };
     wait_for("the proxy to take connections again", is_proxied).unwrap();
     open.iter().chain(&unproxied).chain(&new).for_each(|ends| carry_both_ways(ends, 50_000));
-    assert_shaped(&proxied_pair(lab, &daemon, Family::V4));
+    assert_shaped(&pair_from(client, lab, Family::V4));
+    await_count(&daemon, "/connections_total", 4);
     assert_healthy(&daemon);
 }
 
@@ -155,6 +156,31 @@ fn the_limits_hold_under_a_flowtable_that_appears_in_mid_transfer_on_a_vlan() {
     offload_in_mid_transfer(&lab, &client, "trunk.81", "trunk");
 }
 
+/// This is OpenWrt's layout for several networks: each is a VLAN on one filtering bridge, and all have one MAC.
+#[test]
+#[ignore = "needs a distribution's kernel: run `cargo xtask vm test`"]
+fn each_vlan_of_a_filtering_bridge_gets_its_own_packets_back_from_a_shared_port() {
+    let lab = lab();
+    let (_switch, clients) = behind_a_trunk(&lab);
+    let bridge = "ip link del trunk.81; ip addr flush dev trunk
+        ip link add br-vlans up type bridge vlan_filtering 1; ip link set trunk master br-vlans";
+    lab.gateway.sh(bridge).unwrap();
+    for id in [81, 82] {
+        let vlan = format!(
+            "bridge vlan add dev trunk vid {id}; bridge vlan add dev br-vlans vid {id} self
+            ip link add link br-vlans name br-vlans.{id} type vlan id {id}"
+        );
+        lab.gateway.sh(&vlan).unwrap();
+        Addresses::new([192, 168, id], 1).assign(&lab.gateway, &format!("br-vlans.{id}")).unwrap();
+    }
+    offload(&lab, "trunk");
+    let daemon = start(&lab, &config("[br-vlans.81, br-vlans.82]"));
+    for (client, family) in clients.iter().zip(Family::BOTH) {
+        assert_held(&lab, &pair_from(client, &lab, family));
+    }
+    assert_healthy(&daemon);
+}
+
 #[test]
 #[ignore = "needs a distribution's kernel: run `cargo xtask vm test`"]
 fn traffic_that_stays_in_the_home_is_neither_limited_nor_counted_under_a_flowtable() {
@@ -162,15 +188,17 @@ fn traffic_that_stays_in_the_home_is_neither_limited_nor_counted_under_a_flowtab
     let lab = lab();
     let guest = lab.add_lan("br-guest", GUEST).unwrap();
     offload(&lab, &format!(r#"{PORTS}, "port78-10""#));
-    // At this limit, one transfer would outlast the test's patience.
+    // At this limit, each transfer would take 40 s.
     let daemon = start(&lab, "lan: [br-lan, br-guest]\ndownload: 100kbit\nupload: 100kbit");
     for (family, port) in Family::BOTH.into_iter().zip(5_001..) {
         for (host, addresses) in [(&lab.laptop, LAPTOP), (&lab.gateway, GATEWAY), (&guest, GUEST)] {
             let (near, far) = pair_at(&lab.tv, &host.listen(port).unwrap(), addresses.port(family, port));
             let time = carry(&near, &far, 500_000) + carry(&far, &near, 500_000);
             assert!(time < Duration::from_secs(20), "{time:?} with {addresses:?}");
+            if addresses.v4 == GUEST.v4 {
+                assert_offloaded(&lab, port);
+            }
         }
-        assert_offloaded(&lab, port);
     }
     let counts = ["/bypassed_bytes_down", "/bypassed_bytes_up"];
     assert_eq!(counts.map(|pointer| daemon.count(pointer).unwrap()), [0, 0]);
