@@ -1,7 +1,6 @@
 //! The tc programs on a LAN interface's ingress and egress. They count each packet to its flow, send it to the
 //! proxy or to a queue, and call the classifier while the flow's mark is undecided.
 
-use bytemuck::Zeroable;
 use gateway_common::{
     maps::{Direction, Flow, Lan},
     parse::packet::{Packet, traits},
@@ -9,7 +8,7 @@ use gateway_common::{
 
 use crate::{
     arrivals, classify, flows,
-    maps::{CONTROL, LAN_BY_INDEX, entry},
+    maps::{CONTROL, HEADERS, LAN_BY_INDEX, entry},
     pacing, queue,
     skb::{DROP, PASS, Skb},
     steer,
@@ -21,24 +20,25 @@ pub fn ingress(skb: &Skb) -> Option<i32> {
     if skb.take_own_tag() {
         return None;
     }
-    let (control, lan, mut packet) = (CONTROL.get(0)?, lan_of(skb)?, Packet::zeroed());
-    let has_key = packet.parse(skb, lan.header_len.into()).is_some();
+    let (control, lan, packet) =
+        (entry(CONTROL.get_ptr_mut(0))?, lan_of(skb)?, entry(HEADERS.get_ptr_mut(0))?);
+    let has_key = parse(skb, lan, packet);
     if has_key {
-        classify::snoop(skb, lan, &packet, UP);
+        classify::snoop(skb, lan, packet, UP);
     }
     if !skb.is_for_this_host() {
         return None;
     }
-    if !has_key || flows::follow_fragments(&mut packet).is_none() {
-        return queue::of_no_flow(skb, lan, &mut packet, UP);
+    if !has_key || flows::follow_fragments(packet).is_none() {
+        return queue::of_no_flow(skb, lan, packet, UP);
     }
 
-    let mut steering = steer::lookup(lan, &packet);
-    let mut flow = flows::track(skb, lan, &packet, UP, steering.as_deref().map(|entry| &entry.steering));
+    let mut steering = steer::lookup(lan, packet);
+    let mut flow = flows::track(skb, lan, packet, UP, steering.as_deref().map(|entry| &entry.steering));
     if packet.is_syn()
         && let Some(flow) = &mut flow
     {
-        if steer::syn(skb, control, lan, &packet, flow) == DROP {
+        if steer::syn(skb, control, lan, packet, flow) == DROP {
             return Some(DROP);
         }
         steering = None;
@@ -49,14 +49,14 @@ pub fn ingress(skb: &Skb) -> Option<i32> {
             if !packet.has(traits::ICMP_ERROR) {
                 lan.read_client_mac(skb, UP, &mut steering.client_mac);
             }
-            let verdict = steer::divert(skb, control, lan, &mut packet, steering, UP);
+            let verdict = steer::divert(skb, control, lan, packet, steering, UP);
             let Some(flow) = flow else { return Some(verdict) };
             (verdict, flow)
         }
-        (Some(flow), None) => (kernel_path(skb, lan, &mut packet, UP, flow), flow),
+        (Some(flow), None) => (kernel_path(skb, lan, packet, UP, flow), flow),
         (None, None) => return None,
     };
-    classify::if_wanted(skb, &packet, UP, flow, verdict);
+    classify::if_wanted(skb, packet, UP, flow, verdict);
     Some(verdict)
 }
 
@@ -67,32 +67,41 @@ pub fn egress(skb: &Skb) -> Option<i32> {
     if origin == control.veth || queue::has_waited(origin) {
         return None;
     }
-    let (lan, mut packet) = (lan_of(skb)?, Packet::zeroed());
+    let (lan, packet) = (lan_of(skb)?, entry(HEADERS.get_ptr_mut(0))?);
     skb.tag_as_hooked();
-    let has_key = packet.parse(skb, lan.header_len.into()).is_some();
-    if packet.is_syn() && origin == lan.ifindex && steer::is_one_way(lan, &packet) {
+    let has_key = parse(skb, lan, packet);
+    if packet.is_syn() && origin == lan.ifindex && steer::is_one_way(lan, packet) {
         return Some(DROP);
     }
     packet.key.reverse();
-    if !has_key || flows::follow_fragments(&mut packet).is_none() {
-        return queue::of_no_flow(skb, lan, &mut packet, DOWN);
+    if !has_key || flows::follow_fragments(packet).is_none() {
+        return queue::of_no_flow(skb, lan, packet, DOWN);
     }
-    classify::snoop(skb, lan, &packet, DOWN);
+    classify::snoop(skb, lan, packet, DOWN);
 
-    let steering = steer::lookup(lan, &packet);
-    let mut flow = flows::track(skb, lan, &packet, DOWN, steering.as_deref().map(|entry| &entry.steering));
+    let steering = steer::lookup(lan, packet);
+    let mut flow = flows::track(skb, lan, packet, DOWN, steering.as_deref().map(|entry| &entry.steering));
     if lan.times_arrivals != 0 && flow.is_some() {
-        arrivals::note(skb, &packet);
+        arrivals::note(skb, packet);
     }
     let verdict = match (&mut flow, steering) {
-        (_, Some(steering)) => steer::divert(skb, control, lan, &mut packet, steering, DOWN),
-        (Some(flow), None) => kernel_path(skb, lan, &mut packet, DOWN, flow),
+        (_, Some(steering)) => steer::divert(skb, control, lan, packet, steering, DOWN),
+        (Some(flow), None) => kernel_path(skb, lan, packet, DOWN, flow),
         (None, None) => PASS,
     };
     if let Some(flow) = flow {
-        classify::if_wanted(skb, &packet, DOWN, flow, verdict);
+        classify::if_wanted(skb, packet, DOWN, flow, verdict);
     }
     Some(verdict)
+}
+
+/// Parses the packet's headers, and returns whether they have a flow's key.
+#[inline(always)]
+fn parse(skb: &Skb, lan: &Lan, packet: &mut Packet) -> bool {
+    let has_key = packet.parse(skb, lan.header_len.into()).is_some();
+    // The compiler must not carry the fields on in registers, where the verifier would follow their values.
+    core::hint::black_box(packet);
+    has_key
 }
 
 #[inline(always)]

@@ -9,11 +9,11 @@ use aya_ebpf::{
 use gateway_common::{
     maps::{
         Address, Arrival, ClassKey, ClassRecord, Control, Counter, DeviceKey, Flow, FlowKey, Lan, Queues,
-        SteeringEntry, capacity,
+        Shortcut, SteeringEntry, capacity,
     },
     mark::Mark,
     pacing::{Invitations, Pacing},
-    parse::{fingerprint::Protocol, name::DomainKey},
+    parse::{fingerprint::Protocol, name::DomainKey, packet::Packet},
     rules::Rules,
 };
 
@@ -81,6 +81,9 @@ pub static HELD_SYNS: RingBuf = RingBuf::with_byte_size(capacity::SYN_RING_BYTES
 pub static QUEUES: Array<Queues> = Array::with_max_entries(1, 0);
 
 #[map]
+pub static SHORTCUT: Array<Shortcut> = Array::with_max_entries(1, 0);
+
+#[map]
 pub static CLASSES: LruHashMap<ClassKey, ClassRecord> = LruHashMap::with_max_entries(capacity::CLASSES, 0);
 
 #[map]
@@ -107,6 +110,11 @@ pub static ARRIVAL_TURNS: Array<u64> = Array::with_max_entries(Arrival::TURNS, 0
 
 #[map]
 pub static COUNTERS: PerCpuArray<u64> = PerCpuArray::with_max_entries(Counter::COUNT, 0);
+
+/// The headers of the packet that a LAN program is handling. If they were on the stack, the verifier would follow
+/// their values, and check the whole program once for each way through the parser.
+#[map]
+pub static HEADERS: PerCpuArray<Packet> = PerCpuArray::with_max_entries(1, 0);
 
 #[map]
 pub static JOB: PerCpuArray<Job> = PerCpuArray::with_max_entries(1, 0);

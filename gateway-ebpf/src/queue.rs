@@ -13,7 +13,7 @@ use gateway_common::{
 };
 
 use crate::{
-    maps::{CLASSES, FLOWS, HEARD, LAN_BY_SLOT, LEAF_REQUESTS, QUEUES, entry, is_local},
+    maps::{CLASSES, FLOWS, HEARD, LAN_BY_SLOT, LEAF_REQUESTS, QUEUES, SHORTCUT, entry, is_local},
     pacing::{self, Sender},
     skb::{DROP, Skb, Timing, now, receive_on, transmit_on},
 };
@@ -99,7 +99,8 @@ fn choose(
     sender: Sender,
 ) -> Option<(Leaf, Timing)> {
     if packet.is_bare_tcp() && sender == Sender::Unknown {
-        return Some((Leaf::LIGHT, Timing::NONE));
+        let skips = direction == Direction::Up && entry(SHORTCUT.get_ptr_mut(0))?.admit(now());
+        return (!skips).then_some((Leaf::LIGHT, Timing::NONE));
     }
     let class = ClassKey::new(DeviceKey::new(flow.mac, packet.key.client), flow.class());
     leaf_of(queues, &class, packet, direction, flow.path != Path::Proxied as u8, sender)

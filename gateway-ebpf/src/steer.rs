@@ -71,7 +71,7 @@ pub fn divert(
 
 /// Hands a client's SYN to the daemon, or lets it pass if the flow is interactive or that cannot be done.
 #[inline(always)]
-pub fn syn(skb: &Skb, control: &Control, lan: &Lan, packet: &Packet, flow: &mut Flow) -> i32 {
+pub fn syn(skb: &Skb, control: &mut Control, lan: &Lan, packet: &Packet, flow: &mut Flow) -> i32 {
     if flow.path != Path::Proxied as u8 {
         return PASS;
     }
@@ -94,7 +94,7 @@ pub fn syn(skb: &Skb, control: &Control, lan: &Lan, packet: &Packet, flow: &mut 
         _ => {}
     }
     if path == Path::Proxied as u8 {
-        path = if now() > control.lease_end {
+        path = if !control.claim_lease(now()) {
             Path::Stalled
         } else if packet.payload_len != 0 || packet.traits != 0 {
             Path::Unsupported
@@ -159,7 +159,7 @@ pub fn hold_ack(
         return None;
     }
     let now = now();
-    if peer.is_fresh(now) || now > CONTROL.get(0)?.lease_end || skb.is_injected() {
+    if peer.is_fresh(now) || skb.is_injected() || !entry(CONTROL.get_ptr_mut(0))?.claim_lease(now) {
         return None;
     }
     let mut slot = HELD_SYNS.reserve::<HeldAck>(0)?;

@@ -16,7 +16,8 @@ use crate::{
 };
 
 /// Those of the tests on the router that are short, and that a busy machine cannot upset.
-const ROUTER_CHECKS: [&str; 4] = ["network::", "health::", "a_download_is_shaped", "one_set_of_filters"];
+const ROUTER_CHECKS: [&str; 5] =
+    ["restart_in_place", "network::", "health::", "a_download_is_shaped", "one_set_of_filters"];
 
 #[derive(Args)]
 pub struct Options {

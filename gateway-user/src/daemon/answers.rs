@@ -115,7 +115,7 @@ fn is_shaping(daemon: &Daemon) -> bool {
 }
 
 fn warnings(
-    Daemon { controller, kernel, classifier, shapers, agent, state, http, .. }: &Daemon,
+    Daemon { controller, kernel, classifier, shapers, agent, state, http, restart_fault, .. }: &Daemon,
 ) -> Vec<String> {
     let (lans, mut warnings) = (kernel.lans(), controller.config().warnings.clone());
     warnings.extend(controller.gaps().iter().map(ToString::to_string));
@@ -125,6 +125,7 @@ fn warnings(
     );
     warnings
         .extend(controller.reloads().last_fault.iter().map(|why| format!("the last reload failed: {why}")));
+    warnings.extend(restart_fault.iter().map(|why| format!("the last restart failed: {why}")));
     warnings.extend(lans.iter().filter_map(|lan| lan.xdp.clone()?.err()));
     warnings.extend(kernel.port_fault());
     warnings.extend(shapers.proxy.thread.as_ref().and_then(|proxy| proxy.fault()).map(str::to_owned));

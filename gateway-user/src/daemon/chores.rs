@@ -1,6 +1,8 @@
 //! The daemon's periodic work. It polls what sends no notice when it changes: byte counters, flow offloading, the
 //! DHCP lease file and how full the maps are.
 
+use std::time::Duration;
+
 use anyhow::{Result, ensure};
 use gateway_common::maps::Counter;
 use gateway_core::{controller::Event, coverage::Counters};
@@ -20,13 +22,17 @@ const POLL: u64 = 2;
 /// The seconds between sweeps of the flow map for ended flows. A sweep takes system calls for each entry, so it is
 /// rare; a rarer one would leave dead records to fill the map.
 const SWEEP: u64 = 60;
-/// A line that carries less than this counts as idle. A voice call uses more.
-const IDLE_BPS: u64 = 20_000;
+/// Idle queues are read once the hooks have seen what the lower limit carries in this time. Less than that in a
+/// second is too little for the proxy to allow for.
+const WORTH_READING: Duration = Duration::from_millis(10);
+/// The seconds between tries of a restart in place, once a ring buffer is old. Each failed one costs a rehearsal,
+/// but a flood of new flows could use the ring up within ten minutes.
+const RENEWAL: u64 = 120;
 
 /// Does the periodic work that is due. Call it each second, with the seconds since the start.
 pub async fn run(daemon: &mut Daemon, seconds: u64) -> Result<()> {
     if daemon.shapers.kernel_path.next_round.is_none() {
-        daemon.shapers.allocate().await?;
+        tend_idle_queues(daemon).await?;
     }
     if seconds.is_multiple_of(POLL) {
         daemon.take_samples();
@@ -48,7 +54,28 @@ pub async fn run(daemon: &mut Daemon, seconds: u64) -> Result<()> {
     if seconds.is_multiple_of(SWEEP) {
         daemon.classifier.sweep(&mut daemon.kernel.programs);
     }
-    check_rings(daemon, seconds).await
+    ensure!(
+        Wear::now() != Wear::Spent,
+        "a ring buffer has carried all that it can on a 32-bit system; start Ownband again"
+    );
+    Ok(())
+}
+
+/// Whether to restart in place now, because a ring buffer's 32-bit position will soon wrap.
+pub fn is_renewal_due(seconds: u64) -> bool {
+    Wear::now() == Wear::Old && seconds.is_multiple_of(RENEWAL)
+}
+
+/// Renews the queues' lease, and spares an idle router the reading of their counters.
+async fn tend_idle_queues(daemon: &mut Daemon) -> Result<()> {
+    let (hooked, controller) = (daemon.classifier.flows.hooked_bytes().total(), &daemon.controller);
+    let lower_limit =
+        controller.config().upload.map_or(controller.limit(), |upload| upload.min(controller.limit()));
+    if hooked.saturating_sub(daemon.monitor.hooked_at_reading) < lower_limit.bytes_in(WORTH_READING) {
+        return daemon.shapers.kernel_path.renew_lease();
+    }
+    daemon.monitor.hooked_at_reading = hooked;
+    daemon.shapers.allocate().await.map(drop)
 }
 
 /// Gives the bytes of both paths to the live chart, the history and the credit agent.
@@ -84,19 +111,5 @@ async fn check_coverage(daemon: &mut Daemon) -> Result<()> {
         };
         daemon.handle(Event::Counters(counters)).await?;
     }
-    Ok(())
-}
-
-/// Fails if the daemon must restart, because a ring buffer's 32-bit position will soon wrap. While there is time,
-/// it waits for an idle line, since a restart resets the proxied connections.
-async fn check_rings(daemon: &mut Daemon, seconds: u64) -> Result<()> {
-    let is_due = match Wear::now() {
-        Wear::Old if seconds.is_multiple_of(SWEEP) => {
-            daemon.shapers.snapshot().await?.traffic.download_bps() < IDLE_BPS
-        }
-        Wear::Sound | Wear::Old => false,
-        Wear::Spent => true,
-    };
-    ensure!(!is_due, "a ring buffer has carried all that it can on a 32-bit system; start Ownband again");
     Ok(())
 }

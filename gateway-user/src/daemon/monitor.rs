@@ -21,6 +21,8 @@ const FLOW_COUNT_LIFE: Duration = Duration::from_secs(5);
 pub struct Monitor {
     pub started: Duration,
     pub throughput: Throughput,
+    /// The bytes that the hooks had seen when the idle queues were last read.
+    pub hooked_at_reading: u64,
     stalled: u64,
     lost_samples: u64,
     boot_time: i64,
@@ -44,6 +46,7 @@ impl Monitor {
         Self {
             started: clock::now(),
             throughput: Throughput::new(clock::now()),
+            hooked_at_reading: 0,
             stalled: 0,
             lost_samples: 0,
             boot_time: boot_time(),
@@ -73,7 +76,8 @@ impl Monitor {
     /// Whether to [check the maps](report_full_maps) now: if that is scheduled, or if a flood of new flows may
     /// have filled them since the last check.
     pub fn should_check_maps(&mut self, flows: &FlowMap, is_scheduled: bool) -> bool {
-        let bypassed: u64 = Path::ALL.iter().map(|path| bypasses(flows, *path)).sum();
+        let bypassed = flows.counter(Counter::INTERACTIVE)
+            + Path::ALL.iter().map(|path| bypasses(flows, *path)).sum::<u64>();
         let is_due =
             is_scheduled || bypassed.saturating_sub(self.bypassed_flows) > u64::from(capacity::FLOWS / 4);
         if is_due {

@@ -193,6 +193,9 @@ async fn serve(
             () = ticker.tick() => {
                 seconds += 1;
                 chores::run(daemon, seconds).await?;
+                if chores::is_renewal_due(seconds) {
+                    restarts.begin(daemon, None);
+                }
             }
             Some(query) = inputs.queries.recv() => answers::answer(daemon, query).await?,
         }

@@ -248,7 +248,7 @@ impl Kernel {
         self.lans.states()
     }
 
-    /// Why the programs that protect proxied flows from flow offloading could not be attached to a port, if so.
+    /// Why the programs that hand offloaded packets back could not be attached to a port, if so.
     pub fn port_fault(&self) -> Option<String> {
         self.ports.fault.get()
     }

@@ -94,9 +94,10 @@ impl Ports {
             !is_lan || has_tcx(),
             "before Linux 6.6, a LAN cannot also be guarded as the trunk of another"
         );
+        self.lans_of_port.insert(&port.index, &slots)?;
         if let Entry::Vacant(place) = self.attachments.entry(port.index) {
             place.insert(Attachment::both_ways(netlink, programs, port, [PORT_IN, PORT_OUT]).await?);
         }
-        Ok(self.lans_of_port.insert(&port.index, &slots)?)
+        Ok(())
     }
 }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use aya::programs::TcAttachType;
 use gateway_common::{
-    maps::{Direction, PerDirection, Queues},
+    maps::{Direction, PerDirection, Queues, Shortcut},
     pacing::Invitations,
 };
 use gateway_core::config::Rate;
@@ -44,6 +44,9 @@ pub struct QueueDevice {
     first_flights: Slots<u32>,
     /// The download limit that `first_flights` was last written for.
     download: Option<Rate>,
+    shortcut: Slots<Shortcut>,
+    /// The spacing that `shortcut` was last written for.
+    spacing: Option<Duration>,
     /// Empty while an inherited pair has its predecessor's programs.
     attachments: Vec<Attachment>,
 }
@@ -89,6 +92,8 @@ impl QueueDevice {
             orders: programs.slots("QUEUES")?,
             first_flights: programs.slots("FIRST_FLIGHTS")?,
             download: None,
+            shortcut: programs.slots("SHORTCUT")?,
+            spacing: None,
             attachments: Vec::new(),
         })
     }
@@ -141,6 +146,16 @@ impl QueueDevice {
         }
         let budget = limit.bytes_in(Duration::from_millis(Invitations::MILLISECONDS));
         self.first_flights.set(0, &budget.try_into().unwrap_or(u32::MAX)).context("cannot write the limit")
+    }
+
+    /// Lets one bare acknowledgement skip the upload's queue in each `spacing`, or with `None` no more.
+    pub fn set_shortcut(&mut self, spacing: Option<Duration>) -> Result<()> {
+        if std::mem::replace(&mut self.spacing, spacing) == spacing {
+            return Ok(());
+        }
+        let shortcut =
+            spacing.map_or(Shortcut::CLOSED, |spacing| Shortcut::with_spacing(spacing.as_nanos() as u64));
+        self.shortcut.set(0, &shortcut).context("cannot write the acknowledgements' rate")
     }
 
     pub async fn delete(self) {

@@ -1,6 +1,6 @@
 //! Reads the eBPF ring buffers, and counts the bytes that they have carried. On a 32-bit system a ring's position
 //! wraps after 4 GiB. Kernels from mid-2024 to September 2026 mishandle that, and the ring stops for good. So the
-//! daemon restarts before the wrap, which makes new rings.
+//! daemon restarts in place before the wrap, which makes new rings.
 
 use std::{
     os::fd::{AsFd, BorrowedFd},
@@ -14,10 +14,10 @@ use super::programs::Programs;
 
 /// The kernel's header on each record, which advances the ring's position too.
 const HEADER_BYTES: usize = 8;
-/// Once a ring has carried this much, 3.5 GiB, the daemon restarts as soon as the line is idle. A lower value would
-/// restart it more often, and a higher one leave less time to find an idle moment.
+/// Once a ring has carried this much, 3.5 GiB, the daemon restarts in place. A lower value would restart it more
+/// often, and a higher one leave less time to try again.
 const OLD_MIB: u32 = 3_584;
-/// Once a ring has carried this much, the daemon restarts even on a busy line. The 64 MiB that are left before the
+/// Once a ring has carried this much, the daemon ends, for its service to start it. The 64 MiB that are left before the
 /// wrap must last until the next check, which comes once a second.
 const SPENT_MIB: u32 = 4_032;
 
@@ -52,7 +52,7 @@ impl AsFd for Ring {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Wear {
     Sound,
-    /// The wrap is near, so the daemon should restart when the line is idle.
+    /// The wrap is near, so the daemon should restart in place.
     Old,
     Spent,
 }

@@ -13,11 +13,10 @@ use super::frame::frame;
 
 /// The time between self-tests. It is a third of `LEASE`, so one lost test does not end the lease.
 pub const HEARTBEAT: Duration = Duration::from_millis(300);
-/// How long the kernel may hold packets after a self-test that passed. Clients repeat a SYN after a second, so with
-/// a shorter lease than that, the first repeat passes if the daemon has stopped.
-const LEASE: Duration = Duration::from_millis(900);
-/// While the proxy rests, both times are this many times as long, which spares an idle router's CPU. The kernel
-/// programs pass the repeat of a SYN that the daemon has not taken, so no client waits longer for that.
+/// How long the kernel may hold packets after a self-test that passed.
+const LEASE: Duration = Duration::from_nanos(Control::LEASE_NANOS);
+/// While the proxy rests, both times are this many times as long, which spares an idle router's CPU. The first packet
+/// that the kernel programs hold cuts the lease to its usual length.
 const RESTING: u32 = 5;
 /// The proxy rests after this long without work. Less would make it change its pace in the pauses of a page load.
 const REST_AFTER: Duration = Duration::from_secs(2);

@@ -143,8 +143,10 @@ impl Table {
     /// to a self-test. Their sizes tell them apart.
     pub fn take(self: &Rc<Self>, record: &[u8]) {
         let connection = |key: &FlowKey| self.connections.borrow().get(key).cloned();
-        if let Ok(held) = bytemuck::try_pod_read_unaligned::<HeldSyn>(record) {
+        if record.len() != size_of::<u32>() {
             self.note_work();
+        }
+        if let Ok(held) = bytemuck::try_pod_read_unaligned::<HeldSyn>(record) {
             self.admit(&held);
         } else if let Ok(held) = bytemuck::try_pod_read_unaligned::<HeldAck>(record) {
             let frame = frame::frame(&held.packet[..held.packet.len().min(held.len as usize)]);

@@ -13,7 +13,7 @@ use gateway_core::{
         Demand, KernelLoad,
         leaves::{Discipline, Leaves},
     },
-    shaper::{Shaper, Shares},
+    shaper::{Link, Shaper, Shares},
     usage::{ClassBytes, LiveTraffic, Totals, Use},
 };
 use tracing::debug;
@@ -242,9 +242,13 @@ impl KernelPath {
         Ok(round.has_all_requests)
     }
 
+    /// Renews the lease, with the settings that the kernel programs need beside it.
     pub fn renew_lease(&mut self) -> Result<()> {
         let is_queued = self.is_queued();
+        let (Link { upload, overhead, .. }, uploads) = (self.shares.link, self.leaves(Direction::Up));
+        let shortcut = uploads.zip(upload).and_then(|(leaves, limit)| leaves.shortcut(limit, overhead));
         let Ok(device) = &mut self.device else { return Ok(()) };
+        device.set_shortcut(shortcut)?;
         device.set_download(self.shares.download)?;
         device.renew_lease(is_queued, clock::now())
     }

@@ -1,9 +1,9 @@
 //! How many entries each map holds at most.
 
 /// Tracked flows of all kinds. When the map is full, the least recently used is evicted.
-pub const FLOWS: u32 = 16_384;
+pub const FLOWS: u32 = 12_288;
 /// Bytes of samples that wait for the daemon.
-pub const SAMPLE_RING_BYTES: u32 = 512 * 1024;
+pub const SAMPLE_RING_BYTES: u32 = 256 * 1024;
 /// Domain suffixes, from the catalogue and the config together.
 pub const DOMAINS: u32 = 8_192;
 /// Address prefixes of apps, from the catalogue and the config together.

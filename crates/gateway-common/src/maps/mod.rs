@@ -7,6 +7,7 @@ mod class;
 mod flow;
 mod peer;
 mod sample;
+mod shortcut;
 mod steering;
 
 pub use arrival::Arrival;
@@ -14,6 +15,7 @@ pub use class::{ClassKey, ClassRecord, Lane, Leaf, LeafRequest, Queues};
 pub use flow::{Counter, Flow, Path, flow_flags};
 pub use peer::Peer;
 pub use sample::{Amendment, Sample, SampleKind};
+pub use shortcut::Shortcut;
 pub use steering::{Control, HeldAck, HeldSyn, LISTENER_PORT, Labels, Lan, Notice, Steering, SteeringEntry};
 
 pub use crate::{

@@ -34,6 +34,20 @@ impl Control {
     /// The server that the daemon's self-test connects to, inside the proxy's namespace. It is
     /// link-local, so no proxied flow has it.
     pub const SELF_TEST: Address = Address::v4(u32::from_ne_bytes([169, 254, 0, 3]));
+
+    /// How long packets are held after the first that the daemon has not answered, in nanoseconds. Clients repeat
+    /// a SYN after a second, so the first repeat passes if the daemon has stopped.
+    pub const LEASE_NANOS: u64 = 900_000_000;
+
+    /// Returns whether a packet may be held at `now`, in nanoseconds. If so, it cuts a resting daemon's long lease,
+    /// which that must now renew.
+    #[inline(always)]
+    pub fn claim_lease(&mut self, now: u64) -> bool {
+        if self.lease_end > now + Self::LEASE_NANOS {
+            self.lease_end = now + Self::LEASE_NANOS;
+        }
+        now <= self.lease_end
+    }
 }
 
 /// A LAN interface. Flows refer to it by `slot`, which stays the same when

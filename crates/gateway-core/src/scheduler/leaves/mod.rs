@@ -30,6 +30,11 @@ pub const MAX_OWN_LEAVES: usize = 256;
 /// A class loses its leaf when it has averaged under [`Lane::LIGHT_RATE`] for this long. A shorter time would
 /// rebuild the leaves of bursty classes again and again; a longer one keeps leaves for classes that are done.
 const IDLE_LIFE: Duration = Duration::from_secs(2);
+/// Acknowledgements may skip the queues at up to this part of the limit, while the queues carry less than as much
+/// again. The other half is left for what starts before the next reading.
+const SHORTCUT_PART: u64 = 4;
+/// The IP bytes of a bare acknowledgement, over IPv6 and with a timestamp.
+const ACKNOWLEDGEMENT_BYTES: u64 = 72;
 /// The bytes of Ethernet header that a leaf's counters include with each IP packet.
 pub const ETHERNET_HEADER: u32 = 14;
 
@@ -166,6 +171,12 @@ impl Leaves {
         self.slots.len() <= 3
             && self.slots[&Leaf::COMMON].demand == 0
             && self.slots.values().all(|slot| !slot.is_moving_in)
+    }
+
+    /// The time from one acknowledgement that may skip these queues to the next, or `None` if none may.
+    pub fn shortcut(&self, limit: Rate, framing: Framing) -> Option<Duration> {
+        let cost = SHORTCUT_PART * framing.of_packet(ACKNOWLEDGEMENT_BYTES);
+        (!self.is_busy() && self.sent() < limit.bytes() / SHORTCUT_PART).then(|| limit.time_for(cost as u32))
     }
 
     /// Whether the proxy must allow for these queues: they are busy, or carry over 1% of `limit`.

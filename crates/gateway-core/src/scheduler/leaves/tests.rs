@@ -156,3 +156,23 @@ fn a_packet_costs_its_ip_bytes_and_the_overhead() {
     leaves.observe(&[(Leaf::LIGHT, reading)], 26, Duration::from_secs(1));
     assert_eq!(leaves.sent(), 10 * 1_526);
 }
+
+#[test]
+fn acknowledgements_skip_the_queues_only_while_those_have_room_to_spare() {
+    let (mut leaves, limit) = (Leaves::default(), Rate::from_bytes(288_000));
+    let mut after_light = |second: u64, bytes| {
+        leaves.observe(
+            &[(Leaf::LIGHT, Reading { bytes, ..Reading::default() })],
+            0,
+            Duration::from_secs(second),
+        );
+        leaves.shortcut(limit, Framing::default())
+    };
+    let open = Some(Duration::from_millis(1));
+    assert_eq!(
+        [after_light(1, 70_000), after_light(2, 150_000), after_light(3, 151_000)],
+        [open, None, open]
+    );
+    leaves.open(ClassKey::default(), Duration::from_secs(3));
+    assert_eq!(leaves.shortcut(limit, Framing::default()), None);
+}
