@@ -4,7 +4,7 @@
 
 use bytemuck::Zeroable;
 use gateway_common::{
-    maps::{Counter, Direction, FlowKey, Lan, Mac, Path},
+    maps::{Counter, FlowKey, Lan, Mac, Path},
     parse::packet::{Frame, Packet, traits},
 };
 

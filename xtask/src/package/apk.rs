@@ -3,12 +3,14 @@
 //! A package is a database that describes it, then one block for each file. The database is a heap
 //! of blobs, arrays and objects, which refer to each other by 32-bit values. All is little-endian.
 
-use std::io::{self, Write};
+use anyhow::Result;
 
-use flate2::{Compression, write::DeflateEncoder};
 use sha2::{Digest, Sha256};
 
-use super::tree::{EXECUTABLE, Tree};
+use super::{
+    shrink,
+    tree::{EXECUTABLE, Tree},
+};
 
 pub struct Package<'a> {
     pub name: &'a str,
@@ -87,7 +89,7 @@ fn block(kind: u32, payload: &[u8]) -> Vec<u8> {
 }
 
 impl Package<'_> {
-    pub fn bytes(&self) -> io::Result<Vec<u8>> {
+    pub fn bytes(&self) -> Result<Vec<u8>> {
         // The format's version, then room for the top object.
         let mut heap = Heap(vec![0; 8]);
         let identity = heap.blob([0; IDENTITY_LEN]);
@@ -102,9 +104,9 @@ impl Package<'_> {
         database[4..8].copy_from_slice(&top.to_le_bytes());
         let digest = Sha256::digest(&database);
         database[(identity & OFFSET) as usize + 4..][..IDENTITY_LEN].copy_from_slice(&digest[..IDENTITY_LEN]);
-        let mut file = DeflateEncoder::new(b"ADBd".to_vec(), Compression::best());
-        file.write_all(&[&b"ADB.pckg"[..], &block(DATABASE_BLOCK, &database), &contents].concat())?;
-        file.finish()
+        let packed =
+            shrink::deflate(&[&b"ADB.pckg"[..], &block(DATABASE_BLOCK, &database), &contents].concat())?;
+        Ok([&b"ADBd"[..], &packed].concat())
     }
 
     fn info(&self, heap: &mut Heap, identity: Value) -> Value {

@@ -5,6 +5,7 @@ mod cross;
 mod debian;
 mod metadata;
 mod openwrt;
+mod shrink;
 mod sources;
 mod targets;
 mod tree;
@@ -58,7 +59,7 @@ pub fn build_quickly(parts: &Parts, arch: Arch) -> Result<PathBuf> {
 
 /// Writes one architecture's binary and packages into `dist`.
 pub fn build(parts: &Parts, arch: Arch, dist: &Path) -> Result<Built> {
-    let (daemon, date) = (tree::read(&parts.daemon(arch, "router")?)?, date());
+    let (daemon, date) = (shrink::without_sections(tree::read(&parts.daemon(arch, "router")?)?)?, date());
     let write = |name: String, bytes: &[u8]| fs::write(dist.join(&name), bytes).map(|()| dist.join(name));
     let binary = write(format!("ownband-{VERSION}-{}", arch.name()), &daemon)?;
     fs::set_permissions(&binary, fs::Permissions::from_mode(tree::EXECUTABLE))?;

@@ -76,5 +76,5 @@ pub fn apk(files: &Tree, arch: &str) -> Result<Vec<u8>> {
         post_upgrade: &script(HOOK, "upgraded")?,
         tree: &tree,
     };
-    Ok(package.bytes()?)
+    package.bytes()
 }

@@ -9,7 +9,6 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use flate2::{Compression, write::GzEncoder};
 use sha2::{Digest, Sha256};
 use tar::{EntryType, Header};
 
@@ -78,8 +77,8 @@ impl Tree {
         self.files.iter().filter(is_setting).map(|(path, _)| format!("/{path}\n")).collect()
     }
 
-    pub fn tar_gz(&self) -> io::Result<Vec<u8>> {
-        self.tar(GzEncoder::new(Vec::new(), Compression::best()))?.finish()
+    pub fn tar_gz(&self) -> Result<Vec<u8>> {
+        super::shrink::gzip(&self.tar(Vec::new())?)
     }
 
     pub fn tar<W: Write>(&self, output: W) -> io::Result<W> {
