@@ -8,7 +8,8 @@ trap '[ $? = 0 ] || journalctl --no-pager -n 60 -u "ownband*"' EXIT
 build_home
 cp "$@" "$work"
 cd "$work"
-dpkg -i ./*.deb | tee said
+# The index of man pages would take the emulator minutes.
+dpkg --no-triggers -i ./*.deb | tee said
 grep -q 'Edit /etc/ownband/config.yaml' said || fail "the install did not say how to set a rate"
 if systemctl is-active ownband; then fail "it runs with no rate"; fi
 expect_unshaped "Freshly installed"
@@ -43,8 +44,8 @@ head -c 8000000 /dev/urandom >"$work/film"
 fetch &
 download=$!
 await status_has '"connections":1,'
-dpkg -i ./ownband_*.deb
-status_has '"connections":1,' || fail "the download did not last through the upgrade"
+dpkg --no-triggers -i ./ownband_*.deb
+journalctl -u ownband | grep -q 'restarted in place .* with 1 proxied' || fail "the download was not handed over"
 wait $download || fail "the upgrade broke the download"
 [ "$(readlink "/proc/$daemon/exe")" = /usr/sbin/ownband ] || fail "the new binary has not taken over in place"
 status_has '"reloads":0,' || fail "the old daemon still runs"
@@ -60,7 +61,7 @@ is_enforced() {
 }
 await is_enforced
 
-dpkg --purge ownband ownband-ledger
+dpkg --no-triggers --purge ownband ownband-ledger
 expect_unshaped "Removed"
 expect_nothing_left
 test -s /var/lib/ownband-ledger/ledger.db || fail "the purge took the database"
