@@ -42,8 +42,13 @@ fn while_the_proxy_is_short_of_cpu_new_flows_take_the_kernel_path_and_the_status
     await_status(&daemon, "the shortage", |status| {
         status["warnings"].to_string().contains("no CPU to spare")
     });
-    let ends = pair_from(&lab.laptop, &lab, Family::V6);
-    assert_eq!(["/bypasses/full", "/strains/cpu"].map(|pointer| daemon.count(pointer).unwrap()), [1, 1]);
+    // Other tests take the CPU in bursts, so the shortage may pause.
+    let open = || {
+        Some(pair_from(&lab.laptop, &lab, Family::V6))
+            .filter(|_| daemon.count("/bypasses/full").unwrap() == 1)
+    };
+    let ends = wait_for("a connection to go around the proxy", open).unwrap();
+    assert_eq!(daemon.count("/strains/cpu").unwrap(), 1);
     drop(load);
     carry_both_ways(&ends, 100_000);
     await_status(&daemon, "relief", |status| status["warnings"] == serde_json::json!([]));

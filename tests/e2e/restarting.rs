@@ -18,7 +18,6 @@ use std::{
 use lab::{Family, Lab, Ownband, SERVER, payloads::noise, wait_for};
 use nix::sys::signal::Signal;
 use serde_json::json;
-use socket2::SockRef;
 use tempfile::TempDir;
 
 use crate::rig::*;
@@ -124,7 +123,10 @@ fn transfers_arrive_whole_and_within_the_limits_through_ten_restarts() {
 fn a_connection_in_any_phase_goes_on_where_it_was() {
     let lab = lab();
     let daemon = start(&lab, FAST);
-    let [stalled, half_closed, broken, idle] = [(); 4].map(|()| proxied_pair(&lab, &daemon, Family::V4));
+    let [stalled, half_closed, idle] = [(); 3].map(|()| proxied_pair(&lab, &daemon, Family::V4));
+    lab.laptop.set("ipv4/tcp_rmem", "4096 8192 8192").unwrap();
+    let broken = pair_from(&lab.laptop, &lab, Family::V4);
+    await_count(&daemon, "/connections", 4);
     let sent = noise(20_000_000);
     thread::scope(|scope| {
         scope.spawn(|| {
@@ -136,8 +138,7 @@ fn a_connection_in_any_phase_goes_on_where_it_was() {
             .unwrap();
         assert_eq!(drain(&half_closed.1), (b"request".to_vec(), Ok(())));
         // The proxy holds the server's last bytes when that resets, since the client has room for few.
-        SockRef::from(&broken.0).set_recv_buffer_size(4_096).unwrap();
-        (&broken.1).write_all(&sent[..70_000]).unwrap();
+        (&broken.1).write_all(&sent[..20_000]).unwrap();
         let is_taken =
             || lab.server.sh(&format!("ss -Htn sport {}", broken.1.local_addr().unwrap().port())).unwrap();
         wait_for("the proxy to take it", || {
@@ -149,7 +150,7 @@ fn a_connection_in_any_phase_goes_on_where_it_was() {
 
         (0..2).for_each(|_| daemon.restart().unwrap());
         assert!(drain(&stalled.0) == (sent.clone(), Ok(())));
-        assert!(drain(&broken.0) == (sent[..70_000].to_vec(), Err(ErrorKind::ConnectionReset)));
+        assert!(drain(&broken.0) == (sent[..20_000].to_vec(), Err(ErrorKind::ConnectionReset)));
     });
     carry(&half_closed.1, &half_closed.0, 100_000);
     drop((half_closed.1, stalled));

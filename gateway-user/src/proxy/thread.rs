@@ -308,7 +308,10 @@ async fn serve_commands(table: &Rc<Table>, mut heartbeat: Ticker, inbox: &mut mp
                 Some(Command::TakeDemands(reply)) => drop(reply.send(table.shared.pacer.take_demands())),
                 Some(Command::FinishHandshakes(reply)) => {
                     let table = table.clone();
-                    spawn_local(async move { reply.send(resume::finish_handshakes(&table).await) });
+                    spawn_local(async move {
+                        resume::finish_handshakes(&table).await;
+                        reply.send(())
+                    });
                 }
                 Some(Command::Freeze(reply, thawed)) => {
                     let _ = reply.send(resume::hand_over(table));
