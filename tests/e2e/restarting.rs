@@ -70,7 +70,7 @@ fn under_load(pairs: &[(&TcpStream, &TcpStream)], work: impl FnOnce()) -> f64 {
     let (is_done, start) = (AtomicBool::new(false), Instant::now());
     let pieces: usize = thread::scope(|scope| {
         let keep_carrying = |(from, to): (&TcpStream, &TcpStream)| {
-            (0..2_000).take_while(|_| !is_done.load(Relaxed)).map(|_| carry(from, to, PIECE)).count()
+            (0..2_000).take_while(|_| !is_done.load(Relaxed)).inspect(|_| _ = carry(from, to, PIECE)).count()
         };
         let carriers: Vec<_> = pairs.iter().map(|pair| scope.spawn(move || keep_carrying(*pair))).collect();
         let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
