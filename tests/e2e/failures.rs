@@ -260,3 +260,19 @@ fn an_ingress_qdisc_in_the_way_is_named_and_left_alone() {
     assert!(lab.gateway.sh("tc qdisc show dev br-lan").unwrap().contains("qdisc ingress"));
     carry_both_ways(&pair_from(&lab.tv, &lab, Family::V4), 1_000);
 }
+
+#[test]
+fn a_daemon_that_hangs_while_it_rests_delays_a_connection_by_one_syn() {
+    let lab = lab();
+    let daemon = start(&lab, FAST);
+    // By then the proxy rests, under a lease of which over three seconds are left.
+    thread::sleep(Duration::from_secs(4));
+    daemon.process.signal(Signal::SIGSTOP).unwrap();
+    let start = Instant::now();
+    let ends = pair_from(&lab.tv, &lab, Family::V4);
+    assert!(start.elapsed() < Duration::from_millis(2_500), "{:?}", start.elapsed());
+    carry_both_ways(&ends, 10_000);
+    daemon.process.signal(Signal::SIGCONT).unwrap();
+    await_count(&daemon, "/bypasses/stalled", 1);
+    assert_eq!(daemon.count("/connections_total").unwrap(), 0);
+}
