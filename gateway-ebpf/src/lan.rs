@@ -33,7 +33,7 @@ pub fn ingress(skb: &Skb) -> Option<i32> {
         return queue::of_no_flow(skb, lan, packet, UP);
     }
 
-    let mut steering = steer::lookup(lan, packet);
+    let mut steering = steer::lookup(control, lan, packet);
     let mut flow = flows::track(skb, lan, packet, UP, steering.as_deref().map(|entry| &entry.steering));
     if packet.is_syn()
         && let Some(flow) = &mut flow
@@ -70,7 +70,7 @@ pub fn egress(skb: &Skb) -> Option<i32> {
     let (lan, packet) = (lan_of(skb)?, entry(HEADERS.get_ptr_mut(0))?);
     skb.tag_as_hooked();
     let has_key = parse(skb, lan, packet);
-    if packet.is_syn() && origin == lan.ifindex && steer::is_one_way(lan, packet) {
+    if packet.is_syn() && origin == lan.ifindex && steer::is_one_way(control, lan, packet) {
         return Some(DROP);
     }
     packet.key.reverse();
@@ -79,7 +79,7 @@ pub fn egress(skb: &Skb) -> Option<i32> {
     }
     classify::snoop(skb, lan, packet, DOWN);
 
-    let steering = steer::lookup(lan, packet);
+    let steering = steer::lookup(control, lan, packet);
     let mut flow = flows::track(skb, lan, packet, DOWN, steering.as_deref().map(|entry| &entry.steering));
     if lan.times_arrivals != 0 && flow.is_some() {
         arrivals::note(skb, packet);

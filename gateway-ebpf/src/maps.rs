@@ -12,7 +12,7 @@ use gateway_common::{
         Shortcut, SteeringEntry, capacity,
     },
     mark::Mark,
-    pacing::{Invitations, Pacing},
+    pacing::{Growth, Invitations, Pacing},
     parse::{fingerprint::Protocol, name::DomainKey, packet::Packet},
     rules::Rules,
 };
@@ -91,6 +91,9 @@ pub static PACING: LruHashMap<FlowKey, Pacing> = LruHashMap::with_max_entries(ca
 
 #[map]
 pub static INVITATIONS: Array<Invitations> = Array::with_max_entries(1, 0);
+
+#[map]
+pub static GROWTH: Array<Growth> = Array::with_max_entries(1, 0);
 
 /// The budget of `Invitations`, in bytes. The daemon keeps it in step with the download limit.
 #[map]

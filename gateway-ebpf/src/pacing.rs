@@ -11,7 +11,7 @@ use gateway_common::{
 };
 
 use crate::{
-    maps::{FIRST_FLIGHTS, INVITATIONS, PACING, QUEUES, entry},
+    maps::{FIRST_FLIGHTS, GROWTH, INVITATIONS, PACING, QUEUES, entry},
     skb::{ETHERNET_LEN, Skb, Timing, exact_now, now},
 };
 
@@ -118,9 +118,17 @@ pub fn depart(skb: &Skb, direction: Direction, timing: Timing) -> Option<()> {
     }
     let now = Ticks::from_nanos(exact_now());
     let wait = timing.wait(now);
-    let invited = entry(PACING.get_ptr_mut(&packet.key))?.depart(&packet, direction, wait, now);
-    if direction == Direction::Down && invited != 0 {
-        entry(INVITATIONS.get_ptr_mut(0))?.arrive(invited);
+    let pacing = entry(PACING.get_ptr_mut(&packet.key))?;
+    // An upload meets our queue before any other, so its wait shows in time.
+    let starting = pacing.starting_round_trip(direction).filter(|_| direction == Direction::Down);
+    let may_double = match starting {
+        Some(round_trip) => entry(GROWTH.get_ptr_mut(0))?.has_room(*FIRST_FLIGHTS.get(0)?, round_trip, now),
+        None => true,
+    };
+    let departure = pacing.depart(&packet, direction, wait, may_double, now);
+    if starting.is_some() {
+        entry(GROWTH.get_ptr_mut(0))?.charge(departure.growth);
+        entry(INVITATIONS.get_ptr_mut(0))?.arrive(departure.invited);
     }
     Some(())
 }

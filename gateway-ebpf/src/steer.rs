@@ -21,8 +21,8 @@ use crate::{
 /// The steering entry of the packet's flow, if the proxy carries that flow on
 /// this LAN.
 #[inline(always)]
-pub fn lookup(lan: &Lan, packet: &Packet) -> Option<&'static mut SteeringEntry> {
-    if packet.key.protocol != FlowKey::TCP {
+pub fn lookup(control: &Control, lan: &Lan, packet: &Packet) -> Option<&'static mut SteeringEntry> {
+    if packet.key.protocol != FlowKey::TCP || control.veth == Control::NO_PROXY.veth {
         return None;
     }
     entry(STEERING.get_ptr_mut(&packet.key))
@@ -37,8 +37,8 @@ fn notify(key: &FlowKey, kind: u32) {
 /// Whether a SYN on its way back out of its LAN is the proxy's own, as on a side router without NAT.
 /// If so, the daemon is told.
 #[inline(always)]
-pub fn is_one_way(lan: &Lan, packet: &Packet) -> bool {
-    lookup(lan, packet).inspect(|_| notify(&packet.key, Notice::ONE_WAY)).is_some()
+pub fn is_one_way(control: &Control, lan: &Lan, packet: &Packet) -> bool {
+    lookup(control, lan, packet).inspect(|_| notify(&packet.key, Notice::ONE_WAY)).is_some()
 }
 
 /// Sends a packet into the proxy. It records the packet's mark and DSCP, which the proxy's packets in that

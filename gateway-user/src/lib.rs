@@ -14,6 +14,7 @@ mod daemon;
 mod date;
 mod doctor;
 mod fault;
+mod footprint;
 mod incident;
 pub mod kernel;
 mod privileges;

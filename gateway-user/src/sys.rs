@@ -224,3 +224,24 @@ pub fn trim_heap() {
         libc::malloc_trim(0)
     };
 }
+
+/// Unmaps the pages of the binary's code and constants.
+pub fn unmap_code() {
+    #[cfg(target_pointer_width = "32")]
+    use libc::Elf32_Phdr as Segment;
+    #[cfg(target_pointer_width = "64")]
+    use libc::Elf64_Phdr as Segment;
+    // SAFETY: the kernel has told us where our program headers lie, and they stay. A segment that cannot be written
+    // holds only the file's own bytes, so its pages come back as they were. Only whole pages of it are named.
+    unsafe {
+        let [table, count, page] =
+            [libc::AT_PHDR, libc::AT_PHNUM, libc::AT_PAGESZ].map(|key| libc::getauxval(key) as usize);
+        let segments = std::slice::from_raw_parts(table as *const Segment, count);
+        let Some(own) = segments.iter().find(|segment| segment.p_type == libc::PT_PHDR) else { return };
+        for segment in segments.iter().filter(|each| each.p_type == libc::PT_LOAD && each.p_flags & libc::PF_W == 0) {
+            let start = table - own.p_vaddr as usize + segment.p_vaddr as usize;
+            let (first, end) = (start.next_multiple_of(page), (start + segment.p_filesz as usize) / page * page);
+            libc::madvise(first as *mut libc::c_void, end.saturating_sub(first), libc::MADV_DONTNEED);
+        }
+    }
+}

@@ -13,13 +13,19 @@ use crate::{
 };
 
 /// The cases of the emulated routers. They take long, so they run only when they are named.
-const ON_BOARDS: [&str; 2] = ["router", "router-latency"];
+const ON_BOARDS: [&str; 3] = ["router", "router-latency", "rrul"];
+
+/// The words that are neither an option nor its value.
+fn cases(options: &[String]) -> impl Iterator<Item = &str> {
+    let takes_value = |word: &str| word.starts_with("--") && !word.contains('=') && word != "--profile";
+    let earlier = [""].into_iter().chain(options.iter().map(String::as_str));
+    let words = options.iter().map(String::as_str).zip(earlier);
+    words.filter(move |(word, earlier)| !word.starts_with('-') && !takes_value(earlier)).map(|(word, _)| word)
+}
 
 pub fn run(options: &[String]) -> Result<()> {
-    let is_case =
-        |option: &String| option.starts_with(char::is_alphabetic) && !ON_BOARDS.contains(&option.as_str());
-    let names_a_board = options.iter().any(|option| ON_BOARDS.contains(&option.as_str()));
-    if !names_a_board || options.iter().any(is_case) {
+    let names_a_board = cases(options).any(|case| ON_BOARDS.contains(&case));
+    if !names_a_board || cases(options).any(|case| !ON_BOARDS.contains(&case)) {
         on_this_machine(options)?;
     }
     for board in [Board::Mips, Board::Aarch64].into_iter().filter(|_| names_a_board) {
@@ -39,4 +45,13 @@ fn on_this_machine(options: &[String]) -> Result<()> {
         vm::Machine::default().run(&with("--only"))?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn an_options_value_is_no_case() {
+        let line = "--limiters cake --profile router --runs=1 rrul".split(' ').map(String::from);
+        assert_eq!(super::cases(&line.collect::<Vec<_>>()).collect::<Vec<_>>(), ["router", "rrul"]);
+    }
 }

@@ -35,7 +35,8 @@ const LAB_TOOLS: [(&str, &str); 6] = [
 const C_TOOLS: [(&str, &str); 5] =
     [("make", "make"), ("gcc", "gcc"), ("flex", "flex"), ("bison", "bison"), ("xz", "xz-utils")];
 const QUIC: [(&str, &str); 2] = [("gtlsclient", "ngtcp2-client"), ("gtlsserver", "ngtcp2-server")];
-const BENCH_PEERS: [(&str, &str); 2] = [("haproxy", "haproxy"), ("wrk", "wrk")];
+const BENCH_PEERS: [(&str, &str); 5] =
+    [("haproxy", "haproxy"), ("wrk", "wrk"), ("flent", "flent"), ("fping", "fping"), ("irtt", "irtt")];
 const BROWSER: [(&str, &str); 2] = [("chromium", "chromium"), ("chromedriver", "chromium-driver")];
 const TEST_CLIENTS: [(&str, &str); 4] = [
     ("faketime", "faketime"),
@@ -73,7 +74,7 @@ fn postgres() -> Result<()> {
 }
 
 pub fn bench_tools() -> Result<()> {
-    install_missing(&[QUIC, BROWSER, BENCH_PEERS].concat())?;
+    install_missing(&[&QUIC[..], &BROWSER, &BENCH_PEERS].concat())?;
     postgres()
 }
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use etherparse::PacketBuilder;
 use gateway_common::{
     maps::Direction::{Down, Up},
-    pacing::{Invitations, Pacing, Ticks},
+    pacing::{Growth, Invitations, Pacing, Ticks},
     parse::{
         packet::{Packet, tcp_flags},
         syn_options::SynOptions,
@@ -91,7 +91,7 @@ fn a_window_is_scaled_only_if_both_ends_offer_that() {
 fn a_duplicate_acknowledgement_keeps_its_window() {
     let mut pacing = answered(10 * MSS, [SCALE; 2], Ticks(0));
     let first = pacing.offer(&ack(START), Up, true, Ticks(40));
-    pacing.depart(&data(START + MSS), Down, 0, Ticks(80));
+    pacing.depart(&data(START + MSS), Down, 0, true, Ticks(80));
     assert_eq!(pacing.offer(&ack(START), Up, true, Ticks(80)), first);
     assert!(pacing.offer(&ack(START + 2 * MSS), Up, true, Ticks(81)) > first);
 }
@@ -112,7 +112,7 @@ fn such_a_sender_stays_free_past_the_wrap_and_keeps_its_edge_when_it_comes_back(
         assert_eq!(pacing.offer(&ack(number), Up, true, Ticks(80)), u16::MAX);
     }
     let far = START.wrapping_add(5_100 << 20);
-    pacing.depart(&data(far), Down, 0, Ticks(90));
+    pacing.depart(&data(far), Down, 0, true, Ticks(90));
     assert_eq!(pacing.offer(&ack(far.wrapping_add(MSS)), Up, true, Ticks(90)), u16::MAX);
 }
 
@@ -121,7 +121,7 @@ fn an_acknowledgement_overtakes_only_when_its_senders_data_has_left_the_queue() 
     let mut pacing = answered(2 * MSS, [SCALE; 2], Ticks(0));
     let after_request = packet(tcp_flags::ACK, 101, START, 0);
     assert!(!pacing.follows_queued_data(&ack(START), Up) && pacing.follows_queued_data(&after_request, Up));
-    pacing.depart(&packet(tcp_flags::ACK, 1, START, 100), Up, 30, Ticks(70));
+    pacing.depart(&packet(tcp_flags::ACK, 1, START, 100), Up, 30, true, Ticks(70));
     assert!(!pacing.follows_queued_data(&after_request, Up));
 }
 
@@ -138,7 +138,7 @@ fn a_sender_with_little_to_say_saves_up_no_window() {
     pacing.offer(&ack(START), Up, true, Ticks(40));
     for sent in 0..10_000 {
         let (seq, now) = (START.wrapping_add(sent * MSS), Ticks(80 + 20 * sent));
-        pacing.depart(&data(seq), Down, 0, now);
+        pacing.depart(&data(seq), Down, 0, true, now);
         window = pacing.offer(&ack(seq.wrapping_add(MSS)), Up, true, now);
     }
     assert!(u32::from(window) << SCALE < 50 * MSS, "{window}");
@@ -153,6 +153,23 @@ fn first_windows_shrink_in_a_crowd_and_recover() {
     invitations.arrive(10 * MSS);
     assert_eq!(invitations.invite(budget, MSS, Ticks(20_001)) / MSS, 10);
     assert_eq!(invitations.invite(2_500_000, MSS, Ticks(20_002)) / MSS, 44);
+}
+
+#[test]
+fn slow_starts_together_add_a_quarter_to_the_limit() {
+    // The line carries two segments a tick, and each would double its flow's window.
+    let (mut growth, budget) = (Growth::default(), 40 * MSS);
+    let mut flows = [0; 32].map(|_| answered(2 * MSS, [SCALE; 2], Ticks(0)));
+    let mut grown = 0;
+    for sent in 0..200 {
+        let (flow, now) = (&mut flows[sent as usize % 32], Ticks(80 + sent / 2));
+        let may_double = growth.has_room(budget, 40, now);
+        let departure = flow.depart(&data(START + sent / 32 * MSS), Down, 0, may_double, now);
+        growth.charge(departure.growth);
+        grown += departure.growth / MSS;
+    }
+    assert!((65..=72).contains(&grown), "{grown}");
+    assert!(flows.iter().all(|flow| flow.starting_round_trip(Down).is_some()));
 }
 
 struct Sender {
@@ -170,7 +187,7 @@ fn play(starts: &[u32], round_trip: u32) -> (Vec<u32>, u32) {
     };
     let mut senders: Vec<_> = starts.iter().map(new).collect();
     let (mut on_the_way, mut queue) = (BTreeMap::<u32, Vec<(usize, u32)>>::new(), VecDeque::new());
-    let (mut delivered, mut longest) = (vec![0; starts.len()], 0);
+    let (mut delivered, mut longest, mut growth) = (vec![0; starts.len()], 0, Growth::default());
     for tick in 0..30_000 {
         let now = Ticks(tick);
         for (flow, seq) in on_the_way.remove(&tick).unwrap_or_default() {
@@ -178,7 +195,10 @@ fn play(starts: &[u32], round_trip: u32) -> (Vec<u32>, u32) {
             queue.push_back((flow, seq, now.stamp()));
         }
         let departure = queue.pop_front().map(|(flow, seq, stamp)| {
-            senders[flow].pacing.depart(&data(seq), Down, stamp.wait(now), now);
+            let may_double = growth.has_room(20 * MSS, round_trip, now);
+            let pacing = &mut senders[flow].pacing;
+            let departure = pacing.depart(&data(seq), Down, stamp.wait(now), may_double, now);
+            growth.charge(pacing.starting_round_trip(Down).map_or(0, |_| departure.growth));
             if tick >= 20_000 {
                 (delivered[flow], longest) = (delivered[flow] + 1, longest.max(stamp.wait(now)));
             }
@@ -237,7 +257,7 @@ proptest! {
             let offered = u32::from(pacing.offer(&packet, direction, may_lower, now));
             prop_assert!(offered == window.into() || (offered < window.into() && offered << scale >= 2 * MSS));
             pacing.holds(&packet, direction);
-            pacing.depart(&packet, direction, Ticks(len).stamp().wait(now), now);
+            pacing.depart(&packet, direction, Ticks(len).stamp().wait(now), true, now);
         }
     }
 }

@@ -175,6 +175,9 @@ fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
 
 /// Runs a subcommand, and returns the text to print.
 fn execute(command: Command) -> Result<String> {
+    if matches!(command, Command::Run { .. } | Command::Doctor { .. } | Command::Check { kernel: true, .. }) {
+        crate::kernel::programs::prepare_loader();
+    }
     match command {
         Command::Run { config, rehearse: Some(version) } => {
             block_on(daemon::rehearse(config.source()?, version))

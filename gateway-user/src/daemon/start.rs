@@ -16,12 +16,12 @@ use super::{
 };
 use crate::{
     fault::{Fault, Unfit},
+    footprint,
     kernel::{self, Kernel, classes::ClassMap, hooks::Hooks, queues::QueueDevice, survey::INSTALL_MODULES},
     privileges::{self, Need},
     restart::handover::{KernelState, OpenConnection, QueueState},
     serve::{Asker, http},
     shapers::{KernelPath, ProxyHost, Shapers},
-    sys,
 };
 
 /// All of a handover that the shapers take.
@@ -134,6 +134,6 @@ pub async fn start_shaping(daemon: &mut Daemon, mut actions: Vec<Action>) -> Res
     }
     daemon.perform_all(agent).await?;
     daemon.log_limits("");
-    sys::trim_heap();
+    footprint::shed();
     Ok(())
 }

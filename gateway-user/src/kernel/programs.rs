@@ -1,6 +1,6 @@
 //! Loads the embedded kernel programs and hands out their maps.
 
-use std::{collections::HashMap, error::Error, io, os::fd::AsFd, sync::Arc};
+use std::{collections::HashMap, error::Error, io, os::fd::AsFd, sync::{Arc, Mutex}};
 
 use anyhow::{Context, Result, anyhow, bail};
 use aya::{
@@ -18,7 +18,7 @@ use super::{
     maps::{Prefixes, Slots, Table},
     version,
 };
-use crate::{fault::Unfit, privileges, sys};
+use crate::{fault::Unfit, footprint, privileges, sys};
 
 pub static OBJECT: &[u8] = aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/ownband-ebpf.o"));
 
@@ -33,6 +33,17 @@ const MARK: &str = "ownband_mark";
 const AMEND: &str = "ownband_amend";
 const XDP: &str = "ownband_xdp";
 const XDP_MARK: &str = "ownband_xdp_mark";
+
+/// The loader that [`prepare_loader`] has made.
+static LOADER: Mutex<Option<EbpfLoader<'static>>> = Mutex::new(None);
+
+/// Makes a loader ahead of time; call it before any thread starts. A new one reads all the kernel's types, which
+/// takes 15 MB and which our programs do not use. It goes without them only if it cannot open their file.
+pub(crate) fn prepare_loader() {
+    if let Ok(mut loader) = LOADER.lock() {
+        *loader = Some(footprint::without_files(EbpfLoader::new));
+    }
+}
 
 pub struct Programs {
     ebpf: Ebpf,
@@ -52,7 +63,7 @@ impl Programs {
             true => (Level::Debug, 128 * 1024),
             false => (Level::Info, 16 * 1024),
         };
-        let ebpf = EbpfLoader::new()
+        let ebpf = LOADER.lock().ok().and_then(|mut loader| loader.take()).unwrap_or_default()
             .btf(None)
             .map_max_entries("STEERING", steering_capacity)
             .map_max_entries("AYA_LOGS", log_bytes)

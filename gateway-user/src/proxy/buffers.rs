@@ -62,8 +62,12 @@ impl<'a> Buffers<'a> {
         }
     }
 
-    pub fn largest_read(&self) -> u32 {
-        largest_read(self.buffer)
+    /// How much of `wanted` one read may take. A sink that holds nothing has room for a whole buffer, which saves a
+    /// second read with its packets.
+    pub fn fit_read(&self, wanted: u32) -> u32 {
+        let usual = largest_read(self.buffer);
+        let is_empty = || sys::unacknowledged(self.sink).is_ok_and(|bytes| bytes == 0);
+        wanted.min(if wanted > usual && is_empty() { self.buffer } else { usual })
     }
 
     /// How many bytes this direction may move before other connections get to run. It follows the receive buffer,

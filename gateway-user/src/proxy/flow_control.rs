@@ -154,8 +154,8 @@ impl Download<'_> {
         if let Some(size) = self.window.resize(reading, look) {
             self.buffers.resize(size);
             self.clamp = 0;
-            self.set_clamp();
         }
+        self.set_clamp();
     }
 
     fn set_clamp(&mut self) {
@@ -176,11 +176,12 @@ impl FlowControl for Download<'_> {
         let now = clock::now();
         self.connection.follow_mark(self.shared, now);
         let must_fit = self.adjust_window(unread, now);
-        let wanted = self.cost.on_wire(unread.min(MAX_REQUEST));
-        let credit = self.shared.pacer.request(self.connection.flow, wanted, self.cost.on_wire(1), now).await;
-        let reading = self.cost.payload(credit).min(unread).min(self.buffers.largest_read());
+        let (least, wanted) = self.window.next_read(unread).into_inner();
+        let [least, most] = [least, wanted.min(MAX_REQUEST)].map(|bytes| self.cost.on_wire(bytes));
+        let credit = self.shared.pacer.request(self.connection.flow, most, least, now).await;
+        let reading = self.buffers.fit_read(self.cost.payload(credit).min(wanted));
         if must_fit {
-            self.fit_buffer(reading);
+            self.fit_buffer(reading.min(unread));
         }
         reading
     }
@@ -245,7 +246,7 @@ impl FlowControl for Upload<'_> {
                 sockets::await_writable(self.server).await;
             }
         }
-        unread.min(self.buffers.largest_read())
+        self.buffers.fit_read(unread)
     }
 
     fn moved(&mut self, bytes: u32) {

@@ -31,7 +31,7 @@ const ENDING_PAUSE: (Duration, Duration) = (Duration::from_millis(2), Duration::
 pub trait FlowControl {
     /// Called when the source has nothing to read.
     fn ran_dry(&mut self);
-    /// Waits until some of `unread` bytes may be moved; returns at least 1.
+    /// Waits until some bytes may be moved; returns at least 1. It may allow for more than the `unread` ones.
     async fn admit(&mut self, unread: u32) -> u32;
     fn moved(&mut self, bytes: u32);
     /// How many bytes the direction may move before it lets other connections run.

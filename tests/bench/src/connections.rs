@@ -16,7 +16,7 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use crate::{
     options::Options,
     peer::{OUT_OF_REACH, Peer, Running},
-    sample::{Sample, interleave, table},
+    sample::{Sample, interleave, interleave_any, table},
 };
 
 const MEASURED: Duration = Duration::from_secs(4);
@@ -82,26 +82,28 @@ fn fetch_once() -> Result<f64> {
 pub fn busy(options: &Options) -> Result<()> {
     let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
     setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files)?;
-    table("Limit | Budget, MB | Connections | Gbit/s | CPU s/GB | Peak RSS, MB | Peak socket memory, MB");
+    table("Limit | Budget, MB | Connections | Build | Gbit/s | CPU s/GB | Peak RSS, MB | Peak socket memory, MB");
+    let peers: Vec<_> = [Peer::Ownband].into_iter().chain(options.earlier.as_ref().map(|_| Peer::Earlier)).collect();
     for (limit, name, budget) in [(500_000_000, "500 Mbit/s", 64), (OUT_OF_REACH, "Out of reach", 256)] {
-        let counts = [200, 2_000];
-        let samples =
-            interleave(options.runs, counts, |count, _| measure_busy(options, limit, budget, count))?;
-        for (count, [rate, cpu, rss, sockets]) in counts.iter().zip(&samples) {
-            let figures = [rate.show(2), cpu.show(2), rss.show(1), sockets.show(0)].join(" | ");
-            println!("| {name} | {budget} | {count} | {figures} |");
+        for count in options.flows(&[200, 2_000]) {
+            let measure = |peer, _| measure_busy(options, peer, (limit, budget), count as u32);
+            let samples = interleave_any(options.runs, &peers, measure)?;
+            for (peer, [rate, cpu, rss, sockets]) in peers.iter().zip(&samples) {
+                let figures = [rate.show(2), cpu.show(2), rss.show(1), sockets.show(0)].join(" | ");
+                println!("| {name} | {budget} | {count} | {peer} | {figures} |");
+            }
         }
     }
     Ok(())
 }
 
-fn measure_busy(options: &Options, limit: u64, budget: u32, count: u32) -> Result<[f64; 4]> {
+fn measure_busy(options: &Options, peer: Peer, (limit, budget): (u64, u32), count: u32) -> Result<[f64; 4]> {
     let lab = Lab::new(Line::default())?;
     // The server's buffers would otherwise take gigabytes, and put the whole
     // machine's TCP under memory pressure.
     lab.server.set("ipv4/tcp_notsent_lowat", "131072")?;
     let _web = Web::start(&lab.server)?;
-    let running = Peer::Ownband.start(&lab, options, limit, &format!("socket_memory: {budget}MB"))?;
+    let running = peer.start(&lab, options, limit, &format!("socket_memory: {budget}MB"))?;
     let Running::Ownband(daemon) = &running else { unreachable!("that was started") };
     // The peak so far is from loading the kernel programs.
     fs::write(format!("/proc/{}/clear_refs", daemon.process.0.id()), "5")?;
@@ -143,9 +145,16 @@ fn map_bytes(process: &Process) -> Result<u64> {
     Ok(by_id.values().sum())
 }
 
+/// The part of the process's RSS that is eBPF maps. It counts each ring buffer twice, since that is mapped twice.
+fn mapped_map_bytes(process: &Process) -> Result<u64> {
+    let smaps = fs::read_to_string(format!("/proc/{}/smaps", process.0.id()))?;
+    let resident = |mapping: &str| mapping.split_once("Rss:")?.1.split_whitespace().next()?.parse::<u64>().ok();
+    Ok(1_024 * smaps.split("anon_inode:bpf-map").skip(1).filter_map(resident).sum::<u64>())
+}
+
 pub fn idle(options: &Options) -> Result<()> {
     const LENGTH: Duration = Duration::from_secs(10);
-    table("Open connections | CPU, % of a core | RSS, MB | Maps, MB");
+    table("Open connections | CPU, % of a core | RSS, MB | Of that in maps, MB | Maps, MB | In all, MB | Peak RSS, MB");
     let counts = [0, 200];
     let samples = interleave(options.runs, counts, |count, _| {
         let lab = Lab::new(Line::default())?;
@@ -158,10 +167,13 @@ pub fn idle(options: &Options) -> Result<()> {
         thread::sleep(LENGTH);
         let process = running.process().context("Ownband is a process")?;
         let cpu = 100.0 * (running.cpu_seconds()? - before) / LENGTH.as_secs_f64();
-        Ok([cpu, process.memory("VmRSS")? as f64 / MB, map_bytes(process)? as f64 / MB])
+        let [rss, rings, maps, peak] =
+            [process.memory("VmRSS")?, mapped_map_bytes(process)?, map_bytes(process)?, process.memory("VmHWM")?]
+                .map(|bytes| bytes as f64 / MB);
+        Ok([cpu, rss, rings, maps, rss - rings + maps, peak])
     })?;
-    for (count, [cpu, rss, maps]) in counts.iter().zip(samples) {
-        println!("| {count} | {} | {} | {} |", cpu.show(3), rss.show(1), maps.show(1));
+    for (count, [cpu, memory @ ..]) in counts.iter().zip(samples) {
+        println!("| {count} | {} | {} |", cpu.show(3), memory.map(|sample| sample.show(1)).join(" | "));
     }
     Ok(())
 }

@@ -9,7 +9,7 @@ use crate::{
     options::Options,
     peer::Peer,
     plot::{Plot, save},
-    sample::{Sample, interleave, table},
+    sample::{Sample, interleave_any, table},
 };
 
 const FLOWS: [usize; 3] = [1, 8, 32];
@@ -63,13 +63,14 @@ pub fn print_row((flows, sender): (usize, &str), limiter: impl Display, samples:
 
 fn compare<const N: usize>(options: &Options, limit: u64, peers: [Peer; N], name: &str) -> Result<()> {
     begin_table();
+    let peers = options.contenders(&peers);
     let mut plot = Plot::new(
         format!("32 cubic downloads, {} Mbit/s limit", limit / 1_000_000),
         "Seconds",
         "Added ping, ms",
     );
     for (flows, sender) in cases(options) {
-        let samples = interleave(options.runs, peers, |peer, run| {
+        let samples = interleave_any(options.runs, &peers, |peer, run| {
             let (trace, figures) = measure(options, peer, limit, flows, sender)?;
             if (flows, sender, run) == (32, "cubic", 0) {
                 for tenth in trace.chunks(5) {

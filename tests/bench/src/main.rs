@@ -96,5 +96,6 @@ fn run(case: Case, options: &Options) -> Result<()> {
         Case::Ledger => ledger::run(options),
         Case::Router => router::cost(options),
         Case::RouterLatency => router::latency(options),
+        Case::Rrul => router::rrul(options),
     }
 }

@@ -63,12 +63,14 @@ pub enum Case {
     Router,
     /// What downloads add to a ping on the emulated router, beside CAKE
     RouterLatency,
+    /// flent's test of that name on the emulated router, beside CAKE
+    Rrul,
 }
 
 impl Case {
     /// Whether it runs on a board, which `cargo xtask router` must have prepared.
     pub fn needs_board(self) -> bool {
-        matches!(self, Self::Router | Self::RouterLatency)
+        matches!(self, Self::Router | Self::RouterLatency | Self::Rrul)
     }
 }
 
@@ -79,16 +81,19 @@ pub struct Options {
     /// The daemon to measure [default: a release build]
     #[arg(long)]
     pub ownband: PathBuf,
+    /// Another build of the daemon, which `busy` measures beside it
+    #[arg(long, value_name = "FILE")]
+    pub earlier: Option<PathBuf>,
     /// How often each measurement is made
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..=50))]
     pub runs: u32,
     /// Where the plots go
     #[arg(long, default_value = "docs/plots")]
     pub plots: PathBuf,
-    /// Only these numbers of flows, in the cases of latency and of the router
-    #[arg(long, value_delimiter = ',', value_parser = clap::value_parser!(u16).range(1..=500))]
+    /// Only these numbers of flows, in `busy` and the cases of latency and of the router
+    #[arg(long, value_delimiter = ',', value_parser = clap::value_parser!(u16).range(1..=2_000))]
     flows: Vec<u16>,
-    /// Only the router's limiters whose names contain one of these, such as `cake,kernel`
+    /// Only these limiters, in the cases of latency and of the router; a part of a name will do, as in `cake,kernel`
     #[arg(long, value_delimiter = ',')]
     limiters: Vec<String>,
     /// Show where the MIPS router's instructions go
@@ -116,7 +121,9 @@ impl Options {
 
     /// Those of `all` that were asked for.
     pub fn contenders<T: Copy + Display>(&self, all: &[T]) -> Vec<T> {
-        let is_named = |name: String| self.limiters.iter().any(|word| name.contains(&word.to_lowercase()));
+        let is_whole = |word: &str| all.iter().any(|each| each.to_string().eq_ignore_ascii_case(word));
+        let fits = |name: &str, word: String| if is_whole(&word) { name == word } else { name.contains(&word) };
+        let is_named = |name: String| self.limiters.iter().any(|word| fits(&name, word.to_lowercase()));
         let is_chosen = |each: &T| self.limiters.is_empty() || is_named(each.to_string().to_lowercase());
         all.iter().copied().filter(is_chosen).collect()
     }

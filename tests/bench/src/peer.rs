@@ -17,6 +17,8 @@ pub enum Peer {
     Ownband,
     /// Ownband with `proxy: false`.
     KernelPath,
+    /// The build of Ownband that `--earlier` names.
+    Earlier,
     Cake,
     /// `tc police`, with its burst in kB.
     Police(u32),
@@ -29,6 +31,7 @@ impl fmt::Display for Peer {
             Self::Nothing => f.write_str("No limiter"),
             Self::Ownband => f.write_str("Ownband"),
             Self::KernelPath => f.write_str("Ownband, no proxy"),
+            Self::Earlier => f.write_str("Ownband, earlier"),
             Self::Cake => f.write_str("CAKE"),
             Self::Police(burst) => write!(f, "tc police, {burst} kB burst"),
             Self::Haproxy => f.write_str("HAProxy"),
@@ -83,10 +86,11 @@ impl Peer {
         };
         match self {
             Self::Nothing => {}
-            Self::Ownband | Self::KernelPath => {
+            Self::Ownband | Self::KernelPath | Self::Earlier => {
+                let earlier = options.earlier.as_ref().filter(|_| self == Self::Earlier);
                 let config =
-                    format!("lan: br-lan\ndownload: {limit}bit\nproxy: {}\n{config}", self == Self::Ownband);
-                return Ownband::start(&lab.gateway, &options.ownband, &config).map(Running::Ownband);
+                    format!("lan: br-lan\ndownload: {limit}bit\nproxy: {}\n{config}", self != Self::KernelPath);
+                return Ownband::start(&lab.gateway, earlier.unwrap_or(&options.ownband), &config).map(Running::Ownband);
             }
             // As tc-cake(8) and OpenWrt's SQM guide advise for a download.
             Self::Cake => {

@@ -54,9 +54,19 @@ impl Sample {
 pub fn interleave<T: Copy, const N: usize, const M: usize>(
     runs: u32,
     contenders: [T; N],
-    mut measure: impl FnMut(T, usize) -> Result<[f64; M]>,
+    measure: impl FnMut(T, usize) -> Result<[f64; M]>,
 ) -> Result<[[Sample; M]; N]> {
-    let mut samples = [(); N].map(|()| [(); M].map(|()| Sample::default()));
+    let samples = interleave_any(runs, &contenders, measure)?;
+    Ok(std::array::from_fn(|index| samples[index].clone()))
+}
+
+/// As [`interleave`], for contenders that are chosen at run time.
+pub fn interleave_any<T: Copy, const M: usize>(
+    runs: u32,
+    contenders: &[T],
+    mut measure: impl FnMut(T, usize) -> Result<[f64; M]>,
+) -> Result<Vec<[Sample; M]>> {
+    let mut samples = vec![[(); M].map(|()| Sample::default()); contenders.len()];
     for run in 0..runs as usize {
         for (contender, samples) in contenders.iter().zip(&mut samples) {
             samples

@@ -62,6 +62,11 @@ impl RouterLab {
         network::set_congestion_control(&self.server, name)
     }
 
+    /// Gives the line a bottleneck for uploads too, of this many IP bits a second.
+    pub fn throttle_uplink(&self, rate: u64) -> Result<()> {
+        throttle(&self.isp, "uplink", rate)
+    }
+
     pub fn capture(&self, side: Side) -> Result<Capture> {
         match side {
             Side::Lan => Capture::start(&self.switch, TAPS[0]),

@@ -63,6 +63,8 @@ impl Parts {
                 .env("PATH", path)
                 .env("RUSTC_BOOTSTRAP", "1")
                 .env("RUSTFLAGS", flags(arch))
+                // This spares 64-bit routers 180 kB of ring's tables, which only speed up TLS handshakes.
+                .env(format!("CFLAGS_{}", arch.triple().replace('-', "_")), "-DOPENSSL_SMALL=")
                 .args(["zigbuild", "--locked", "--package", "gateway-user", "--profile", profile])
                 .arg("--no-default-features")
                 .args(["-Zbuild-std=std,panic_abort", "-Zbuild-std-features=optimize_for_size"])
@@ -74,7 +76,9 @@ impl Parts {
 }
 
 fn flags(arch: Arch) -> String {
-    let common = "-Clink-self-contained=no -Ctarget-feature=+crt-static -Cforce-unwind-tables=no";
+    // With a shallow `Debug`, a derived one prints the name of its type or variant, and none of the fields.
+    let common = "-Clink-self-contained=no -Ctarget-feature=+crt-static -Cforce-unwind-tables=no \
+        -Zfmt-debug=shallow";
     match arch {
         // These binaries are linked at a fixed address in any case. Code that could lie anywhere
         // looks each function and constant up in a table, which makes it much larger on MIPS.

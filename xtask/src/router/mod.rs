@@ -46,7 +46,7 @@ enum Job {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         filters: Vec<String>,
     },
-    /// The benchmarks on the board: `router`, `router-latency` or both
+    /// The benchmarks on the board: `router`, `router-latency` and `rrul`
     #[command(disable_help_flag = true)]
     Bench {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]

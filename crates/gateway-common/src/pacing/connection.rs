@@ -59,6 +59,15 @@ struct Stream {
     is_loose: u32,
 }
 
+/// What a packet that leaves its queue means for the other downloads, in bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Departure {
+    /// How much of it was invited by the first window.
+    pub invited: u32,
+    /// By how much it has widened its window.
+    pub growth: u32,
+}
+
 /// Whether `one` comes after `other`, in sequence numbers that wrap.
 #[inline(always)]
 fn is_after(one: u32, other: u32) -> bool {
@@ -219,19 +228,26 @@ impl Pacing {
             && is_after(packet.seq, stream.acknowledged)
     }
 
-    /// Takes note that a packet has left its queue after `wait` ticks. Returns how much of it was invited by
-    /// the first window.
+    /// The round trip in ticks, if this direction is still in its first window or its slow start.
     #[inline(always)]
-    pub fn depart(&mut self, packet: &Packet, direction: Direction, wait: u32, now: Ticks) -> u32 {
+    pub fn starting_round_trip(&self, direction: Direction) -> Option<u32> {
+        let stream = &self.streams[direction as usize];
+        (stream.invited != 0 || stream.window.is_slow_start()).then_some(self.round_trip)
+    }
+
+    /// Takes note that a packet has left its queue after `wait` ticks. Unless `may_double`, a slow start pauses.
+    #[inline(always)]
+    pub fn depart(&mut self, packet: &Packet, direction: Direction, wait: u32, may_double: bool, now: Ticks) -> Departure {
         let stream = &mut self.streams[direction as usize];
         // A flow that was offloaded for a while comes back beyond the edge, after a gap. Leaving that unnoted makes
         // its next acknowledgement pass unchanged, which shows where the edge is now.
         if stream.allows(packet) || !is_after(packet.seq, stream.departed) {
             advance(&mut stream.departed, packet.seq.wrapping_add(packet.payload_len));
         }
-        stream.window.adjust(packet.payload_len, wait, self.round_trip, self.mss.into(), now);
+        let before = stream.window.size;
+        stream.window.adjust(packet.payload_len, wait, self.round_trip, self.mss.into(), may_double, now);
         let invited = stream.invited.min(packet.payload_len);
         stream.invited -= invited;
-        invited
+        Departure { invited, growth: stream.window.size.saturating_sub(before) }
     }
 }

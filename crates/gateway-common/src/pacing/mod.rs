@@ -6,10 +6,12 @@
 
 mod connection;
 mod first_window;
+mod growth;
 mod ticks;
 mod window;
 
-pub use connection::Pacing;
+pub use connection::{Departure, Pacing};
 pub use first_window::Invitations;
+pub use growth::Growth;
 pub use ticks::{Stamp, Ticks};
 pub use window::Window;

@@ -41,12 +41,18 @@ impl Window {
         Self { size, is_slow_start: 1, empty_at: now, period_start: now, used: [0; 2] }
     }
 
-    /// Takes note that `len` bytes have left the queue. `wait` and `round_trip` are in ticks.
+    #[inline(always)]
+    pub fn is_slow_start(&self) -> bool {
+        self.is_slow_start != 0
+    }
+
+    /// Takes note that `len` bytes have left the queue. `wait` and `round_trip` are in ticks. Unless `may_double`,
+    /// a slow start pauses.
     ///
     /// Over one round trip, the changes add up to half of what would bring the wait to the target. All of it at
     /// once would overshoot, since a change shows only a round trip later.
     #[inline(always)]
-    pub fn adjust(&mut self, len: u32, wait: u32, round_trip: u32, mss: u32, now: Ticks) {
+    pub fn adjust(&mut self, len: u32, wait: u32, round_trip: u32, mss: u32, may_double: bool, now: Ticks) {
         let (len, cycle) = (len.min(LARGEST_PACKET), (wait + round_trip).max(TARGET));
         if now.since(self.period_start) >= 2 * round_trip + PERIOD_MARGIN {
             (self.period_start, self.used) = (now, [0, self.used[0]]);
@@ -60,8 +66,8 @@ impl Window {
         if wait > TARGET.max(round_trip / 4) {
             self.is_slow_start = 0;
         }
-        let size = if self.is_slow_start != 0 {
-            self.size + len
+        let size = if self.is_slow_start() {
+            self.size + if may_double { len } else { 0 }
         } else {
             // Half a segment each round trip. Changes in proportion alone would never even out the windows of
             // flows that share a FIFO.

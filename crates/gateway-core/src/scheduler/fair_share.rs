@@ -26,7 +26,7 @@ pub const FIRST_WINDOWS: [u32; 4] = [2, 4, 10, 44];
 const FIRST_FLIGHT: u32 = 10;
 /// The windows of all flows that have yet to receive may add up to this much time at the line's rate. Senders take
 /// a longer queue for a loss, and retransmit.
-const FIRST_ROOM: Duration = Duration::from_millis(50);
+const FIRST_ROOM: Duration = Duration::from_millis(20);
 /// However slow the line, those windows may add up to this many bytes, so that a browser's six connections each get
 /// a whole TLS handshake in one round trip.
 const LEAST_FIRST_ROOM: u64 = 64 * 1024;

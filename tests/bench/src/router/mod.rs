@@ -2,6 +2,7 @@
 
 mod contender;
 mod profile;
+mod rrul;
 
 use std::{thread, time::Duration};
 
@@ -19,6 +20,7 @@ use crate::{
 };
 
 const FLOWS: [usize; 3] = [1, 8, 200];
+const SHAPERS: [Contender; 3] = [Contender::Cake, Contender::KernelPath, Contender::Proxy];
 /// The flows have found their shares after this long.
 const WARM_UP: Duration = Duration::from_secs(5);
 const LENGTH: Duration = Duration::from_secs(8);
@@ -103,7 +105,7 @@ pub fn cost(options: &Options) -> Result<()> {
 }
 
 pub fn latency(options: &Options) -> Result<()> {
-    let contenders = options.contenders(&[Contender::Cake, Contender::KernelPath, Contender::Proxy]);
+    let contenders = options.contenders(&SHAPERS);
     let cases = latency::cases(options);
     let samples = compare(options, &Board::chosen()?, &contenders, |lab, _| {
         let measure = |(flows, sender): &(usize, &str)| {
@@ -118,6 +120,20 @@ pub fn latency(options: &Options) -> Result<()> {
             .iter()
             .zip(&samples)
             .for_each(|(contender, rows)| latency::print_row(*case, contender, &rows[row]));
+    }
+    Ok(())
+}
+
+pub fn rrul(options: &Options) -> Result<()> {
+    rrul::check_tools()?;
+    let contenders = options.contenders(&SHAPERS);
+    let samples = compare(options, &Board::chosen()?, &contenders, |lab, _| {
+        lab.throttle_uplink(LIMIT + LIMIT / 5)?;
+        Ok(vec![rrul::measure(lab)?])
+    })?;
+    table(&format!("Limiter | {}", rrul::HEADINGS));
+    for (contender, rows) in contenders.iter().zip(&samples) {
+        println!("| {contender} | {} |", rows[0].each_ref().map(|sample| sample.show(1)).join(" | "));
     }
     Ok(())
 }

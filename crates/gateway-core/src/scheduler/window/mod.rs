@@ -17,7 +17,7 @@
 #[cfg(test)]
 mod tests;
 
-use std::time::Duration;
+use std::{ops::RangeInclusive, time::Duration};
 
 use super::{
     fair_share::FairShare,
@@ -87,6 +87,8 @@ pub struct Window {
     promised: u64,
     /// Whether this is the first round since the start, or since a silence.
     is_opening: bool,
+    /// Whether the sender has filled the buffer, which has not grown since. Only reads then open the window.
+    is_filled: bool,
     /// The largest receive buffer that the memory budget allows.
     most: u64,
     /// The flow's latest [`FairShare::turn`].
@@ -138,6 +140,7 @@ impl Window {
             least_unread: 0,
             promised: promised.into(),
             is_opening: true,
+            is_filled: false,
             most: FIRST_BUFFER.into(),
             turn: 0,
             buffer: None,
@@ -165,6 +168,7 @@ impl Window {
         let empty = self.empty_since.take().map_or(Duration::ZERO, |since| now.saturating_sub(since));
         if self.read == 0 || empty > SILENCE.max(2 * self.rtt) {
             (self.round, self.pace, self.is_opening) = (Round::new(now, self.rtt), 0, true);
+            self.is_filled = false;
         } else {
             self.round.empty += empty;
         }
@@ -188,7 +192,16 @@ impl Window {
     /// Returns the window for `pace` bytes per RTT. A quarter more lets the sender fill the reserve, and one or two
     /// packets more keep a small window from stalling.
     fn window_for(&self, pace: u64) -> u64 {
-        (pace + pace / 4 + pace.clamp(self.mss, 2 * self.mss)).min(MAX_BUDGET)
+        (pace + pace / 4 + (pace / 2).clamp(self.mss, 2 * self.mss)).min(MAX_BUDGET)
+    }
+
+    /// The least and the most bytes to wait for before the next read. A filled buffer will be full again by the
+    /// flow's turn, and a read of only what it holds now would be a small and costly one.
+    pub fn next_read(&self, unread: u32) -> RangeInclusive<u32> {
+        match self.buffer.filter(|_| self.is_filled) {
+            Some(size) => (size / 2).min(self.turn).max(1) as u32..=unread.max(size.min(4 * self.turn) as u32),
+            None => 1..=unread,
+        }
     }
 
     pub fn did_read(&mut self, bytes: u32) {
@@ -259,7 +272,7 @@ impl Window {
     pub fn clamp(&self) -> u32 {
         let wanted = self.wanted();
         let clamp = match self.buffer.filter(|size| *size <= self.most + self.most / 8) {
-            Some(size) if wanted >= size / 2 && !self.is_opening => size,
+            Some(size) if self.is_filled || (wanted >= size / 2 && !self.is_opening) => size,
             _ => wanted.min(self.most / 2),
         };
         clamp.max(self.least()).min(MAX_BUDGET) as u32
@@ -278,8 +291,8 @@ impl Window {
     /// Returns how many bytes may lie unread before the window shrinks.
     fn reserve(&self) -> u64 {
         let steady = self.pace.min(PAUSE_PACKETS * self.mss);
-        // On a fast line, a reserve of under two turns would split each turn into many reads.
-        let for_turns = self.over(self.pace, RESERVE).min(2 * self.turn);
+        // A read takes no more than the reserve, and on a fast line small reads would cost most of the CPU's time.
+        let for_turns = self.over(self.pace, RESERVE).min(4 * self.turn);
         (steady + self.over(self.pace - steady, RESERVE)).max(for_turns).min(MAX_RESERVE).min(self.most / 4)
     }
 
@@ -302,7 +315,7 @@ impl Window {
             self.wanted() < self.least() || self.buffer.is_some_and(|size| size > self.most + self.most / 8);
         let size = match self.buffer {
             Some(size) if size < roomy - roomy / 8 => roomy,
-            Some(size) if size <= roomy || !is_overfull => return None,
+            Some(size) if !is_overfull || (size <= roomy + roomy / 8 && self.is_filled) => return None,
             _ => {
                 let Buffer { used, size } = look()?;
                 // The buffer must still hold all that was advertised, or the kernel would drop those packets.
@@ -313,9 +326,11 @@ impl Window {
                 } else {
                     u64::from(used) + 2 * invited
                 };
-                needed.min(size.into()).max(roomy)
+                self.is_filled = u64::from(size.saturating_sub(used)) < u64::from(size / 8).max(2 * self.mss);
+                needed.max(roomy).min(size.into())
             }
         };
+        self.is_filled &= self.buffer.is_none_or(|before| size <= before);
         (self.buffer.replace(size) != Some(size)).then_some(size as u32)
     }
 
