@@ -12,7 +12,7 @@ use gateway_common::{
         Shortcut, SteeringEntry, capacity,
     },
     mark::Mark,
-    pacing::{Growth, Invitations, Pacing},
+    pacing::{Growth, Invitations, Pacing, PacingKey},
     parse::{fingerprint::Protocol, name::DomainKey, packet::Packet},
     rules::Rules,
 };
@@ -87,7 +87,7 @@ pub static SHORTCUT: Array<Shortcut> = Array::with_max_entries(1, 0);
 pub static CLASSES: LruHashMap<ClassKey, ClassRecord> = LruHashMap::with_max_entries(capacity::CLASSES, 0);
 
 #[map]
-pub static PACING: LruHashMap<FlowKey, Pacing> = LruHashMap::with_max_entries(capacity::PACED, 0);
+pub static PACING: LruHashMap<PacingKey, Pacing> = LruHashMap::with_max_entries(capacity::PACED, 0);
 
 #[map]
 pub static INVITATIONS: Array<Invitations> = Array::with_max_entries(1, 0);

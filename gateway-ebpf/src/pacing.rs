@@ -3,7 +3,7 @@
 use bytemuck::Zeroable;
 use gateway_common::{
     maps::{Direction, Flow, FlowKey, flow_flags},
-    pacing::{Pacing, Ticks},
+    pacing::{Pacing, PacingKey, Ticks},
     parse::{
         packet::{Packet, tcp_flags, traits},
         syn_options::SynOptions,
@@ -54,7 +54,7 @@ fn steer_window(skb: &Skb, packet: &Packet, direction: Direction, flow: &mut Flo
         skb.set_window(packet, window?);
         return None;
     }
-    let pacing = entry(PACING.get_ptr_mut(&packet.key))?;
+    let pacing = entry(PACING.get_ptr_mut(&PacingKey::of(&packet.key)))?;
     // Only the packet that ends the handshake needs the time, and the coarse clock's 10 ms are near enough.
     skb.set_window(packet, pacing.offer(packet, direction, may_lower, Ticks::from_nanos(flow.last_seen)));
     if packet.payload_len == 0 {
@@ -68,14 +68,14 @@ fn steer_window(skb: &Skb, packet: &Packet, direction: Direction, flow: &mut Flo
 fn handshake(skb: &Skb, packet: &Packet, direction: Direction, may_lower: bool) -> Option<u16> {
     let (mut options, now) = (SynOptions::zeroed(), Ticks::from_nanos(now()));
     options.parse(skb, packet)?;
+    let key = PacingKey::of(&packet.key);
     if packet.is_syn() {
-        if entry(PACING.get_ptr_mut(&packet.key)).is_some_and(|pacing| pacing.is_answered(packet, direction))
-        {
+        if entry(PACING.get_ptr_mut(&key)).is_some_and(|pacing| pacing.is_answered(packet, direction)) {
             return Some(packet.window);
         }
-        PACING.insert(&packet.key, &Pacing::zeroed(), 0).ok()?;
+        PACING.insert(&key, &Pacing::zeroed(), 0).ok()?;
     }
-    let pacing = entry(PACING.get_ptr_mut(&packet.key))?;
+    let pacing = entry(PACING.get_ptr_mut(&key))?;
     if !packet.is_syn() && !pacing.awaits_answer(direction) {
         return Some(pacing.offer(packet, direction, may_lower, now));
     }
@@ -118,7 +118,7 @@ pub fn depart(skb: &Skb, direction: Direction, timing: Timing) -> Option<()> {
     }
     let now = Ticks::from_nanos(exact_now());
     let wait = timing.wait(now);
-    let pacing = entry(PACING.get_ptr_mut(&packet.key))?;
+    let pacing = entry(PACING.get_ptr_mut(&PacingKey::of(&packet.key)))?;
     // An upload meets our queue before any other, so its wait shows in time.
     let starting = pacing.starting_round_trip(direction).filter(|_| direction == Direction::Down);
     let may_double = match starting {

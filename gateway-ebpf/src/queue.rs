@@ -9,6 +9,7 @@ use gateway_common::{
         flow_flags,
     },
     mark::Mark,
+    pacing::PacingKey,
     parse::packet::{Frame, Packet},
 };
 
@@ -37,6 +38,10 @@ pub fn of_flow(
     let place = choose(queues, packet, direction, flow, sender)?;
     if direction == Direction::Up && may_be_redirected(&packet.key, flow) {
         return None;
+    }
+    // An upload keeps its own hash, by which the router may choose among several lines.
+    if direction == Direction::Down {
+        skb.set_hash(PacingKey::of(&packet.key).quick_hash());
     }
     enqueue(skb, queues, lan, packet, direction, place)
 }

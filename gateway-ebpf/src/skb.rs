@@ -3,8 +3,8 @@
 use aya_ebpf::{
     bindings::{__sk_buff, BPF_F_INGRESS, TC_ACT_SHOT, TC_ACT_UNSPEC},
     helpers::{
-        bpf_ktime_get_coarse_ns, bpf_ktime_get_ns, bpf_redirect, bpf_skb_change_head, bpf_skb_load_bytes,
-        bpf_skb_vlan_pop,
+        bpf_ktime_get_coarse_ns, bpf_ktime_get_ns, bpf_redirect, bpf_set_hash, bpf_skb_change_head,
+        bpf_skb_load_bytes, bpf_skb_vlan_pop,
     },
     programs::TcContext,
 };
@@ -196,6 +196,13 @@ impl Skb {
         let (slot, timing) = (tag % capacity::LANS, Timing(tag - tag % capacity::LANS));
         (timing == Timing::NONE || timing == Timing::EXCUSED || tag >= Timing::TIMED)
             .then_some((slot, timing))
+    }
+
+    /// Gives the packet the hash by which fq_codel tells flows apart. The kernel's own costs ten times as much.
+    #[inline(always)]
+    pub fn set_hash(&self, hash: u32) {
+        // SAFETY: the kernel's pointer is valid while the program runs.
+        unsafe { bpf_set_hash(self.raw(), hash) };
     }
 
     /// Sets the window of a TCP packet.

@@ -9,7 +9,9 @@ use crate::sys;
 /// Calls `work`, in which no file can be opened, unless that would hinder another thread too.
 pub fn without_files<T>(work: impl FnOnce() -> T) -> T {
     let is_alone = fs::read_dir("/proc/self/task").is_ok_and(|threads| threads.count() == 1);
-    let Some((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE).ok().filter(|_| is_alone) else { return work() };
+    let Some((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE).ok().filter(|_| is_alone) else {
+        return work();
+    };
     let _ = setrlimit(Resource::RLIMIT_NOFILE, 0, hard);
     let outcome = work();
     // Any process may raise its soft limit as far as the hard one.

@@ -238,9 +238,12 @@ pub fn unmap_code() {
             [libc::AT_PHDR, libc::AT_PHNUM, libc::AT_PAGESZ].map(|key| libc::getauxval(key) as usize);
         let segments = std::slice::from_raw_parts(table as *const Segment, count);
         let Some(own) = segments.iter().find(|segment| segment.p_type == libc::PT_PHDR) else { return };
-        for segment in segments.iter().filter(|each| each.p_type == libc::PT_LOAD && each.p_flags & libc::PF_W == 0) {
+        for segment in
+            segments.iter().filter(|each| each.p_type == libc::PT_LOAD && each.p_flags & libc::PF_W == 0)
+        {
             let start = table - own.p_vaddr as usize + segment.p_vaddr as usize;
-            let (first, end) = (start.next_multiple_of(page), (start + segment.p_filesz as usize) / page * page);
+            let (first, end) =
+                (start.next_multiple_of(page), (start + segment.p_filesz as usize) / page * page);
             libc::madvise(first as *mut libc::c_void, end.saturating_sub(first), libc::MADV_DONTNEED);
         }
     }

@@ -73,6 +73,19 @@ fn a_host_without_window_scaling_is_paced_too() {
 }
 
 #[test]
+fn a_signed_connection_is_shaped_and_left_as_it_is() {
+    for proxy in [true, false] {
+        let lab = distant_lab();
+        let daemon = start(&lab, &format!("{BOTH_SLOW}proxy: {proxy}"));
+        assert_shaped_both_ways(&[lab::signed_pair(&lab).unwrap()]);
+        assert_eq!(daemon.count("/connections_total").unwrap(), 0);
+        for host in [&lab.tv, &lab.server] {
+            assert_eq!(host.sh("nstat -as | grep TCPMD5 || true").unwrap(), "");
+        }
+    }
+}
+
+#[test]
 fn a_sender_that_ignores_the_window_gets_no_more_than_its_share() {
     let lab = distant_lab();
     // Otherwise the router's firewall would end such a connection by itself.

@@ -15,6 +15,13 @@ use nix::sys::signal::Signal;
 
 use crate::rig::*;
 
+/// What opkg does in an upgrade, with the ipk's own scripts. OpenWrt's functions would stop and start the service.
+const UPGRADE: &str = "mkdir -p /lib
+    echo 'default_prerm() { kill $(cat /tmp/pid); }; default_postinst() { :; }' > /lib/functions.sh
+    PKG_UPGRADE=1 /control/prerm upgrade
+    cp /usr/sbin/ownband /tmp/new; rm /usr/sbin/ownband; cp /tmp/new /usr/sbin/ownband; rm /tmp/new
+    PKG_UPGRADE=1 /control/postinst configure";
+
 fn assert_connections_work_after(signal: Signal) {
     on_router(LINE, |lab| {
         let daemon = Daemon::start(&lab.router, &Path::Proxy.settings()).unwrap();
@@ -76,7 +83,7 @@ fn a_restart_after_a_crash_leaves_one_set_of_filters() {
 
 #[test]
 #[ignore = "needs `cargo xtask router`"]
-fn a_download_arrives_whole_through_a_restart_in_place() {
+fn a_download_and_an_upload_arrive_whole_through_an_upgrade_with_its_restart_in_place() {
     on_router(LINE, |lab| {
         let daemon = Daemon::start(&lab.router, &Path::Proxy.settings()).unwrap();
         let ((client, server), before) = (connect(lab, &lab.laptop, Family::V4), filters(lab));
@@ -85,12 +92,15 @@ fn a_download_arrives_whole_through_a_restart_in_place() {
             scope.spawn(|| {
                 for _ in (0..1_000).take_while(|_| !is_done.load(Relaxed)) {
                     pair::carry(&server, &client, 200_000).unwrap();
+                    pair::carry(&client, &server, 50_000).unwrap();
                 }
             });
-            let said = daemon.ask("restart");
+            let said = lab.router.sh(UPGRADE);
             is_done.store(true, Relaxed);
             assert!(said.unwrap().contains("has restarted"));
         });
+        let running = lab.router.sh("ls -l /proc/$(cat /tmp/pid)/exe").unwrap();
+        assert!(running.trim_end().ends_with("/usr/sbin/ownband"), "{running}");
         assert_eq!((&daemon.status().unwrap()["connections"], filters(lab)), (&1.into(), before));
         assert_shaped(lab, Family::V6);
         daemon.end(Signal::SIGKILL).unwrap();

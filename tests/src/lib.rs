@@ -24,6 +24,7 @@ pub mod payloads;
 mod player;
 mod probe;
 pub mod router;
+mod signing;
 mod wait;
 mod web;
 mod window;
@@ -41,6 +42,7 @@ pub use network::{
 pub use ownband::Ownband;
 pub use player::Player;
 pub use probe::{Echo, Probe};
+pub use signing::signed_pair;
 pub use wait::{PATIENCE, slowness, wait_for};
 pub use web::{Downloads, ENDLESS, QuicDownload, Web};
 pub use window::Window;

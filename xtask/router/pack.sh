@@ -8,4 +8,6 @@ mkdir root
 cp -r "$programs" root/bin
 cp "$(dirname "$0")/init.sh" root/init
 tar -xzOf "$ipk" ./data.tar.gz | tar -xz -C root
+mkdir root/control
+tar -xzOf "$ipk" ./control.tar.gz | tar -xz -C root/control
 (cd root && find . | cpio --quiet --create --format=newc --owner=0:0) > initramfs

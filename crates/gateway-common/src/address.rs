@@ -26,6 +26,13 @@ impl Address {
         self.0[0] | self.0[1] | (self.0[2] ^ Self::V4_TAG) == 0
     }
 
+    /// The address in 32 bits. Addresses that differ in only one word, as all of IPv4's do, have different digests.
+    #[inline(always)]
+    pub const fn digest(&self) -> u32 {
+        let [a, b, c, d] = self.0;
+        mix(mix(mix(a) ^ b) ^ c) ^ d
+    }
+
     #[inline(always)]
     pub const fn is_multicast(&self) -> bool {
         if self.is_v4() {
@@ -34,6 +41,13 @@ impl Address {
             u32::from_be(self.0[0]) >> 24 == 0xff
         }
     }
+}
+
+/// Spreads each bit of a word over the others, and gives no two words the same result.
+#[inline(always)]
+pub(crate) const fn mix(word: u32) -> u32 {
+    const GOLDEN_RATIO: u32 = 0x9e37_79b1;
+    (word ^ word >> 16).wrapping_mul(GOLDEN_RATIO)
 }
 
 impl From<IpAddr> for Address {

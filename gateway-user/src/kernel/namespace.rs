@@ -41,6 +41,9 @@ const DELIVER_TABLE: u32 = 100;
 /// makes up the rest of the mark, and the sum still fits a table's 8-bit number.
 pub const ECN_MARK: u32 = 128;
 const ROUTE_FEATURE_ECN: u32 = 1;
+/// The packets that the proxy may send to a client at once, at first and after each pause. Its reads are paced
+/// already, and with the usual ten each would leave in several pieces, each with its acknowledgement.
+const LAN_FIRST_FLIGHT: u32 = 44;
 
 /// The settings of the proxy's namespace, under `/proc/sys/net`.
 const SYSCTLS: [(&str, &str); 10] = [
@@ -257,7 +260,9 @@ async fn add_routes(
             rule(mark).fw_mark(mark).execute().await?;
         }
     }
-    netlink.route().add(out.clone()).execute().await?;
+    let mut to_clients = out.clone();
+    to_clients.attributes.push(RouteAttribute::Metrics(vec![RouteMetric::InitCwnd(LAN_FIRST_FLIGHT)]));
+    netlink.route().add(to_clients).execute().await?;
     netlink.route().add(deliver).execute().await?;
     // The last rule added is tried first.
     rule(DELIVER_TABLE).input_interface(INNER).execute().await

@@ -1,6 +1,12 @@
 //! Loads the embedded kernel programs and hands out their maps.
 
-use std::{collections::HashMap, error::Error, io, os::fd::AsFd, sync::{Arc, Mutex}};
+use std::{
+    collections::HashMap,
+    error::Error,
+    io,
+    os::fd::AsFd,
+    sync::{Arc, Mutex},
+};
 
 use anyhow::{Context, Result, anyhow, bail};
 use aya::{
@@ -63,7 +69,11 @@ impl Programs {
             true => (Level::Debug, 128 * 1024),
             false => (Level::Info, 16 * 1024),
         };
-        let ebpf = LOADER.lock().ok().and_then(|mut loader| loader.take()).unwrap_or_default()
+        let ebpf = LOADER
+            .lock()
+            .ok()
+            .and_then(|mut loader| loader.take())
+            .unwrap_or_default()
             .btf(None)
             .map_max_entries("STEERING", steering_capacity)
             .map_max_entries("AYA_LOGS", log_bytes)

@@ -9,6 +9,11 @@ use crate::{clock, sys};
 /// proxied connection's delay, so it is far below an internet round-trip time. A shorter sleep would gather fewer
 /// packets.
 const NAP: Duration = Duration::from_micros(300);
+/// The nap while many flows wait for their turns on a fast line. Each has a reserve that outlasts it many times,
+/// and their turns would otherwise wake the thread every millisecond.
+const LONG_NAP: Duration = Duration::from_millis(2);
+/// That takes this many flows, and this many bytes in a `PERIOD`, about 200 Mbit/s.
+const CROWD: (u64, u64) = (32, 200 * 1024);
 /// The time over which the rate of bulk data is measured. A longer one would go on batching after a transfer has
 /// ended, and a shorter one would switch on and off with each burst.
 const PERIOD: Duration = Duration::from_millis(8);
@@ -24,6 +29,8 @@ thread_local! {
     static RECENT: Cell<(u64, Duration)> = const { Cell::new((0, Duration::ZERO)) };
     /// The bulk bytes that were moved in the last whole period.
     static RATE: Cell<u64> = const { Cell::new(0) };
+    /// How many flows are receiving, while the limit holds them back.
+    static HELD_BACK: Cell<u64> = const { Cell::new(0) };
     /// When the thread last began to wait, and for how long it has waited since [`take_waited`].
     static WAITS: Cell<(Duration, Duration)> = const { Cell::new((Duration::ZERO, Duration::ZERO)) };
 }
@@ -31,6 +38,10 @@ thread_local! {
 /// Counts bytes that were read from a bulk stream, which is one that has moved a great deal already.
 pub fn note_bulk(bytes: u32) {
     RECENT.with(|recent| recent.update(|(before, since)| (before + u64::from(bytes), since)));
+}
+
+pub fn note_held_back(flows: u64) {
+    HELD_BACK.set(flows);
 }
 
 /// Sleeps briefly if bulk data is flowing, so that more of it gathers. Call it when the thread is about to wait for
@@ -46,7 +57,7 @@ pub fn before_waiting() {
         }
     }
     if (BULK..TORRENT).contains(&RATE.get()) {
-        sleep(NAP);
+        sleep(if HELD_BACK.get() >= CROWD.0 && RATE.get() >= CROWD.1 { LONG_NAP } else { NAP });
     }
 }
 

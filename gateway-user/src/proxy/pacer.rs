@@ -13,6 +13,7 @@ use gateway_core::{
 };
 use tokio::{sync::Notify, time::timeout};
 
+use super::batching;
 use crate::clock;
 
 #[derive(Default)]
@@ -58,6 +59,7 @@ impl Pacer {
                 None => moved.await,
             }
             self.alarm.set(self.grant(clock::now()));
+            batching::note_held_back(self.alarm.get().map_or(0, |_| self.scheduler.borrow().active_flows()));
         }
     }
 

@@ -22,7 +22,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 
 use crate::sys;
 
-pub const VERSION: u32 = 1;
+/// Version 1 differs only in the key of the pacing map.
+pub const VERSION: u32 = 2;
 /// The variable that holds the number of the handover's descriptor.
 pub const VARIABLE: &str = "OWNBAND_HANDOVER";
 
@@ -169,8 +170,8 @@ impl<'de, T: Pod> Deserialize<'de> for Bytes<T> {
 /// Fails unless this binary can read a handover of that version.
 pub fn check_version(version: u32) -> Result<()> {
     ensure!(
-        version == VERSION,
-        "it reads handovers of version {VERSION}, and the running daemon writes {version}"
+        (1..=VERSION).contains(&version),
+        "it reads handovers up to version {VERSION}, and the running daemon writes {version}"
     );
     Ok(())
 }
@@ -232,8 +233,9 @@ mod tests {
 
     use super::*;
 
-    /// A handover of version 1, from a little-endian router.
-    const SAMPLE: &[u8] = include_bytes!("../../../tests/e2e/released/handover-1.bin");
+    /// A handover of each version, from a little-endian router.
+    const SAMPLE_1: &[u8] = include_bytes!("../../../tests/e2e/released/handover-1.bin");
+    const SAMPLE: &[u8] = include_bytes!("../../../tests/e2e/released/handover-2.bin");
 
     fn sample() -> Handover {
         let hook = |program: &str, holder| Hook { ifindex: 7, program: program.to_owned(), holder };
@@ -275,7 +277,9 @@ mod tests {
     }
 
     #[test]
-    fn the_sample_of_version_1_opens_whole_and_names_each_descriptor() {
+    fn the_sample_of_each_version_opens_whole_and_names_each_descriptor() {
+        assert_eq!(Handover::decode(SAMPLE_1).unwrap(), sample());
+        assert_eq!(sample().encode().unwrap(), SAMPLE);
         let handover = Handover::decode(SAMPLE).unwrap();
         assert_eq!(handover, sample());
         let mut descriptors = handover.descriptors();
@@ -286,8 +290,8 @@ mod tests {
 
     #[test]
     fn another_version_is_refused_by_its_number() {
-        let error = Handover::decode(&[&[2], &SAMPLE[1..]].concat()).unwrap_err();
-        assert!(error.to_string().ends_with("writes 2"), "{error}");
+        let error = Handover::decode(&[&[3], &SAMPLE[1..]].concat()).unwrap_err();
+        assert!(error.to_string().ends_with("writes 3"), "{error}");
     }
 
     proptest! {

@@ -39,15 +39,14 @@ const GUARDS: [(HeaderName, &str); 4] = [
     (header::CACHE_CONTROL, "no-store"),
 ];
 
-/// A file of the page: its path, its type, and its bytes as they are and gzipped.
-type Asset = (&'static str, &'static str, &'static [u8], &'static [u8]);
+/// A file of the page: its path, its type, and its gzipped bytes.
+type Asset = (&'static str, &'static str, &'static [u8]);
 
 macro_rules! asset {
     ($path:literal, $file:literal, $kind:literal) => {
         (
             $path,
             concat!($kind, "; charset=utf-8"),
-            include_bytes!(concat!(env!("OUT_DIR"), "/page/", $file)),
             include_bytes!(concat!(env!("OUT_DIR"), "/page/", $file, ".gz")),
         )
     };
@@ -58,6 +57,12 @@ const ASSETS: [Asset; 3] = [
     asset!("/app.js", "app.js", "text/javascript"),
     asset!("/app.css", "app.css", "text/css"),
 ];
+
+/// Unpacks a file of the page, for the rare client that takes no gzip. A plain copy would cost 40 kB of flash.
+fn gunzip(packed: &[u8]) -> Vec<u8> {
+    const HEADER_LEN: usize = 10;
+    miniz_oxide::inflate::decompress_to_vec(&packed[HEADER_LEN..]).unwrap_or_default()
+}
 
 fn reply(status: StatusCode, kind: &'static str, body: impl Into<Bytes>) -> Response {
     let mut response = Response::new(Full::new(body.into()));
@@ -107,11 +112,11 @@ pub async fn respond(
     if !matches!(head.method, Method::GET | Method::HEAD) {
         return with(reply(StatusCode::METHOD_NOT_ALLOWED, TEXT, "use GET\n"), header::ALLOW, "GET, HEAD");
     }
-    if let Some((_, kind, plain, packed)) = asset {
+    if let Some((_, kind, packed)) = asset {
         return match text(&head.headers, header::ACCEPT_ENCODING).is_some_and(|kinds| kinds.contains("gzip"))
         {
             true => with(reply(StatusCode::OK, kind, *packed), header::CONTENT_ENCODING, "gzip"),
-            false => reply(StatusCode::OK, kind, *plain),
+            false => reply(StatusCode::OK, kind, gunzip(packed)),
         };
     }
     let Ok(status) = daemon.ask(Query::Status).await else {
@@ -216,5 +221,16 @@ async fn call_api(
             ))
         }
         Answer::Pending(outcome) => outcome.await.map(|()| reply(StatusCode::NO_CONTENT, TEXT, "")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_client_without_gzip_gets_each_file_as_it_was_built() {
+        let built = |file| std::fs::read(format!("{}/page/{file}", env!("OUT_DIR"))).unwrap();
+        assert!(ASSETS.map(|(.., packed)| gunzip(packed)) == ["index.html", "app.js", "app.css"].map(built));
     }
 }

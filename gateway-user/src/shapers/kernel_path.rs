@@ -257,7 +257,10 @@ impl KernelPath {
     async fn read_counters(&mut self) {
         self.read_at = clock::now();
         for direction in Direction::BOTH {
-            let Some(Queues { tree, leaves, .. }) = &mut self.queues[direction] else { continue };
+            let Some(Queues { tree, leaves, limit }) = &mut self.queues[direction] else { continue };
+            if limit.is_some_and(|limit| !leaves.is_reading_due(limit, self.read_at)) {
+                continue;
+            }
             let mut unused = Vec::new();
             match tree.read().await {
                 Ok(readings) => {

@@ -20,6 +20,8 @@ use crate::{
 };
 
 const MEASURED: Duration = Duration::from_secs(4);
+/// A burst this short ends before the proxy counts as full, and so all of it is proxied.
+const BURST: Duration = Duration::from_secs(1);
 /// Light load: this many connections, this far apart.
 const LIGHT: (usize, Duration) = (200, Duration::from_millis(5));
 const MB: f64 = 1e6;
@@ -32,7 +34,9 @@ fn wrk(connections: u32, time: Duration, file: &str) -> Command {
 }
 
 pub fn new(options: &Options) -> Result<()> {
-    table("Through | Connections a second | Connect, ask and read at light load, ms");
+    table(
+        "Through | Connections in the first second | Then, a second | Of those proxied, % | Connect, ask and read at light load, ms",
+    );
     let peers = [Peer::Nothing, Peer::Haproxy, Peer::Ownband];
     let samples = interleave(options.runs, peers, |peer, _| {
         let lab = Lab::new(Line::default())?;
@@ -41,31 +45,38 @@ pub fn new(options: &Options) -> Result<()> {
         let time =
             lab.laptop.run(|| (0..LIGHT.0).map(|_| fetch_once()).collect::<Result<Sample>>())?.median();
 
-        let output = lab.laptop.output(wrk(16, MEASURED, "small").args(["--header", "Connection: close"]))?;
-        let report = String::from_utf8(output.stdout)?;
+        let (burst, all_proxied) = open_connections(&lab, &running, BURST)?;
         ensure!(
-            !report.contains("errors") && !report.contains("Non-2xx"),
-            "requests failed through {peer}: {report}"
+            peer != Peer::Ownband || all_proxied >= 99.0,
+            "only {all_proxied:.0}% of the burst was proxied"
         );
-        let rate: f64 = report
-            .split("Requests/sec:")
-            .nth(1)
-            .and_then(|rest| rest.split_whitespace().next())
-            .context("wrk gave no rate")?
-            .parse()?;
-        if let Running::Ownband(daemon) = &running {
-            let proxied = daemon.count("/connections_total")? as f64;
-            ensure!(
-                proxied >= 0.99 * rate * MEASURED.as_secs_f64(),
-                "only {proxied} connections were proxied"
-            );
-        }
-        Ok([rate, time])
+        let (lasting, proxied) = open_connections(&lab, &running, MEASURED)?;
+        Ok([burst, lasting, proxied, time])
     })?;
-    for (peer, [rate, time]) in peers.iter().zip(&samples) {
-        println!("| {peer} | {} | {} |", rate.show(0), time.show(2));
+    for (peer, [burst, lasting, proxied, time]) in peers.iter().zip(&samples) {
+        let proxied = if *peer == Peer::Ownband { proxied.show(0) } else { String::new() };
+        println!("| {peer} | {} | {} | {proxied} | {} |", burst.show(0), lasting.show(0), time.show(2));
     }
     Ok(())
+}
+
+/// Returns the connections a second, and the percentage of them that Ownband's proxy has taken.
+fn open_connections(lab: &Lab, running: &Running<'_>, time: Duration) -> Result<(f64, f64)> {
+    let proxied = || match running {
+        Running::Ownband(daemon) => daemon.count("/connections_total"),
+        _ => Ok(0),
+    };
+    let before = proxied()?;
+    let output = lab.laptop.output(wrk(16, time, "small").args(["--header", "Connection: close"]))?;
+    let report = String::from_utf8(output.stdout)?;
+    ensure!(!report.contains("errors") && !report.contains("Non-2xx"), "requests failed: {report}");
+    let words: Vec<&str> = report.split_whitespace().collect();
+    let figure = |mark: [&str; 2], offset: isize| -> Result<f64> {
+        let place = words.windows(2).position(|pair| pair[0] == mark[0] && pair[1].starts_with(mark[1]));
+        Ok(words[place.context("wrk gave no rate")?.saturating_add_signed(offset)].parse()?)
+    };
+    let (rate, count) = (figure(["Requests/sec:", ""], 1)?, figure(["requests", "in"], -1)?);
+    Ok((rate, (100.0 * (proxied()? - before) as f64 / count).min(100.0)))
 }
 
 /// Fetches a small file on a new connection, and returns the milliseconds that it took.
@@ -82,10 +93,15 @@ fn fetch_once() -> Result<f64> {
 pub fn busy(options: &Options) -> Result<()> {
     let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
     setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files)?;
-    table("Limit | Budget, MB | Connections | Build | Gbit/s | CPU s/GB | Peak RSS, MB | Peak socket memory, MB");
-    let peers: Vec<_> = [Peer::Ownband].into_iter().chain(options.earlier.as_ref().map(|_| Peer::Earlier)).collect();
-    for (limit, name, budget) in [(500_000_000, "500 Mbit/s", 64), (OUT_OF_REACH, "Out of reach", 256)] {
-        for count in options.flows(&[200, 2_000]) {
+    table(
+        "Limit | Budget, MB | Connections | Build | Gbit/s | CPU s/GB | Peak RSS, MB | Peak socket memory, MB",
+    );
+    let peers: Vec<_> =
+        [Peer::Ownband].into_iter().chain(options.earlier.as_ref().map(|_| Peer::Earlier)).collect();
+    // Without a limit the proxy is soon full, and would turn most of 2,000 connections away.
+    let cases = [(500_000_000, "500 Mbit/s", 64, 2_000), (OUT_OF_REACH, "Out of reach", 256, 200)];
+    for (limit, name, budget, most) in cases {
+        for count in options.flows(&[200, 2_000]).into_iter().filter(|count| *count <= most) {
             let measure = |peer, _| measure_busy(options, peer, (limit, budget), count as u32);
             let samples = interleave_any(options.runs, &peers, measure)?;
             for (peer, [rate, cpu, rss, sockets]) in peers.iter().zip(&samples) {
@@ -148,13 +164,16 @@ fn map_bytes(process: &Process) -> Result<u64> {
 /// The part of the process's RSS that is eBPF maps. It counts each ring buffer twice, since that is mapped twice.
 fn mapped_map_bytes(process: &Process) -> Result<u64> {
     let smaps = fs::read_to_string(format!("/proc/{}/smaps", process.0.id()))?;
-    let resident = |mapping: &str| mapping.split_once("Rss:")?.1.split_whitespace().next()?.parse::<u64>().ok();
+    let resident =
+        |mapping: &str| mapping.split_once("Rss:")?.1.split_whitespace().next()?.parse::<u64>().ok();
     Ok(1_024 * smaps.split("anon_inode:bpf-map").skip(1).filter_map(resident).sum::<u64>())
 }
 
 pub fn idle(options: &Options) -> Result<()> {
     const LENGTH: Duration = Duration::from_secs(10);
-    table("Open connections | CPU, % of a core | RSS, MB | Of that in maps, MB | Maps, MB | In all, MB | Peak RSS, MB");
+    table(
+        "Open connections | CPU, % of a core | RSS, MB | Of that in maps, MB | Maps, MB | In all, MB | Peak RSS, MB",
+    );
     let counts = [0, 200];
     let samples = interleave(options.runs, counts, |count, _| {
         let lab = Lab::new(Line::default())?;
@@ -167,9 +186,13 @@ pub fn idle(options: &Options) -> Result<()> {
         thread::sleep(LENGTH);
         let process = running.process().context("Ownband is a process")?;
         let cpu = 100.0 * (running.cpu_seconds()? - before) / LENGTH.as_secs_f64();
-        let [rss, rings, maps, peak] =
-            [process.memory("VmRSS")?, mapped_map_bytes(process)?, map_bytes(process)?, process.memory("VmHWM")?]
-                .map(|bytes| bytes as f64 / MB);
+        let [rss, rings, maps, peak] = [
+            process.memory("VmRSS")?,
+            mapped_map_bytes(process)?,
+            map_bytes(process)?,
+            process.memory("VmHWM")?,
+        ]
+        .map(|bytes| bytes as f64 / MB);
         Ok([cpu, rss, rings, maps, rss - rings + maps, peak])
     })?;
     for (count, [cpu, memory @ ..]) in counts.iter().zip(samples) {

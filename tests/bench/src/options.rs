@@ -99,6 +99,9 @@ pub struct Options {
     /// Show where the MIPS router's instructions go
     #[arg(long)]
     pub profile: bool,
+    /// The packaged daemon with its symbols, from target/cross, which adds its functions to the profile
+    #[arg(long, value_name = "FILE", requires = "profile")]
+    pub symbols: Option<PathBuf>,
     /// Where to list the cases that this kernel cannot run
     #[arg(long, hide = true)]
     pub left_over: Option<PathBuf>,
@@ -122,7 +125,8 @@ impl Options {
     /// Those of `all` that were asked for.
     pub fn contenders<T: Copy + Display>(&self, all: &[T]) -> Vec<T> {
         let is_whole = |word: &str| all.iter().any(|each| each.to_string().eq_ignore_ascii_case(word));
-        let fits = |name: &str, word: String| if is_whole(&word) { name == word } else { name.contains(&word) };
+        let fits =
+            |name: &str, word: String| if is_whole(&word) { name == word } else { name.contains(&word) };
         let is_named = |name: String| self.limiters.iter().any(|word| fits(&name, word.to_lowercase()));
         let is_chosen = |each: &T| self.limiters.is_empty() || is_named(each.to_string().to_lowercase());
         all.iter().copied().filter(is_chosen).collect()

@@ -88,9 +88,12 @@ impl Peer {
             Self::Nothing => {}
             Self::Ownband | Self::KernelPath | Self::Earlier => {
                 let earlier = options.earlier.as_ref().filter(|_| self == Self::Earlier);
-                let config =
-                    format!("lan: br-lan\ndownload: {limit}bit\nproxy: {}\n{config}", self != Self::KernelPath);
-                return Ownband::start(&lab.gateway, earlier.unwrap_or(&options.ownband), &config).map(Running::Ownband);
+                let config = format!(
+                    "lan: br-lan\ndownload: {limit}bit\nproxy: {}\n{config}",
+                    self != Self::KernelPath
+                );
+                return Ownband::start(&lab.gateway, earlier.unwrap_or(&options.ownband), &config)
+                    .map(Running::Ownband);
             }
             // As tc-cake(8) and OpenWrt's SQM guide advise for a download.
             Self::Cake => {

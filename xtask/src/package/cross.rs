@@ -63,8 +63,6 @@ impl Parts {
                 .env("PATH", path)
                 .env("RUSTC_BOOTSTRAP", "1")
                 .env("RUSTFLAGS", flags(arch))
-                // This spares 64-bit routers 180 kB of ring's tables, which only speed up TLS handshakes.
-                .env(format!("CFLAGS_{}", arch.triple().replace('-', "_")), "-DOPENSSL_SMALL=")
                 .args(["zigbuild", "--locked", "--package", "gateway-user", "--profile", profile])
                 .arg("--no-default-features")
                 .args(["-Zbuild-std=std,panic_abort", "-Zbuild-std-features=optimize_for_size"])

@@ -237,7 +237,14 @@ impl Pacing {
 
     /// Takes note that a packet has left its queue after `wait` ticks. Unless `may_double`, a slow start pauses.
     #[inline(always)]
-    pub fn depart(&mut self, packet: &Packet, direction: Direction, wait: u32, may_double: bool, now: Ticks) -> Departure {
+    pub fn depart(
+        &mut self,
+        packet: &Packet,
+        direction: Direction,
+        wait: u32,
+        may_double: bool,
+        now: Ticks,
+    ) -> Departure {
         let stream = &mut self.streams[direction as usize];
         // A flow that was offloaded for a while comes back beyond the edge, after a gap. Leaving that unnoted makes
         // its next acknowledgement pass unchanged, which shows where the edge is now.

@@ -7,11 +7,13 @@
 mod connection;
 mod first_window;
 mod growth;
+mod key;
 mod ticks;
 mod window;
 
 pub use connection::{Departure, Pacing};
 pub use first_window::Invitations;
 pub use growth::Growth;
+pub use key::PacingKey;
 pub use ticks::{Stamp, Ticks};
 pub use window::Window;

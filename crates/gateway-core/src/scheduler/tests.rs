@@ -274,7 +274,7 @@ fn flows_that_open_together_share_one_first_flight() {
         .iter()
         .map(|flow| home.scheduler.first_window(*flow, 1_448, FIRST_BUFFER, home.now))
         .collect();
-    assert_eq!(windows[..6], [10, 10, 10, 10, 10, 4]);
+    assert_eq!(windows[..6], [10, 4, 4, 4, 4, 4]);
     assert!(windows.iter().sum::<u32>() <= 120 && windows[31] == 2, "{windows:?}");
 
     // Half of the flows start to receive, and the rest stay silent.

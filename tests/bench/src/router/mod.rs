@@ -72,7 +72,7 @@ fn compare<const N: usize>(
 pub fn cost(options: &Options) -> Result<()> {
     let mut board = Board::chosen()?;
     let (counter, contenders) = (Counter::fit(&mut board)?, options.contenders(&Contender::ALL));
-    let profile = options.profile.then(|| Profile::of(&board)).transpose()?;
+    let profile = options.profile.then(|| Profile::of(&board, options.symbols.as_deref())).transpose()?;
     let flows = options.flows(&FLOWS);
     let samples = compare(options, &board, &contenders, |lab, contender| {
         let measure = |flows: &usize| {

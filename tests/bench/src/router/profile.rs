@@ -1,26 +1,32 @@
-//! Says in which of the kernel's functions the router's instructions were spent.
+//! Says in which functions the router's instructions were spent.
 
-use std::{collections::HashMap, fmt::Write, fs, ops::Range};
+use std::{collections::HashMap, fmt::Write, fs, ops::Range, path::Path};
 
 use anyhow::{Context, Result};
 use lab::router::Board;
 use object::{Object, ObjectSymbol, SymbolKind};
 
 /// How many of the costliest functions are shown.
-const SHOWN: usize = 60;
+const SHOWN: usize = 100;
 
-/// The kernel's functions, in the order of their addresses.
+/// The functions of the kernel and of the daemon, in the order of their addresses.
 pub struct Profile(Vec<(Range<u64>, String)>);
 
 impl Profile {
-    pub fn of(board: &Board) -> Result<Self> {
-        let kernel = fs::read(board.kernel())?;
-        let kernel =
-            object::File::parse(&*kernel).context("a profile needs a kernel with symbols, as MIPS has")?;
-        let functions = kernel.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text);
-        let mut functions: Vec<_> = functions
-            .map(|symbol| Ok((symbol.address()..symbol.address() + symbol.size(), symbol.name()?.to_owned())))
-            .collect::<Result<_>>()?;
+    pub fn of(board: &Board, daemon: Option<&Path>) -> Result<Self> {
+        let mut functions = Vec::new();
+        for path in [&*board.kernel()].into_iter().chain(daemon) {
+            let bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+            let file =
+                object::File::parse(&*bytes).context("a profile needs a kernel with symbols, as MIPS has")?;
+            for symbol in file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text) {
+                let place = if Some(path) == daemon { "(daemon) " } else { "" };
+                functions.push((
+                    symbol.address()..symbol.address() + symbol.size(),
+                    format!("{place}{}", symbol.name()?),
+                ));
+            }
+        }
         functions.sort_by_key(|(range, _)| range.start);
         Ok(Self(functions))
     }

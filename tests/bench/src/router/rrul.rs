@@ -27,7 +27,9 @@ pub fn check_tools() -> Result<()> {
 /// Runs the test once, and returns the figures of [`HEADINGS`].
 pub fn measure(lab: &RouterLab) -> Result<[f64; 4]> {
     let (server, folder) = (SERVER.v4.to_string(), TempDir::new()?);
-    let serve = |program, options: &[&str]| lab.server.spawn(Command::new(program).args(options).stdout(Stdio::null()));
+    let serve = |program, options: &[&str]| {
+        lab.server.spawn(Command::new(program).args(options).stdout(Stdio::null()))
+    };
     let _servers = (serve("netserver", &["-D", "-4"])?, serve("irtt", &["server", "-b", &server])?);
     lab.server.await_listener(NETPERF_PORT)?;
     let mut flent = Command::new("flent");
@@ -43,7 +45,11 @@ pub fn measure(lab: &RouterLab) -> Result<[f64; 4]> {
         let points = times.iter().zip(report["results"][name].as_array().into_iter().flatten());
         let loaded = points.filter(|(time, _)| time.as_f64().is_some_and(|time| LOADED.contains(&time)));
         let values: Vec<f64> = loaded.filter_map(|(_, value)| value.as_f64()).collect();
-        ensure!(!values.is_empty(), "flent measured no `{name}`: {}", String::from_utf8_lossy(&output.stderr));
+        ensure!(
+            !values.is_empty(),
+            "flent measured no `{name}`: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         Ok(values)
     };
     let mut pings = Vec::new();
@@ -54,7 +60,8 @@ pub fn measure(lab: &RouterLab) -> Result<[f64; 4]> {
     // netperf reports what an upload has written, and not what has arrived. So this takes each flow's own total,
     // which the receiver has counted.
     let goodput = |way: &str| -> Result<f64> {
-        let of_flow = |mark| report["metadata"]["SERIES_META"][format!("TCP {way} {mark}")]["MEAN_VALUE"].as_f64();
+        let of_flow =
+            |mark| report["metadata"]["SERIES_META"][format!("TCP {way} {mark}")]["MEAN_VALUE"].as_f64();
         ["BE", "BK", "CS5", "EF"].map(of_flow).into_iter().sum::<Option<f64>>().context("a flow has no rate")
     };
     Ok([added.median(), added.percentile(95), goodput("download")?, goodput("upload")?])

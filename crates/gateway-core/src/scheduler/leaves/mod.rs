@@ -30,6 +30,8 @@ pub const MAX_OWN_LEAVES: usize = 256;
 /// A class loses its leaf when it has averaged under [`Lane::LIGHT_RATE`] for this long. A shorter time would
 /// rebuild the leaves of bursty classes again and again; a longer one keeps leaves for classes that are done.
 const IDLE_LIFE: Duration = Duration::from_secs(2);
+/// The least time between readings of quiet queues. It is under the second at which an idle daemon looks.
+const QUIET_READING: Duration = Duration::from_millis(800);
 /// Acknowledgements may skip the queues at up to this part of the limit, while the queues carry less than as much
 /// again. The other half is left for what starts before the next reading.
 const SHORTCUT_PART: u64 = 4;
@@ -182,6 +184,12 @@ impl Leaves {
     /// Whether the proxy must allow for these queues: they are busy, or carry over 1% of `limit`.
     pub fn is_significant(&self, limit: Rate) -> bool {
         self.is_busy() || self.sent() > limit.bytes() / 100
+    }
+
+    /// Whether to read the counters in this round. Queues that carry next to nothing skip most of the rounds that
+    /// the other direction brings about.
+    pub fn is_reading_due(&self, limit: Rate, now: Duration) -> bool {
+        self.is_significant(limit) || now >= self.observed + QUIET_READING
     }
 
     /// The bytes a second that all leaves sent between the last two readings.

@@ -199,7 +199,9 @@ impl Window {
     /// flow's turn, and a read of only what it holds now would be a small and costly one.
     pub fn next_read(&self, unread: u32) -> RangeInclusive<u32> {
         match self.buffer.filter(|_| self.is_filled) {
-            Some(size) => (size / 2).min(self.turn).max(1) as u32..=unread.max(size.min(4 * self.turn) as u32),
+            Some(size) => {
+                (size / 2).min(self.turn).max(1) as u32..=unread.max(size.min(4 * self.turn) as u32)
+            }
             None => 1..=unread,
         }
     }

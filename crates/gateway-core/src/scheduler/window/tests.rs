@@ -140,6 +140,19 @@ fn a_share_under_two_packets_a_round_trip_closes_the_window_and_a_larger_one_reo
 }
 
 #[test]
+fn a_filled_buffer_is_not_clamped_and_is_read_whole_until_it_grows() {
+    let mut path = Path::new(40, 5_000);
+    path.run(10, 12_000);
+    path.window.turn = 15_000;
+    assert_eq!(
+        (path.window.clamp(), path.window.next_read(100)),
+        (path.buffer, path.buffer / 2..=path.buffer)
+    );
+    path.run(2_500, 1_000);
+    assert!(path.window.clamp() < path.buffer / 4 && path.window.next_read(100) == (1..=100));
+}
+
+#[test]
 fn the_window_follows_the_share_down_and_up_within_a_second() {
     let mut path = Path::new(40, 20_000);
     path.run(10_000, 2_000);
@@ -212,7 +225,7 @@ fn after_a_silence_a_flow_opens_at_its_new_share() {
     path.run(10_000, 2_000);
     path.line = 200;
     path.run(100, 1);
-    assert_eq!(path.window.budget, 100 * 50 + 2 * MSS);
+    assert_eq!(path.window.budget, 100 * 50 + 100 * 40 / 2);
 }
 
 #[test]
