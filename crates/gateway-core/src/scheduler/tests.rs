@@ -275,15 +275,15 @@ fn flows_that_open_together_share_one_first_flight() {
         .map(|flow| home.scheduler.first_window(*flow, 1_448, FIRST_BUFFER, home.now))
         .collect();
     assert_eq!(windows[..6], [10, 4, 4, 4, 4, 4]);
-    assert!(windows.iter().sum::<u32>() <= 120 && windows[31] == 2, "{windows:?}");
+    assert!(windows.iter().sum::<u32>() <= 84 && windows[31] == 2, "{windows:?}");
 
-    // Half of the flows start to receive, and the rest stay silent.
-    for flow in &flows[..16] {
+    // Two flows stay silent, and the rest start to receive.
+    for flow in &flows[..30] {
         home.scheduler.fair_share(*flow, home.now);
     }
     assert_eq!(home.scheduler.first_window(flows[32], 1_448, FIRST_BUFFER, home.now), 10);
     home.scheduler.expire(home.now + 2 * SECOND);
-    home.scheduler.retune(mbit(50), |_| terms(1, &[]), home.now);
+    home.scheduler.retune(mbit(125), |_| terms(1, &[]), home.now);
     assert_eq!(home.scheduler.first_window(flows[33], 1_448, FIRST_BUFFER, home.now), 44);
     assert_eq!(home.scheduler.first_window(flows[33], 1_448, 16_384, home.now), 4);
 }
