@@ -8,7 +8,7 @@ use futures_util::{StreamExt, TryStreamExt};
 use rtnetlink::{
     Handle,
     packet_core::{
-        DefaultNla, Emitable, NLM_F_ACK, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REQUEST, NetlinkMessage,
+        DefaultNla, Emitable, NLM_F_ACK, NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REQUEST, NetlinkMessage,
         NetlinkPayload,
     },
     packet_route::{
@@ -192,9 +192,23 @@ impl Interface {
 
     /// Lists the classes of the qdisc with this major number.
     pub async fn classes(&self, major: u16) -> Result<Vec<TcMessage>> {
-        let mut classes: Vec<TcMessage> =
-            self.netlink.traffic_class(self.index as i32).get().execute().try_collect().await?;
-        classes.retain(|class| class.header.handle.major == major);
+        // Without a parent, the kernel would also list each busy flow of every fq_codel as a class.
+        let mut message = TcMessage::with_index(self.index as i32);
+        message.header.parent = TcHandle { major, minor: 0 };
+        let mut request = NetlinkMessage::from(RouteNetlinkMessage::GetTrafficClass(message));
+        request.header.flags = NLM_F_REQUEST | NLM_F_DUMP;
+        let (mut replies, mut classes) = (self.netlink.clone().request(request)?, Vec::new());
+        while let Some(reply) = replies.next().await {
+            match reply.payload {
+                NetlinkPayload::InnerMessage(RouteNetlinkMessage::NewTrafficClass(class))
+                    if class.header.handle.major == major =>
+                {
+                    classes.push(class);
+                }
+                NetlinkPayload::Error(error) if error.code.is_some() => return Err(error.to_io().into()),
+                _ => {}
+            }
+        }
         Ok(classes)
     }
 

@@ -93,6 +93,9 @@ pub struct Options {
     /// Only these numbers of flows, in `busy` and the cases of latency and of the router
     #[arg(long, value_delimiter = ',', value_parser = clap::value_parser!(u16).range(1..=2_000))]
     flows: Vec<u16>,
+    /// Only these limits in Mbit/s, in `rrul`
+    #[arg(long, value_delimiter = ',', value_parser = clap::value_parser!(u64).range(1..=100))]
+    limits: Vec<u64>,
     /// Only these limiters, in the cases of latency and of the router; a part of a name will do, as in `cake,kernel`
     #[arg(long, value_delimiter = ',')]
     limiters: Vec<String>,
@@ -119,6 +122,15 @@ impl Options {
             usual.to_vec()
         } else {
             self.flows.iter().map(|each| (*each).into()).collect()
+        }
+    }
+
+    /// The limits that were asked for, or else the usual ones, in bits a second.
+    pub fn limits(&self, usual: &[u64]) -> Vec<u64> {
+        if self.limits.is_empty() {
+            usual.to_vec()
+        } else {
+            self.limits.iter().map(|each| each * 1_000_000).collect()
         }
     }
 

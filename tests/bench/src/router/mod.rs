@@ -21,6 +21,8 @@ use crate::{
 
 const FLOWS: [usize; 3] = [1, 8, 200];
 const SHAPERS: [Contender; 3] = [Contender::Cake, Contender::KernelPath, Contender::Proxy];
+/// With both directions full, the higher limit takes nearly all of the emulated CPU.
+const RRUL_LIMITS: [u64; 2] = [LIMIT / 2, LIMIT];
 /// The flows have found their shares after this long.
 const WARM_UP: Duration = Duration::from_secs(5);
 const LENGTH: Duration = Duration::from_secs(8);
@@ -49,16 +51,17 @@ fn compare<const N: usize>(
     options: &Options,
     board: &Board,
     contenders: &[Contender],
+    limit: u64,
     measure: impl Fn(&RouterLab, Contender) -> Result<Vec<[f64; N]>>,
 ) -> Result<Vec<Vec<[Sample; N]>>> {
     let mut samples = vec![Vec::new(); contenders.len()];
     for _ in 0..options.runs {
         for (contender, samples) in contenders.iter().zip(&mut samples) {
             // Plain forwarding is held to the limit by the ISP.
-            let bare = Line { rtt: RTT, bottleneck: Some(LIMIT) };
-            let line = if *contender == Contender::Forwarding { bare } else { latency::line(LIMIT) };
+            let bare = Line { rtt: RTT, bottleneck: Some(limit) };
+            let line = if *contender == Contender::Forwarding { bare } else { latency::line(limit) };
             let lab = RouterLab::new(board, line)?;
-            let _daemon = contender.start(&lab.router, LIMIT)?;
+            let _daemon = contender.start(&lab.router, limit)?;
             let rows = measure(&lab, *contender)?;
             samples.resize_with(rows.len(), || [(); N].map(|()| Sample::default()));
             for (row, samples) in rows.into_iter().zip(samples) {
@@ -74,7 +77,7 @@ pub fn cost(options: &Options) -> Result<()> {
     let (counter, contenders) = (Counter::fit(&mut board)?, options.contenders(&Contender::ALL));
     let profile = options.profile.then(|| Profile::of(&board, options.symbols.as_deref())).transpose()?;
     let flows = options.flows(&FLOWS);
-    let samples = compare(options, &board, &contenders, |lab, contender| {
+    let samples = compare(options, &board, &contenders, LIMIT, |lab, contender| {
         let measure = |flows: &usize| {
             let load = downloads(lab, *flows)?;
             thread::sleep(WARM_UP);
@@ -107,7 +110,7 @@ pub fn cost(options: &Options) -> Result<()> {
 pub fn latency(options: &Options) -> Result<()> {
     let contenders = options.contenders(&SHAPERS);
     let cases = latency::cases(options);
-    let samples = compare(options, &Board::chosen()?, &contenders, |lab, _| {
+    let samples = compare(options, &Board::chosen()?, &contenders, LIMIT, |lab, _| {
         let measure = |(flows, sender): &(usize, &str)| {
             lab.set_congestion_control(sender)?;
             Ok(latency::under_load([&lab.tv, &lab.laptop, &lab.server], *flows)?.1)
@@ -126,14 +129,28 @@ pub fn latency(options: &Options) -> Result<()> {
 
 pub fn rrul(options: &Options) -> Result<()> {
     rrul::check_tools()?;
-    let contenders = options.contenders(&SHAPERS);
-    let samples = compare(options, &Board::chosen()?, &contenders, |lab, _| {
-        lab.throttle_uplink(LIMIT + LIMIT / 5)?;
-        Ok(vec![rrul::measure(lab)?])
-    })?;
-    table(&format!("Limiter | {}", rrul::HEADINGS));
-    for (contender, rows) in contenders.iter().zip(&samples) {
-        println!("| {contender} | {} |", rows[0].each_ref().map(|sample| sample.show(1)).join(" | "));
+    let (mut board, contenders) = (Board::chosen()?, options.contenders(&SHAPERS));
+    // Counting slows the emulator, so it is done only for a profile.
+    let profiler = match options.profile {
+        true => Some((Counter::fit(&mut board)?, Profile::of(&board, options.symbols.as_deref())?)),
+        false => None,
+    };
+    table(&format!("Limits, Mbit/s | Limiter | {}", rrul::HEADINGS));
+    for limit in options.limits(&RRUL_LIMITS) {
+        let samples = compare(options, &board, &contenders, limit, |lab, contender| {
+            lab.throttle_uplink(limit + limit / 5)?;
+            let before = profiler.as_ref().map(|(counter, _)| counter.read()).transpose()?;
+            let figures = rrul::measure(lab)?;
+            if let Some(((counter, profile), before)) = profiler.as_ref().zip(before) {
+                let bytes = rrul::bytes_of(&figures);
+                println!("\n{contender}: {}", profile.show(counter.read()?.since(&before), bytes));
+            }
+            Ok(vec![figures])
+        })?;
+        for (contender, rows) in contenders.iter().zip(&samples) {
+            let figures = rows[0].each_ref().map(|sample| sample.show(1)).join(" | ");
+            println!("| {} | {contender} | {figures} |", limit / 1_000_000);
+        }
     }
     Ok(())
 }

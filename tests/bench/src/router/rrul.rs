@@ -24,6 +24,11 @@ pub fn check_tools() -> Result<()> {
     found.map(drop).context("`rrul` needs netperf and netserver on the PATH, configured with --enable-demo")
 }
 
+/// The bytes that a test with these figures has delivered.
+pub fn bytes_of([.., download, upload]: &[f64; 4]) -> f64 {
+    (download + upload) * 1e6 / 8.0 * LENGTH.as_secs_f64()
+}
+
 /// Runs the test once, and returns the figures of [`HEADINGS`].
 pub fn measure(lab: &RouterLab) -> Result<[f64; 4]> {
     let (server, folder) = (SERVER.v4.to_string(), TempDir::new()?);
