@@ -75,6 +75,8 @@ impl Build {
             .current_dir(self.root.join("gateway-ebpf"))
             .env("RUSTC", self.toolchain.tool("rustc"))
             .env("RUSTC_BOOTSTRAP", "1")
+            // An incremental build leaves calls to `memcpy`, which the MIPS JIT cannot make.
+            .env("CARGO_INCREMENTAL", "0")
             .env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"))
             .args([subcommand, "--release", "--locked", "--target", self.endian.target(), "--target-dir"])
             .arg(&self.target_dir);

@@ -143,7 +143,9 @@ fn a_share_under_two_packets_a_round_trip_closes_the_window_and_a_larger_one_reo
 fn a_filled_buffer_is_not_clamped_and_is_read_whole_until_it_grows() {
     let mut path = Path::new(40, 5_000);
     path.run(10, 12_000);
-    path.window.turn = 15_000;
+    path.window.turn = 10_000;
+    assert_eq!(path.window.next_read(100), 10_000..=40_000);
+    path.window.turn = 50_000;
     assert_eq!(
         (path.window.clamp(), path.window.next_read(100)),
         (path.buffer, path.buffer / 2..=path.buffer)
