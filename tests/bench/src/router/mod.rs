@@ -27,6 +27,14 @@ const RRUL_LIMITS: [u64; 2] = [LIMIT / 2, LIMIT];
 const WARM_UP: Duration = Duration::from_secs(5);
 const LENGTH: Duration = Duration::from_secs(8);
 
+/// The chosen board, with so few cores that the lab has one of this machine's to itself. Emulated cores that wait for
+/// a real one add tens of milliseconds to every ping.
+fn unhurried_board() -> Result<Board> {
+    let (mut board, spare) = (Board::chosen()?, thread::available_parallelism()?.get() - 1);
+    board.cores = board.cores.min(spare.try_into()?).max(1);
+    Ok(board)
+}
+
 /// Downloads that all begin once all are connected. A loaded line would make the handshakes take minutes.
 fn downloads(lab: &RouterLab, flows: usize) -> Result<Load> {
     let (listener, mut load) = (lab.server.listen(0)?, Load::default());
@@ -110,7 +118,7 @@ pub fn cost(options: &Options) -> Result<()> {
 pub fn latency(options: &Options) -> Result<()> {
     let contenders = options.contenders(&SHAPERS);
     let cases = latency::cases(options);
-    let samples = compare(options, &Board::chosen()?, &contenders, LIMIT, |lab, _| {
+    let samples = compare(options, &unhurried_board()?, &contenders, LIMIT, |lab, _| {
         let measure = |(flows, sender): &(usize, &str)| {
             lab.set_congestion_control(sender)?;
             Ok(latency::under_load([&lab.tv, &lab.laptop, &lab.server], *flows)?.1)
@@ -129,7 +137,7 @@ pub fn latency(options: &Options) -> Result<()> {
 
 pub fn rrul(options: &Options) -> Result<()> {
     rrul::check_tools()?;
-    let (mut board, contenders) = (Board::chosen()?, options.contenders(&SHAPERS));
+    let (mut board, contenders) = (unhurried_board()?, options.contenders(&SHAPERS));
     // Counting slows the emulator, so it is done only for a profile.
     let profiler = match options.profile {
         true => Some((Counter::fit(&mut board)?, Profile::of(&board, options.symbols.as_deref())?)),
