@@ -7,8 +7,8 @@ use gateway_core::budget::Ram;
 
 use crate::fault::Unfit;
 
-/// The free memory that the daemon needs to start. Loading the programs takes up to 24 MB, and the rest keeps the
-/// router's other services alive meanwhile.
+/// The free memory that the daemon needs to start. It takes about half of this, with the kernel's verifier, and the
+/// rest keeps the router's other services alive meanwhile.
 const NEEDED_BYTES: u64 = 32_000_000;
 /// A router with less total memory than this is unlikely to have enough free later, so a shortage there keeps the
 /// daemon stopped. The value lies halfway between the common sizes of 64 MB and 128 MB.

@@ -25,7 +25,8 @@ pub const FIRST_WINDOWS: [u32; 4] = [2, 4, 10, 44];
 /// advertised.
 const FIRST_FLIGHT: u32 = 10;
 /// The windows of all flows that have yet to receive may add up to this much time at the line's rate. Senders take
-/// a longer queue for a loss, and retransmit.
+/// a longer queue for a loss, and retransmit. More would load pages a little sooner, and delay everyone else's
+/// packets for longer when many flows start.
 const FIRST_ROOM: Duration = Duration::from_millis(20);
 /// However slow the line, those windows may add up to this many bytes, so that a browser's six connections each get
 /// a whole TLS handshake in one round trip.
