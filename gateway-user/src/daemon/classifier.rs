@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// The most flows whose host names are kept, for `ownband flows` and to classify them again after a reload. That is
-/// half the flow map, since many flows show no name.
+/// fewer than the flow map holds, since many flows show no name.
 const NAMED_FLOWS: usize = 8_192;
 
 pub struct Classifier {

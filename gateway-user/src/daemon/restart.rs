@@ -32,7 +32,7 @@ pub async fn rehearse(source: Source, version: u32) -> Result<String> {
     handover::check_version(version)?;
     let setup = shell::setup(source.load()?);
     kernel::check_fitness()?;
-    kernel::check_lans(&setup.config.lan).await?;
+    kernel::check_lans(&kernel::connect()?, &setup.config.lan).await?;
     let programs =
         Programs::load(proxy::steering_capacity(Budget::new(&setup.config, setup.ram).connections))?;
     let (controller, _) = Controller::start(setup, Default::default(), None, shell::now())?;

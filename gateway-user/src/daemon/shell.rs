@@ -13,7 +13,7 @@ use crate::{
     clock,
     config_file::Source,
     date,
-    kernel::{Kernel, memory},
+    kernel::{self, Kernel, memory},
     serve::http,
     shapers::Shapers,
     store::Written,
@@ -144,7 +144,7 @@ impl Daemon {
 
     async fn try_reload(&mut self, source: &Source) -> Result<()> {
         let config = source.load()?;
-        self.kernel.check(&config.lan).await?;
+        kernel::check_lans(self.kernel.netlink(), &config.lan).await?;
         self.handle(Event::Reload(setup(config).into())).await.map(drop)
     }
 

@@ -17,7 +17,6 @@ const OPEN_RETENTION: Duration = Duration::from_secs(3 * 3_600);
 
 pub struct FlowMap {
     flows: Table<FlowKey, Flow>,
-
     counters: PerCpuArray<MapData, u64>,
 }
 

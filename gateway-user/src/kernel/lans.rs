@@ -171,15 +171,13 @@ impl Lans {
             header_len,
         };
         self.by_slot.set(lan.slot, &lan)?;
-        if is_inherited {
-            self.by_index.insert(&link.index, &lan)?;
-        }
-        if slot.attachment.is_none() {
-            let attachment = Attachment::both_ways(netlink, programs, link, [LAN_IN, LAN_OUT]).await?;
-            slot.attachment = Some((link.index, attachment));
-        }
-        // The programs pass all traffic until this entry is there.
+        // Without this entry, programs that replace a predecessor's would let proxied packets pass undiverted.
         self.by_index.insert(&link.index, &lan)?;
+        if slot.attachment.is_none() {
+            let attached = Attachment::both_ways(netlink, programs, link, [LAN_IN, LAN_OUT]).await;
+            slot.attachment =
+                Some((link.index, attached.inspect_err(|_| self.by_index.remove(&link.index))?));
+        }
         Ok(link.index)
     }
 

@@ -38,7 +38,7 @@ use ipnet::IpNet;
 pub(crate) use lans::LanState;
 pub(crate) use offload::offloading;
 use rtnetlink::Handle;
-pub(crate) use topology::Changes;
+pub(crate) use topology::{Changes, connect};
 use tracing::warn;
 
 use self::{
@@ -87,8 +87,8 @@ pub(crate) fn check_fitness() -> Result<()> {
 }
 
 /// Fails if the config names no LAN that could be shaped now.
-pub(crate) async fn check_lans(lans: &[InterfaceName]) -> Result<()> {
-    lans::check(lans, &Topology::read(&topology::connect()?).await?)
+pub(crate) async fn check_lans(netlink: &Handle, lans: &[InterfaceName]) -> Result<()> {
+    lans::check(lans, &Topology::read(netlink).await?)
 }
 
 impl Kernel {
@@ -181,9 +181,8 @@ impl Kernel {
         Ok(proxy)
     }
 
-    /// As [`check_lans`], on the daemon's own netlink socket.
-    pub async fn check(&self, lans: &[InterfaceName]) -> Result<()> {
-        lans::check(lans, &Topology::read(&self.netlink).await?)
+    pub fn netlink(&self) -> &Handle {
+        &self.netlink
     }
 
     /// Brings the kernel in line with the config and the router's interfaces

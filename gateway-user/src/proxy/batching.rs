@@ -31,8 +31,6 @@ thread_local! {
     static RATE: Cell<u64> = const { Cell::new(0) };
     /// How many flows are receiving, while the limit holds them back.
     static HELD_BACK: Cell<u64> = const { Cell::new(0) };
-    /// When the thread last began to wait, and for how long it has waited since [`take_waited`].
-    static WAITS: Cell<(Duration, Duration)> = const { Cell::new((Duration::ZERO, Duration::ZERO)) };
 }
 
 /// Counts bytes that were read from a bulk stream, which is one that has moved a great deal already.
@@ -48,7 +46,6 @@ pub fn note_held_back(flows: u64) {
 /// events.
 pub fn before_waiting() {
     let ((bytes, since), now) = (RECENT.get(), clock::now());
-    WAITS.with(|waits| waits.update(|(_, waited)| (now, waited)));
     if now >= since + PERIOD {
         RECENT.set((0, now));
         let rate = (u128::from(bytes) * PERIOD.as_micros() / (now - since).as_micros()) as u64;
@@ -59,13 +56,4 @@ pub fn before_waiting() {
     if (BULK..TORRENT).contains(&RATE.get()) {
         sleep(if HELD_BACK.get() >= CROWD.0 && RATE.get() >= CROWD.1 { LONG_NAP } else { NAP });
     }
-}
-
-pub fn after_waiting() {
-    WAITS.with(|waits| waits.update(|(since, waited)| (since, waited + (clock::now() - since))));
-}
-
-/// For how long the thread has had nothing to do, since the last call.
-pub fn take_waited() -> Duration {
-    WAITS.take().1
 }

@@ -27,6 +27,7 @@ mod syn;
 mod table;
 mod thread;
 mod transfer;
+mod workload;
 
 pub use snapshot::Snapshot;
 pub use steering::{capacity as steering_capacity, connections_within};

@@ -10,7 +10,7 @@ use std::{
 };
 
 use gateway_common::maps::{Flow, FlowKey, HeldAck, HeldSyn, Notice, Path, Steering};
-use gateway_core::{controller::ProxySettings, scheduler::saturation::Saturation, shaper::Shares};
+use gateway_core::{controller::ProxySettings, shaper::Shares};
 use tokio::{
     net::TcpStream,
     sync::Notify,
@@ -18,7 +18,6 @@ use tokio::{
 };
 
 use super::{
-    batching,
     carry::{Start, carry},
     connection::{self, Connection},
     frame,
@@ -28,13 +27,11 @@ use super::{
     shared::Shared,
     steering::SteeringMap,
     syn::Syn,
+    workload::Workload,
 };
 use crate::{clock, incident::Incident};
 
 pub const SATURATED: &str = "the proxy has no CPU to spare, so new connections take the kernel path";
-/// A busy thread counts towards saturation only while it relays this many bytes a heartbeat, about 7 Mbit/s. Below
-/// that it is busy with handshakes or is being starved, and then the ring and the lease turn connections away.
-const LEAST_LOAD: u64 = 256 * 1024;
 
 pub struct Table {
     pub shared: Shared,
@@ -45,8 +42,7 @@ pub struct Table {
     pub handshakes: RefCell<Handshakes>,
     /// Notified when the proxy gets work after a rest, and needs its heartbeat again.
     pub rest_ended: Notify,
-    saturation: RefCell<Saturation>,
-    ticked_at: Cell<Duration>,
+    workload: RefCell<Workload>,
     has_ipv6: bool,
     /// The path for new connections that the kernel programs were last told.
     announced: Cell<Path>,
@@ -74,8 +70,7 @@ impl Table {
             lease: RefCell::default(),
             handshakes: RefCell::default(),
             rest_ended: Notify::new(),
-            saturation: RefCell::default(),
-            ticked_at: Cell::new(clock::now()),
+            workload: RefCell::new(Workload::new(clock::now())),
             has_ipv6,
             announced: Cell::new(Path::Paused),
             is_changing_hands: Cell::new(true),
@@ -119,7 +114,7 @@ impl Table {
             Path::Paused
         } else if self.connections.borrow().len() >= settings.max_connections as usize
             || self.shared.memory.borrow().is_exhausted()
-            || self.saturation.borrow().is_saturated()
+            || self.workload.borrow().is_saturated()
         {
             Path::Full
         } else {
@@ -173,7 +168,7 @@ impl Table {
             return;
         }
         self.tell_kernel();
-        if self.announced.get() == Path::Full && self.saturation.borrow().is_saturated() {
+        if self.announced.get() == Path::Full && self.workload.borrow().is_saturated() {
             Incident::Cpu.report(SATURATED);
         } else if self.announced.get() == Path::Full {
             let (incident, key) = match self.shared.memory.borrow().is_exhausted() {
@@ -194,22 +189,15 @@ impl Table {
         }
     }
 
-    /// Judges how much work the thread has had since the last heartbeat.
-    fn measure_load(&self, now: Duration) {
-        let (elapsed, bytes) = (now - self.ticked_at.replace(now), self.shared.recent_bytes.take());
-        let (busy, mut saturation) =
-            (elapsed.saturating_sub(batching::take_waited()), self.saturation.borrow_mut());
-        saturation.observe(if bytes >= LEAST_LOAD { busy } else { Duration::ZERO }, elapsed);
-        self.shared.flags.is_saturated.store(saturation.is_saturated(), Ordering::Relaxed);
-        if bytes > 0 || !self.handshakes.borrow().is_empty() {
-            self.lease.borrow_mut().note_work(now);
-        }
-    }
-
     pub fn tick(&self) {
         let now = clock::now();
         self.shared.flags.fails_self_test.store(self.lease.borrow().is_failing(), Ordering::Relaxed);
-        self.measure_load(now);
+        let bytes = self.shared.recent_bytes.take();
+        self.workload.borrow_mut().measure(bytes, now);
+        self.shared.flags.is_saturated.store(self.workload.borrow().is_saturated(), Ordering::Relaxed);
+        if bytes > 0 || !self.handshakes.borrow().is_empty() {
+            self.lease.borrow_mut().note_work(now);
+        }
         self.shared.memory.borrow_mut().expire(now);
         self.announce();
         self.test_self(now);

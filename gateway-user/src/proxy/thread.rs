@@ -39,6 +39,7 @@ use super::{
     steering::SteeringMap,
     table::{SATURATED, Table},
     transfer::Pipes,
+    workload,
 };
 use crate::{
     clock::{self, Ticker},
@@ -128,8 +129,11 @@ impl ProxyThread {
         let handle = Self { commands, flags: parts.flags.clone() };
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
-            .on_thread_park(batching::before_waiting)
-            .on_thread_unpark(batching::after_waiting)
+            .on_thread_park(|| {
+                workload::before_waiting();
+                batching::before_waiting();
+            })
+            .on_thread_unpark(workload::after_waiting)
             .build()?;
         std::thread::Builder::new().name("proxy".to_owned()).spawn(move || {
             LocalSet::new().block_on(&runtime, async {
