@@ -1,5 +1,6 @@
 //! Builds the static binaries, and the packages for OpenWrt and Debian.
 
+pub mod adb;
 mod apk;
 mod cross;
 mod debian;
