@@ -9,13 +9,14 @@ mod imports;
 mod lab;
 mod lint;
 mod package;
+mod repositories;
 mod router;
 mod setup;
 mod shell;
 mod test;
 mod vm;
 
-use std::process::ExitCode;
+use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::Result;
 use clap::Parser;
@@ -48,6 +49,13 @@ enum Task {
     Router(router::Options),
     /// Build static binaries, and packages for OpenWrt and Debian, in dist/
     Package(dist::Options),
+    /// Build signed opkg, apk and apt repositories from the packages in dist/
+    Repositories(repositories::Options),
+    /// Make those of the repositories' signing keys that a folder lacks
+    NewKeys {
+        /// A folder outside the checkout
+        folder: PathBuf,
+    },
     /// Fuzz the parsers
     Fuzz {
         /// How long each target runs
@@ -92,6 +100,8 @@ fn run(task: Task) -> Result<()> {
         Task::Vm(options) => vm::run(options),
         Task::Router(options) => router::run(&options),
         Task::Package(options) => dist::run(&options),
+        Task::Repositories(options) => repositories::run(&options),
+        Task::NewKeys { folder } => repositories::new_keys(&folder),
         Task::Fuzz { seconds, targets } => fuzz::run(&targets, seconds),
         Task::Demo { options } if options.iter().any(|option| option == "--router") => {
             router::Router::new(router::Board::Mips, None).run("demo", &options)

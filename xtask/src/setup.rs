@@ -44,6 +44,12 @@ const TEST_CLIENTS: [(&str, &str); 4] = [
     ("dnsmasq", "dnsmasq-base"),
     ("busybox", "busybox-static"),
 ];
+const SIGNERS: [(&str, &str); 4] = [
+    ("signify-openbsd", "signify-openbsd"),
+    ("openssl", "openssl"),
+    ("gpg", "gpg"),
+    ("gpg-agent", "gpg-agent"),
+];
 
 /// Installs what `cargo build` needs.
 pub fn build_tools() -> Result<()> {
@@ -62,7 +68,7 @@ pub fn lab_tools() -> Result<()> {
 }
 
 pub fn test_tools() -> Result<()> {
-    install_missing(&[&LAB_TOOLS[..], &QUIC, &BROWSER, &TEST_CLIENTS].concat())?;
+    install_missing(&[&LAB_TOOLS[..], &QUIC, &BROWSER, &TEST_CLIENTS, &SIGNERS].concat())?;
     postgres()
 }
 
@@ -86,6 +92,11 @@ pub fn vm_tools(emulator: (&str, &str)) -> Result<()> {
 /// Installs what the tests of tunnels need, which run only in the VM.
 pub fn tunnel_tools() -> Result<()> {
     install_missing(&[("pppd", "ppp"), ("wg", "wireguard-tools")])
+}
+
+/// Installs what signs the package repositories.
+pub fn signers() -> Result<()> {
+    install_missing(&SIGNERS)
 }
 
 pub fn systemd() -> Result<()> {

@@ -83,6 +83,15 @@ pub fn run(command: &mut Command) -> Result<()> {
     Ok(())
 }
 
+/// Returns what a command prints. If it fails, the error quotes its complaint.
+pub fn capture(command: &mut Command) -> Result<Vec<u8>> {
+    let program = command.get_program().display().to_string();
+    let ended = command.output().with_context(|| format!("cannot run {program}"))?;
+    let complaint = String::from_utf8_lossy(&ended.stderr);
+    ensure!(ended.status.success(), "{program} ended with {}:\n{}", ended.status, complaint.trim_end());
+    Ok(ended.stdout)
+}
+
 pub fn sh<const N: usize>(script: &str, arguments: [&Path; N]) -> Result<()> {
     run(Command::new("sh").args(["-ec", script, "sh"]).args(arguments))
 }

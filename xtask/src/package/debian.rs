@@ -79,12 +79,16 @@ fn pack(name: &str, arch: &str, fields: &str, mut tree: Tree, dist: &Path) -> Re
             script("debian/hook.sh", &format!(r#"{hook} "$@""#))?,
         );
     }
-    let (stage, package) =
-        (shell::target_dir().join("deb"), dist.join(format!("{name}_{VERSION}_{arch}.deb")));
-    let _ = fs::remove_dir_all(&stage);
-    tar::Archive::new(&tree.tar(Vec::new())?[..]).unpack(&stage)?;
+    let package = dist.join(format!("{name}_{VERSION}_{arch}.deb"));
+    write(&tree, &shell::target_dir().join("deb"), &package)?;
+    Ok(package)
+}
+
+/// Writes a tree that has its `DEBIAN` folder as a package. The folder `stage` is overwritten on the way.
+pub fn write(tree: &Tree, stage: &Path, package: &Path) -> Result<()> {
+    let _ = fs::remove_dir_all(stage);
+    tar::Archive::new(&tree.tar(Vec::new())?[..]).unpack(stage)?;
     let mut build = Command::new("dpkg-deb");
     build.env("SOURCE_DATE_EPOCH", tree.date.to_string()).args(["--root-owner-group", "-Zxz", "--build"]);
-    shell::run(build.args([&stage, &package]))?;
-    Ok(package)
+    shell::run(build.args([stage, package]))
 }

@@ -6,6 +6,8 @@ mod cross;
 mod debian;
 mod metadata;
 mod openwrt;
+#[cfg(test)]
+pub mod samples;
 mod shrink;
 mod sources;
 mod targets;
@@ -20,11 +22,17 @@ use std::{
 
 use anyhow::Result;
 
-pub use self::{cross::Parts, sources::source, targets::Arch, tree::sha256};
+pub use self::{
+    cross::Parts,
+    shrink::gzip,
+    sources::source,
+    targets::Arch,
+    tree::{read, sha256},
+};
 use self::{metadata::VERSION, tree::Tree};
 use crate::shell::{self, say};
 
-const SUMS: &str = "SHA256SUMS";
+pub const SUMS: &str = "SHA256SUMS";
 
 /// What was written for one architecture.
 pub struct Built {
