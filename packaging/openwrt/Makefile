@@ -28,7 +28,15 @@ define Package/ownband
 endef
 
 define Package/ownband/conffiles
+/etc/config/ownband
 /etc/ownband/config.yaml
+endef
+
+# A reload of rpcd gives those who are logged in to LuCI the rights for the view. OpenWrt clears the menu's cache.
+define Package/ownband/postinst
+#!/bin/sh
+[ -n "$${IPKG_INSTROOT}" ] || [ ! -x /etc/init.d/rpcd ] || /etc/init.d/rpcd reload >/dev/null 2>&1
+exit 0
 endef
 
 define Build/Prepare

@@ -9,10 +9,19 @@
 # The status of `ownband restart` when no daemon has answered.
 NO_DAEMON=3
 
+# LuCI caches its menu, and rpcd gives a login its rights only once. A reload of rpcd renews the rights of
+# those who are logged in, where a restart would log them out.
+refresh_luci() {
+	[ -z "${IPKG_INSTROOT}" ] && [ -x /etc/init.d/rpcd ] || return 0
+	rm -f /tmp/luci-indexcache*
+	/etc/init.d/rpcd reload >/dev/null 2>&1 || true
+}
+
 installed() {
 	if [ "$PKG_UPGRADE" = 1 ]; then
 		upgraded "$@"
 	else
+		refresh_luci
 		default_postinst "$@"
 	fi
 }
@@ -24,6 +33,7 @@ removing() {
 
 # If the new binary cannot take over, the old daemon carries on, and `restart` has said why.
 upgraded() {
+	refresh_luci
 	if [ -z "${IPKG_INSTROOT}" ]; then
 		/usr/sbin/ownband restart
 		case $? in
