@@ -3,26 +3,35 @@
 
 use gateway_common::{
     maps::{Direction, Flow, Lan},
-    parse::packet::{Packet, traits},
+    parse::packet::{Frame, Packet, traits},
 };
 
 use crate::{
-    arrivals, classify, flows,
+    classify, flows, line,
     maps::{CONTROL, HEADERS, LAN_BY_INDEX, entry},
     pacing, queue,
     skb::{DROP, PASS, Skb},
     steer,
 };
 
+/// A frame of up to this many bytes is most likely a bare acknowledgement, and not worth parsing a second time.
+const LONGEST_ACKNOWLEDGEMENT: u32 = 100;
+
 #[inline(always)]
 pub fn ingress(skb: &Skb) -> Option<i32> {
     const UP: Direction = Direction::Up;
-    if skb.take_own_tag() {
+    let is_shaped = skb.take_own_tag();
+    if is_shaped && skb.size() <= LONGEST_ACKNOWLEDGEMENT {
+        line::depart_unparsed(skb);
         return None;
     }
     let (control, lan, packet) =
         (entry(CONTROL.get_ptr_mut(0))?, lan_of(skb)?, entry(HEADERS.get_ptr_mut(0))?);
     let has_key = parse(skb, lan, packet);
+    if is_shaped {
+        if has_key { _ = line::depart(skb, packet) } else { line::depart_unparsed(skb) }
+        return None;
+    }
     if has_key {
         classify::snoop(skb, lan, packet, UP);
     }
@@ -56,6 +65,9 @@ pub fn ingress(skb: &Skb) -> Option<i32> {
         (Some(flow), None) => (kernel_path(skb, lan, packet, UP, flow), flow),
         (None, None) => return None,
     };
+    if verdict == PASS {
+        line::depart(skb, packet);
+    }
     classify::if_wanted(skb, packet, UP, flow, verdict);
     Some(verdict)
 }
@@ -81,8 +93,8 @@ pub fn egress(skb: &Skb) -> Option<i32> {
 
     let steering = steer::lookup(control, lan, packet);
     let mut flow = flows::track(skb, lan, packet, DOWN, steering.as_deref().map(|entry| &entry.steering));
-    if lan.times_arrivals != 0 && flow.is_some() {
-        arrivals::note(skb, packet);
+    if let Some(flow) = &flow {
+        line::arrive(skb, lan, packet, flow.last_seen);
     }
     let verdict = match (&mut flow, steering) {
         (_, Some(steering)) => steer::divert(skb, control, lan, packet, steering, DOWN),

@@ -11,11 +11,11 @@
     reason = "keys passed by value are copied to the small stack"
 )]
 
-mod arrivals;
 mod classify;
 mod flows;
 mod job;
 mod lan;
+mod line;
 mod maps;
 mod pacing;
 mod port;

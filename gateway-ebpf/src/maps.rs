@@ -9,7 +9,7 @@ use aya_ebpf::{
 use gateway_common::{
     maps::{
         Address, Arrival, ClassKey, ClassRecord, Control, Counter, DeviceKey, Flow, FlowKey, Lan, Queues,
-        Shortcut, SteeringEntry, capacity,
+        Shortcut, SteeringEntry, Transfers, capacity,
     },
     mark::Mark,
     pacing::{Growth, Invitations, Pacing, PacingKey},
@@ -102,7 +102,7 @@ pub static FIRST_FLIGHTS: Array<u32> = Array::with_max_entries(1, 0);
 #[map]
 pub static LEAF_REQUESTS: RingBuf = RingBuf::with_byte_size(capacity::REQUEST_RING_BYTES, 0);
 
-/// The TCP timestamps that were sampled for autorate. This is a queue and not a ring buffer: on a 32-bit router a
+/// The TCP timestamps that were sampled. This is a queue and not a ring buffer: on a 32-bit router a
 /// ring buffer stops when its position wraps at 4 GiB, which these samples could reach in a day.
 #[map]
 pub static ARRIVALS: Queue<Arrival> = Queue::with_max_entries(capacity::ARRIVALS, 0);
@@ -110,6 +110,9 @@ pub static ARRIVALS: Queue<Arrival> = Queue::with_max_entries(capacity::ARRIVALS
 /// For each hash bucket of connections, the earliest time at which it may add another sample to `ARRIVALS`.
 #[map]
 pub static ARRIVAL_TURNS: Array<u64> = Array::with_max_entries(Arrival::TURNS, 0);
+
+#[map]
+pub static TRANSFERS: Array<Transfers> = Array::with_max_entries(1, 0);
 
 #[map]
 pub static COUNTERS: PerCpuArray<u64> = PerCpuArray::with_max_entries(Counter::COUNT, 0);

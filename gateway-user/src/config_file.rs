@@ -1,30 +1,58 @@
-//! Reads the config from its file.
+//! Reads the config from its file, and from UCI's.
 
 use std::{
     env,
     fs::File,
     io::Read,
+    net::SocketAddr,
     path::{Path, PathBuf},
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
-use gateway_core::config::{Config, Error, Overrides, Rate, STATE_DIR};
+use gateway_core::config::{Config, Error, Layer, Layers, Overrides, Rate, STATE_DIR};
 
 pub const DEFAULT_PATH: &str = "/etc/ownband/config.yaml";
+pub const UCI_PATH: &str = "/etc/config/ownband";
 /// A larger config is refused, so that a wrong path cannot fill the router's memory. A hand-written config is far
 /// smaller.
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
 /// Where the config comes from, at the start and on each reload.
+#[derive(Default)]
 pub struct Source {
     pub path: Option<PathBuf>,
-    pub overrides: Overrides,
+    /// UCI's file. It need not exist.
+    pub uci: Option<PathBuf>,
+    pub flags: Layer,
+    pub listen: Vec<SocketAddr>,
 }
 
 impl Source {
     pub fn load(&self) -> Result<Config> {
-        load(self.path.as_deref(), &self.overrides)
+        let uci = match self.uci.as_deref().filter(|path| path.exists()) {
+            Some(path) => read(path, Layer::parse_uci)?,
+            None => Layer::default(),
+        };
+        let layers = Layers {
+            uci,
+            flags: self.flags.clone(),
+            listen: self.listen.clone(),
+            state_dir: default_state_dir(),
+        };
+        match &self.path {
+            Some(path) => read(path, |bytes| Config::parse_under(bytes, &layers)),
+            None => Ok(Config::parse_under(b"", &layers)?),
+        }
     }
+}
+
+fn read<T>(path: &Path, parse: impl Fn(&[u8]) -> Result<T, Error>) -> Result<T> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
+        .with_context(|| format!("cannot read {}", path.display()))?;
+    ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "{} is over 1 MiB, the most for a config", path.display());
+    parse(&bytes).map_err(|error| anyhow!("{}: {error}", path.display()))
 }
 
 /// The folder that systemd has made for the unit, if it names one, and otherwise [`STATE_DIR`].
@@ -39,13 +67,8 @@ pub fn parse(bytes: &[u8], overrides: &Overrides) -> Result<Config, Error> {
 
 /// Reads `path`, or with none makes a config of the overrides alone.
 pub fn load(path: Option<&Path>, overrides: &Overrides) -> Result<Config> {
-    let Some(path) = path else { return Ok(parse(b"", overrides)?) };
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
-        .with_context(|| format!("cannot read {}", path.display()))?;
-    ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "{} is over 1 MiB, the most for a config", path.display());
-    parse(&bytes, overrides).map_err(|error| anyhow!("{}: {error}", path.display()))
+    let (flags, listen) = (overrides.into(), overrides.listen.clone());
+    Source { path: path.map(Path::to_owned), uci: None, flags, listen }.load()
 }
 
 /// Reads a config for a command that shapes nothing, and so needs no `lan` or `download`.

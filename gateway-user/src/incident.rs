@@ -72,6 +72,12 @@ impl Incident {
         EPISODES.lock().unwrap_or_else(PoisonError::into_inner)[self as usize].note(clock::now())
     }
 
+    pub fn was_seen_after(self, time: Duration) -> bool {
+        EPISODES.lock().unwrap_or_else(PoisonError::into_inner)[self as usize]
+            .last_seen
+            .is_some_and(|seen| seen > time)
+    }
+
     pub fn report(self, what: impl Display) {
         if self.count() {
             warn!("{what}");

@@ -18,6 +18,7 @@ mod footprint;
 mod incident;
 pub mod kernel;
 mod privileges;
+mod probe;
 mod proxy;
 mod released;
 mod restart;

@@ -55,6 +55,12 @@ pub fn tcp_info(socket: &impl AsFd) -> io::Result<libc::tcp_info> {
     unsafe { option(socket, libc::IPPROTO_TCP, libc::TCP_INFO) }
 }
 
+/// Lets a raw ICMP socket receive only these types, each of which is one bit.
+pub fn keep_icmp_types(socket: &impl AsFd, types: u32) -> io::Result<()> {
+    const ICMP_FILTER: libc::c_int = 1;
+    set_option(socket, libc::IPPROTO_RAW, ICMP_FILTER, !types)
+}
+
 pub fn set_window_clamp(socket: &impl AsFd, bytes: u32) -> io::Result<()> {
     set_option(socket, libc::IPPROTO_TCP, libc::TCP_WINDOW_CLAMP, bytes)
 }

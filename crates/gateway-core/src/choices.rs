@@ -7,6 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::{
     config::{DeviceId, Hours, MAX_DEVICES, MAX_LABEL_CHARS, Rate, Share, Weight},
+    settings::{LineChange, LineChoices},
     stored::{self, Stored, Unusable},
     text::printable,
 };
@@ -46,7 +47,7 @@ pub struct Change {
     merged_into: Option<Option<DeviceId>>,
 }
 
-fn given<'de, D: Deserializer<'de>, T: Deserialize<'de>>(value: D) -> Result<Option<T>, D::Error> {
+pub(crate) fn given<'de, D: Deserializer<'de>, T: Deserialize<'de>>(value: D) -> Result<Option<T>, D::Error> {
     T::deserialize(value).map(Some)
 }
 
@@ -57,6 +58,7 @@ pub enum Edit {
     App(String, Change),
     Device(DeviceId, Change),
     First(Option<(DeviceId, Duration)>),
+    Line(LineChange),
     Recording(Option<bool>),
     Important(Option<Vec<Hours>>),
 }
@@ -80,6 +82,8 @@ pub struct Choices {
     pub important: Option<Vec<Hours>>,
     /// Whether usage is recorded.
     pub history: Option<bool>,
+    #[serde(skip_serializing_if = "LineChoices::is_empty")]
+    pub line: LineChoices,
 }
 
 impl Choice {
@@ -165,7 +169,10 @@ impl Choices {
     /// How many settings win over the config.
     pub fn count(&self) -> usize {
         let choices = self.categories.values().chain(self.apps.values()).chain(self.devices.values());
-        choices.count() + usize::from(self.important.is_some()) + usize::from(self.history.is_some())
+        choices.count()
+            + usize::from(self.important.is_some())
+            + usize::from(self.history.is_some())
+            + self.line.count()
     }
 }
 
@@ -232,8 +239,12 @@ mod tests {
             "important": ["fri,sat 20:00-22:00"],
             "history": false,
         });
-        let choices = Choices::decode(stored.to_string().as_bytes()).unwrap();
-        assert_eq!(serde_json::from_slice::<Value>(&choices.encode().unwrap()).unwrap(), stored);
+        let mut with_line = stored.clone();
+        with_line["line"] = json!({"mode": "watch", "download": "10 Mbit/s to 80 Mbit/s", "upload": "auto"});
+        for stored in [stored, with_line] {
+            let choices = Choices::decode(stored.to_string().as_bytes()).unwrap();
+            assert_eq!(serde_json::from_slice::<Value>(&choices.encode().unwrap()).unwrap(), stored);
+        }
     }
 
     proptest! {

@@ -2,9 +2,9 @@
 //! time, so all of it is tested in virtual time.
 //!
 //! The [`controller`] turns events into actions. From the [`config`] and the household's [`choices`] it makes
-//! a [`policy`], which gives each class of traffic its weight and caps. The download limit is the config's, or
-//! what the [`credits`] have bought and [`autorate`] finds spare. Two [`shaper`]s divide that limit, and ask
-//! the [`scheduler`] whose turn it is.
+//! a [`policy`], which gives each class of traffic its weight and caps. The limits are those of the [`settings`], or
+//! what the [`credits`] have bought and [`autorate`] finds spare on the [`line`](mod@line). Two [`shaper`]s divide
+//! them, and ask the [`scheduler`] whose turn it is.
 
 #![forbid(unsafe_code)]
 
@@ -17,10 +17,12 @@ pub mod controller;
 pub mod coverage;
 pub mod credits;
 pub mod history;
+pub mod line;
 mod meter;
 pub mod policy;
 pub mod report;
 pub mod scheduler;
+pub mod settings;
 pub mod shaper;
 pub mod stored;
 pub mod text;

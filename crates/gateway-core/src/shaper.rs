@@ -15,23 +15,27 @@ use crate::{config::Framing, policy::Policy, scheduler::Terms, usage::ClassBytes
 pub struct Shares {
     pub(crate) policy: Arc<Policy>,
     pub download: Rate,
+    /// `None` if uploads are not queued.
+    pub upload: Option<Rate>,
     pub link: Link,
 }
 
-/// What the config says of the line. Queues are built for this, so only a reload changes it.
+/// What the queues are built for. Unlike the limits, it seldom changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Link {
-    /// The lowest that autorate or a grant can make the download limit.
+    /// The lowest that each limit can become while this holds.
     pub least_download: Rate,
-    /// `None` if uploads are not limited.
-    pub upload: Option<Rate>,
+    pub least_upload: Option<Rate>,
     pub overhead: Framing,
+    /// Whether all traffic passes as it comes. The limits are then out of reach, and no cap holds.
+    pub is_watching: bool,
 }
 
 impl Shares {
     /// The class's weight and caps.
     pub fn terms(&self, class: ClassKey) -> Terms {
-        self.policy.terms(class)
+        let terms = self.policy.terms(class);
+        if self.link.is_watching { Terms { caps: Vec::new(), ..terms } } else { terms }
     }
 
     /// The category under which the class's bytes are counted.
@@ -39,7 +43,7 @@ impl Shares {
         self.policy.class_category(class)
     }
 
-    /// Whether the two differ in nothing but the download limit.
+    /// Whether the two differ in nothing but the limits.
     pub(crate) fn divides_like(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.policy, &other.policy) && self.link == other.link
     }

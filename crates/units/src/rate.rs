@@ -15,8 +15,12 @@ impl Rate {
     pub const MAX: Self = Self(1_000_000_000_000);
 
     /// The nearest rate from [`Self::MIN`] to [`Self::MAX`].
-    pub fn from_bits(bits_per_second: u64) -> Self {
-        Self(bits_per_second).clamp(Self::MIN, Self::MAX)
+    pub const fn from_bits(bits_per_second: u64) -> Self {
+        match bits_per_second {
+            bits if bits < Self::MIN.0 => Self::MIN,
+            bits if bits > Self::MAX.0 => Self::MAX,
+            bits => Self(bits),
+        }
     }
 
     /// Returns this rate in whole bits a second, or `None` if it is out of range.

@@ -5,22 +5,37 @@ use std::fmt::Write;
 use anyhow::Result;
 use gateway_common::mark::Category;
 use gateway_core::{
-    config::{Framing, Share},
+    choices::Choices,
+    config::{Config, Framing, Mode, Share},
     policy::Policy,
+    report::SettingsReport,
+    settings::{LineChoices, LineSettings},
+    stored::Stored,
     text::printable,
 };
 
 use super::table::{or_dash, table};
-use crate::config_file::Source;
+use crate::{config_file::Source, store};
+
+/// What the page has set of the line. A user who may not read its file sees the config alone.
+fn page_choices(config: &Config) -> LineChoices {
+    let bytes = store::read(&config.state_dir.join(Choices::NAME)).ok().flatten();
+    bytes.and_then(|bytes| Choices::decode(&bytes).ok()).map(|choices| choices.line).unwrap_or_default()
+}
 
 pub fn run(source: &Source) -> Result<String> {
     let config = source.load()?;
     let policy = Policy::new(&config, None)?;
-    let lans: Vec<&str> = config.lan.iter().map(|name| name.as_str()).collect();
-    let upload = config.upload.map(|upload| format!(" down and {upload} up")).unwrap_or_default();
+    let choices = page_choices(&config);
+    let (settings, sources) = (LineSettings::new(&config, choices), SettingsReport::new(&config, choices));
     let proxy = if config.proxy { "" } else { ", without the proxy" };
+    let mode = if settings.mode == Mode::Watch { ", once shaping is turned on" } else { "" };
     let mut text =
-        format!("The config is valid: {}{upload} for {}{proxy}.\n\n", config.download, lans.join(", "));
+        format!("The config is valid: {} for {}{proxy}{mode}.\n\n", settings.limits(), sources.lan.value);
+    let sources = sources
+        .all()
+        .map(|(key, setting)| [key.to_owned(), setting.value.clone(), setting.source.to_string()]);
+    writeln!(text, "{}", table(["SETTING", "VALUE", "FROM"], sources.into_iter()))?;
 
     let row = |kind: &str, name: &str, share: Share, detail: String| {
         [

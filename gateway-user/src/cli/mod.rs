@@ -21,11 +21,13 @@ use std::{
 
 use anyhow::{Result, bail};
 use clap::{Args, Parser};
-use gateway_core::config::{Cap, Download, InterfaceName, ListenAddress, Overrides};
+use gateway_core::config::{
+    DownloadSetting, InterfaceName, Layer, ListenAddress, Mode, UploadLimit, UploadSetting,
+};
 
 use self::restart::NoDaemon;
 use crate::{
-    config_file::{DEFAULT_PATH, Source},
+    config_file::{DEFAULT_PATH, Source, UCI_PATH},
     daemon,
     fault::Unfit,
 };
@@ -108,15 +110,21 @@ struct ConfigArgs {
     /// The config file [default, unless --lan and --download are given: /etc/ownband/config.yaml]
     #[arg(long, short, value_name = "FILE")]
     config: Option<PathBuf>,
-    /// A LAN interface, such as br-lan; repeat it for more
+    /// UCI's file, whose settings win over the config's [default, with the default config: /etc/config/ownband]
+    #[arg(long, value_name = "FILE")]
+    uci: Option<PathBuf>,
+    /// A LAN interface, such as br-lan, or auto; repeat it for more
     #[arg(long, value_name = "INTERFACE", value_delimiter = ',')]
     lan: Vec<InterfaceName>,
-    /// The rate to divide, a little under the line's, such as 50mbit
+    /// The rate to divide, a little under the line's, such as 50mbit, or auto
     #[arg(long, value_name = "RATE")]
-    download: Option<Download>,
+    download: Option<DownloadSetting>,
     /// The same for uploads [default: no limit]
     #[arg(long, value_name = "RATE")]
-    upload: Option<Cap>,
+    upload: Option<UploadLimit>,
+    /// shape, or watch to count and diagnose without changing a packet [default: shape]
+    #[arg(long)]
+    mode: Option<Mode>,
     /// Where to serve the page, /metrics and /healthz [default: port 9470 on loopback and the LAN]
     #[arg(long, value_name = "ADDRESS")]
     listen: Vec<ListenAddress>,
@@ -125,6 +133,7 @@ struct ConfigArgs {
 impl ConfigArgs {
     fn source(self) -> Result<Source> {
         let is_complete = !self.lan.is_empty() && self.download.is_some();
+        let uci = self.uci.or_else(|| (self.config.is_none() && !is_complete).then(|| UCI_PATH.into()));
         let path = match self.config {
             None if is_complete => None,
             None if PathBuf::from(DEFAULT_PATH).exists() => Some(DEFAULT_PATH.into()),
@@ -132,15 +141,13 @@ impl ConfigArgs {
             path => path,
         };
         let listen = self.listen.iter().map(|address| address.0).collect();
-        Ok(Source {
-            path,
-            overrides: Overrides {
-                lan: self.lan,
-                download: self.download.map(|rate| rate.0),
-                upload: self.upload.map(|cap| cap.0),
-                listen,
-            },
-        })
+        let flags = Layer {
+            lan: Some(self.lan).filter(|lan| !lan.is_empty()),
+            mode: self.mode,
+            download: self.download,
+            upload: self.upload.map(|limit| UploadSetting(Some(limit.0))),
+        };
+        Ok(Source { path, uci, flags, listen })
     }
 }
 

@@ -3,7 +3,12 @@
 use std::fmt::Write;
 
 use anyhow::Result;
-use gateway_core::{report::Status, text::printable};
+use gateway_core::{
+    autorate::CEILING,
+    config::Mode,
+    report::{LineState, Status},
+    text::printable,
+};
 
 use super::table::{device, or_dash, rate, table};
 use crate::serve::control;
@@ -16,13 +21,21 @@ pub fn run(json: bool) -> Result<String> {
     let lans: Vec<&str> =
         status.lans.iter().filter(|lan| lan.attached).map(|lan| lan.name.as_str()).collect();
     let rest = if status.gaps.is_empty() { "" } else { " but not all traffic" };
-    let state =
-        if status.shaping { format!("shaping {}{rest}", lans.join(", ")) } else { "not shaping".to_owned() };
+    let state = match status.mode {
+        Mode::Watch if !lans.is_empty() => format!("watching {}", lans.join(", ")),
+        _ if status.shaping => format!("shaping {}{rest}", lans.join(", ")),
+        _ => "not shaping".to_owned(),
+    };
     let (hours, minutes) = (status.uptime_seconds / 3_600, status.uptime_seconds / 60 % 60);
     let mut text =
         printable(&format!("Ownband {}: {state}, up {hours} h {minutes} min", status.version)).into_owned();
-    writeln!(text, "\nDownload:     {} of {}", rate(status.rate_bps), rate(status.limit_bps))?;
-    if status.limit_min_bps < status.limit_max_bps {
+    let usage = |used: u64, limit: Option<u64>| match limit.filter(|_| status.mode == Mode::Shape) {
+        Some(limit) if limit == CEILING.bits() => format!("{}; the line has not been full yet", rate(used)),
+        Some(limit) => format!("{} of {}", rate(used), rate(limit)),
+        None => rate(used),
+    };
+    writeln!(text, "\nDownload:     {}", usage(status.rate_bps, Some(status.limit_bps)))?;
+    if status.limit_min_bps < status.limit_max_bps && status.limit_max_bps != CEILING.bits() {
         let queue = status.queue_delay_ms.map(|delay| format!("; bufferbloat is {delay:.0} ms"));
         let (min, max) = (rate(status.limit_min_bps), rate(status.limit_max_bps));
         writeln!(text, "Autorate:     from {min} to {max}{}", queue.unwrap_or_default())?;
@@ -30,9 +43,12 @@ pub fn run(json: bool) -> Result<String> {
     if let Some(credits) = &status.credits {
         writeln!(text, "This slot:    {}", super::credits::describe_grant(credits))?;
     }
-    if let Some((upload, limit)) = status.upload_rate_bps.zip(status.upload_limit_bps) {
-        writeln!(text, "Upload:       {} of {}", rate(upload), rate(limit))?;
+    if let Some(upload) = status.upload_rate_bps {
+        writeln!(text, "Upload:       {}", usage(upload, status.upload_limit_bps))?;
     }
+    let delay =
+        |way: LineState| way.delay_ms.map_or("not measured".to_owned(), |delay| format!("{delay:.0} ms"));
+    writeln!(text, "Added delay:  {} down, {} up", delay(status.line.down), delay(status.line.up))?;
     match status.proxy {
         true => writeln!(text, "Connections:  {} of {}", status.connections, status.max_connections)?,
         false => writeln!(text, "Proxy:        off; all traffic takes the kernel path")?,
@@ -53,6 +69,9 @@ pub fn run(json: bool) -> Result<String> {
     }
     for warning in &status.warnings {
         writeln!(text, "Warning:      {}", printable(warning))?;
+    }
+    for finding in status.findings.iter().filter(|finding| !finding.is_warning()) {
+        writeln!(text, "Advice:       {}", printable(&finding.to_string()))?;
     }
     if !status.classes.is_empty() {
         let rows = status.classes.iter().map(|class| {

@@ -8,12 +8,13 @@ use gateway_common::{
 };
 use gateway_core::{
     calendar,
-    config::DeviceId,
+    config::{DeviceId, Mode, Rate},
     controller::{Event, Rejection},
     credits::{NO_LEDGER, OverrideRequest},
     history,
     report::{
-        self, FlowReport, Household, LanReport, MapUse, Status,
+        self, BothWays, FlowReport, Household, LanReport, LineReport, LineState, MapUse, SettingsReport,
+        Status,
         page::{Credits, Flows, Now},
     },
     scheduler::leaves::MAX_OWN_LEAVES,
@@ -27,6 +28,7 @@ use crate::{
     clock, date,
     fault::Fault,
     incident,
+    kernel::NO_LAN,
     serve::{
         Query,
         api::{Answer, Call, Refusal},
@@ -78,7 +80,13 @@ async fn call_api(daemon: &mut Daemon, call: Call) -> Result<Answer, Refusal> {
         }
         Call::Priorities => Answer::json(&household(daemon).priorities()),
         Call::History { query, is_csv } => history(daemon, &query, is_csv),
+        Call::Line => {
+            let lans = daemon.kernel.lans().into_iter().filter(|lan| lan.attached.is_ok());
+            Answer::json(&LineReport::new(&daemon.controller, lans.map(|lan| lan.name).collect()))
+        }
         Call::EraseHistory => {
+            daemon.handle(Event::HistoryErased).await?;
+            daemon.state.save_line(daemon.controller.record());
             Ok(once_written(Some(daemon.state.erase_history()), "the history will be back after a restart"))
         }
         Call::Credits => Answer::json(&credits(daemon)?),
@@ -110,15 +118,20 @@ fn household(daemon: &Daemon) -> Household<'_> {
 }
 
 fn is_shaping(daemon: &Daemon) -> bool {
-    !daemon.controller.gaps().iter().any(|gap| gap.is_total)
+    daemon.controller.settings().mode == Mode::Shape
+        && !daemon.controller.gaps().iter().any(|gap| gap.is_total)
         && daemon.kernel.lans().iter().any(|lan| lan.attached.is_ok())
 }
 
 fn warnings(
-    Daemon { controller, kernel, classifier, shapers, agent, state, http, restart_fault, .. }: &Daemon,
+    Daemon {
+        controller, kernel, classifier, line_reader, shapers, agent, state, http, restart_fault, ..
+    }: &Daemon,
 ) -> Vec<String> {
     let (lans, mut warnings) = (kernel.lans(), controller.config().warnings.clone());
-    warnings.extend(controller.gaps().iter().map(ToString::to_string));
+    let findings = controller.findings(clock::now());
+    warnings.extend(findings.iter().filter(|finding| finding.is_warning()).map(ToString::to_string));
+    warnings.extend(lans.is_empty().then(|| NO_LAN.to_owned()));
     warnings.extend(
         lans.iter()
             .filter_map(|lan| Some(format!("{} is not shaped: {}", lan.name, lan.attached.as_ref().err()?))),
@@ -130,7 +143,14 @@ fn warnings(
     warnings.extend(kernel.port_fault());
     warnings.extend(shapers.proxy.thread.as_ref().and_then(|proxy| proxy.fault()).map(str::to_owned));
     let queues = &shapers.kernel_path.faults;
-    let faults = [&shapers.proxy.fault, &http.fault, &classifier.leases.fault, &queues.up, &queues.down];
+    let faults = [
+        &shapers.proxy.fault,
+        &http.fault,
+        &classifier.leases.fault,
+        &line_reader.fault,
+        &queues.up,
+        &queues.down,
+    ];
     warnings.extend(faults.into_iter().filter_map(Fault::get));
     let credits = agent.as_ref().map(Agent::report);
     warnings.extend(credits.into_iter().flat_map(|credits| [credits.fault, credits.state_fault]).flatten());
@@ -158,6 +178,10 @@ async fn status(daemon: &mut Daemon) -> Result<Status> {
         uptime_seconds: clock::now().saturating_sub(daemon.monitor.started).as_secs(),
         shaping: is_shaping(daemon),
         warnings: warnings(daemon),
+        mode: controller.settings().mode,
+        settings: SettingsReport::new(config, controller.policy().choices().line),
+        line: LineState::both(controller),
+        findings: controller.findings(clock::now()),
         gaps: controller.gaps().to_vec(),
         lans: lans.collect(),
         limit_bps: controller.limit().bits(),
@@ -166,8 +190,8 @@ async fn status(daemon: &mut Daemon) -> Result<Status> {
         queue_delay_ms: controller.queue_delay().map(|delay| delay.as_micros() as f64 / 1e3),
         credits: daemon.agent.as_ref().map(Agent::report),
         rate_bps: traffic.download_bps(),
-        upload_limit_bps: config.upload.map(|limit| limit.bits()),
-        upload_rate_bps: traffic.upload_bps(),
+        upload_limit_bps: controller.limit_of(Direction::Up).map(Rate::bits),
+        upload_rate_bps: Some(traffic.upload_bps()),
         proxy: shapers.proxy.thread.is_some() && config.proxy,
         queues: shapers.kernel_path.queue_kind().map(str::to_owned),
         drops_down: shapers.kernel_path.drops(Direction::Down).await,
@@ -231,13 +255,17 @@ async fn now(daemon: &mut Daemon) -> Result<Now> {
     Ok(Now {
         shaping: is_shaping(daemon),
         warnings: warnings(daemon),
+        mode: controller.settings().mode,
+        is_first_run: !controller.record().has_shaped && controller.policy().choices().line.mode.is_none(),
+        line: LineState::both(controller),
+        findings: controller.findings(clock::now()),
         has_gaps: !controller.gaps().is_empty(),
         rate_bps: traffic.download_bps(),
         limit_bps: controller.limit().bits(),
         limit_min_bps: controller.range().min.bits(),
         limit_max_bps: controller.range().max.bits(),
         upload_rate_bps: traffic.upload_bps(),
-        upload_limit_bps: controller.config().upload.map(|limit| limit.bits()),
+        upload_limit_bps: controller.limit_of(Direction::Up).map(Rate::bits),
         has_ledger: daemon.agent.is_some(),
         samples: daemon.monitor.throughput.samples(clock::now()),
     })
@@ -254,7 +282,15 @@ fn history(daemon: &Daemon, query: &history::Query, is_csv: bool) -> Result<Answ
     match is_csv {
         true => Ok(Answer::Csv(report::history::csv(&table, query.by, name, zone)?)),
         false => {
-            Answer::json(&report::history::summary(&table, name, zone, daemon.controller.is_recording()))
+            let delays =
+                BothWays::from_fn(|way| daemon.controller.record().history(way, query.span, &table.starts));
+            Answer::json(&report::history::summary(
+                &table,
+                name,
+                zone,
+                daemon.controller.is_recording(),
+                delays,
+            ))
         }
     }
 }

@@ -50,6 +50,9 @@ pub async fn run(daemon: &mut Daemon, seconds: u64) -> Result<()> {
         // The coverage check directly follows the count of usage, so that the counters that it compares are of one
         // moment.
         check_coverage(daemon).await?;
+        if let Some(time) = daemon.monitor.cpu.look(daemon.controller.is_line_busy()) {
+            daemon.handle(Event::ShortOfCpu(time)).await?;
+        }
     }
     if seconds.is_multiple_of(SWEEP) {
         daemon.classifier.sweep(&mut daemon.kernel.programs);
@@ -69,8 +72,8 @@ pub fn is_renewal_due(seconds: u64) -> bool {
 /// Renews the queues' lease, and spares an idle router the reading of their counters.
 async fn tend_idle_queues(daemon: &mut Daemon) -> Result<()> {
     let (hooked, controller) = (daemon.classifier.flows.hooked_bytes().total(), &daemon.controller);
-    let lower_limit =
-        controller.config().upload.map_or(controller.limit(), |upload| upload.min(controller.limit()));
+    let rates = controller.line_rates();
+    let lower_limit = rates.up.min(rates.down);
     if hooked.saturating_sub(daemon.monitor.hooked_at_reading) < lower_limit.bytes_in(WORTH_READING) {
         return daemon.shapers.kernel_path.renew_lease();
     }
@@ -83,7 +86,7 @@ pub async fn count_usage(daemon: &mut Daemon) -> Result<()> {
     let (usage, now) = (daemon.shapers.take_bytes().await?, shell::now());
     let Daemon { controller, state, monitor, agent, .. } = daemon;
     let policy = controller.policy();
-    monitor.throughput.add(&usage, policy, controller.limit(), now.since_boot);
+    monitor.throughput.add(&usage, controller, now.since_boot);
     agent.iter().for_each(|agent| agent.tell_usage(monitor.throughput.downloaded));
     if controller.is_recording() {
         let named =
@@ -91,6 +94,7 @@ pub async fn count_usage(daemon: &mut Daemon) -> Result<()> {
         state.recorder.record(now.unix, controller.zone(), &named.collect::<Vec<_>>());
     }
     state.save_history_when_due();
+    state.save_line_when_due(controller.record());
     Ok(())
 }
 

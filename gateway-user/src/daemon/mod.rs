@@ -6,7 +6,10 @@
 mod answers;
 mod chores;
 mod classifier;
+mod cpu;
 mod leases;
+mod line_file;
+mod line_reader;
 mod monitor;
 mod restart;
 mod run;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use gateway_common::maps::{Counter, Path, capacity};
 use gateway_core::{report::MapUse, usage::Throughput};
 
+use super::cpu::CpuWatch;
 use crate::{clock, date, incident::Incident, kernel::flows::FlowMap};
 
 /// A change of the date by this many seconds is a jump. NTP's usual corrections are far smaller.
@@ -21,6 +22,7 @@ const FLOW_COUNT_LIFE: Duration = Duration::from_secs(5);
 pub struct Monitor {
     pub started: Duration,
     pub throughput: Throughput,
+    pub cpu: CpuWatch,
     /// The bytes that the hooks had seen when the idle queues were last read.
     pub hooked_at_reading: u64,
     stalled: u64,
@@ -46,6 +48,7 @@ impl Monitor {
         Self {
             started: clock::now(),
             throughput: Throughput::new(clock::now()),
+            cpu: CpuWatch::default(),
             hooked_at_reading: 0,
             stalled: 0,
             lost_samples: 0,

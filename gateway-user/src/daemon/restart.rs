@@ -100,6 +100,7 @@ impl Restarts {
         // Flash is slow, so all is written before the connections are made to wait.
         chores::count_usage(daemon).await?;
         daemon.state.save_history();
+        daemon.state.save_line(daemon.controller.record());
         if let Some(agent) = daemon.agent.take() {
             agent.stop().await;
         }

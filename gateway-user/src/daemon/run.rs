@@ -27,7 +27,7 @@ use crate::{
     agent::Agent,
     clock::{self, Ticker, until},
     config_file::Source,
-    kernel::{Changes, arrivals::Arrivals, hooks::Hooks, programs::RETURN},
+    kernel::{Changes, hooks::Hooks, programs::RETURN},
     privileges::{self, Need},
     restart::{
         Launcher, SIGNALS,
@@ -116,7 +116,7 @@ fn unpack(handover: Handover) -> Result<(UnixListener, Option<Requester>, Inheri
 
 pub async fn run(source: Source) -> Result<()> {
     let inherited = Handover::receive()?.map(unpack).transpose()?;
-    let launcher = Launcher::start(source.path.clone())?;
+    let launcher = Launcher::start([source.path.clone(), source.uci.clone()])?;
     privileges::keep_only(Need::Namespace);
     let ((asker, queries), (requests, requesters)) = (Asker::channel(), mpsc::channel(1));
     let mut inputs = Inputs { signals: Signals::catch()?, changes: Changes::watch()?, queries, requesters };
@@ -148,7 +148,6 @@ async fn serve(
     mut restarts: Restarts,
     source: &Source,
 ) -> Result<()> {
-    let arrivals = &mut Arrivals::open(&daemon.kernel.programs)?;
     let samples = sys::readiness(&daemon.classifier.samples.ring)?;
     let leaf_requests = sys::readiness(&daemon.shapers.kernel_path.classes.requests)?;
     let (ticker, mut seconds) = (Ticker::new(Duration::from_secs(1))?, 0);
@@ -158,7 +157,7 @@ async fn serve(
         let timers = [
             (settled_at, Timer::InterfacesSettled),
             (daemon.shapers.kernel_path.next_round, Timer::Allocator),
-            (daemon.controller.next_line_reading(), Timer::Autorate),
+            (Some(daemon.controller.next_line_reading()), Timer::Line),
             (daemon.controller.next_timer(), Timer::Controller),
         ];
         tokio::select! {
@@ -180,7 +179,7 @@ async fn serve(
             }
             timer = first_of(timers) => {
                 settled_at = settled_at.filter(|_| timer != Timer::InterfacesSettled);
-                fire(timer, daemon, arrivals).await?;
+                fire(timer, daemon).await?;
             }
             ready = samples.readable() => match daemon.take_samples() {
                 true => ready?.clear_ready(),
@@ -208,7 +207,7 @@ async fn serve(
 enum Timer {
     InterfacesSettled,
     Allocator,
-    Autorate,
+    Line,
     Controller,
 }
 
@@ -221,11 +220,11 @@ async fn first_of(timers: [(Option<Duration>, Timer); 4]) -> Timer {
     timer
 }
 
-async fn fire(timer: Timer, daemon: &mut Daemon, arrivals: &mut Arrivals) -> Result<()> {
+async fn fire(timer: Timer, daemon: &mut Daemon) -> Result<()> {
     let event = match timer {
         Timer::Allocator => return daemon.shapers.allocate().await.map(drop),
         Timer::InterfacesSettled => Event::InterfacesChanged,
-        Timer::Autorate => Event::Line(arrivals.read(&daemon.classifier.flows)),
+        Timer::Line => return daemon.read_line().await,
         Timer::Controller => Event::Timer,
     };
     daemon.handle(event).await.map(drop)
@@ -240,6 +239,7 @@ async fn next_grant(agent: Option<&mut Agent>) -> GrantState {
 async fn stop(mut daemon: Daemon) {
     let _ = chores::count_usage(&mut daemon).await;
     daemon.state.save_history();
+    daemon.state.save_line(daemon.controller.record());
     if let Some(proxy) = &daemon.shapers.proxy.thread {
         proxy.stop().await;
     }

@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 use gateway_core::{
-    config::Config,
+    config::{Config, Mode},
     controller::{Action, AgentSettings, Controller, Event, Interfaces, Setup, Time},
 };
 use tracing::{error, info, warn};
 
-use super::{classifier::Classifier, monitor::Monitor, state_dir::StateDir};
+use super::{classifier::Classifier, line_reader::LineReader, monitor::Monitor, state_dir::StateDir};
 use crate::{
     agent::Agent,
     clock,
@@ -23,6 +23,7 @@ pub struct Daemon {
     pub controller: Controller,
     pub kernel: Kernel,
     pub classifier: Classifier,
+    pub line_reader: LineReader,
     pub shapers: Shapers,
     /// The credit agent, or `None` if the config names no ledger.
     pub agent: Option<Agent>,
@@ -76,10 +77,10 @@ impl Daemon {
                 self.classifier.remark_flows(&policy, &mut self.kernel.programs);
             }
             Action::OpenState(settings) => {
-                let choices = self.state.move_to(&settings.folder);
+                let saved = self.state.move_to(&settings.folder, self.controller.record());
                 self.state.ensure_password(&settings.folder);
                 self.http.access.configure(settings.folder, settings.hostnames);
-                return Ok(choices.map(Event::ChoicesLoaded));
+                return Ok(saved.map(|saved| Event::StateLoaded(saved.into())));
             }
             Action::SetProxy(settings) => {
                 self.shapers.proxy.configure(&mut self.kernel, settings, self.controller.plan().shares).await;
@@ -87,6 +88,7 @@ impl Daemon {
             Action::Attach(interfaces) => return self.attach(&interfaces).await.map(Some),
             Action::SetShares(shares) => self.shapers.set_shares(&shares).await?,
             Action::MoveLimit(download) => self.shapers.move_limit(download).await?,
+            Action::MoveUpload(upload) => self.shapers.move_upload(upload).await?,
             Action::SetAgent(settings) => self.set_agent(settings).await?,
             Action::SaveChoices(choices) => *written = Some(self.state.save_choices(&choices)),
             Action::GapOpened(gap) => warn!("{gap}"),
@@ -115,10 +117,17 @@ impl Daemon {
         Ok(())
     }
 
+    pub async fn read_line(&mut self) -> Result<()> {
+        let reading = self.line_reader.read(&self.classifier.flows);
+        self.handle(Event::Line(reading)).await?;
+        self.line_reader.set_probing(self.controller.probing());
+        Ok(())
+    }
+
     /// Reads the config again and applies it. A config that cannot be used leaves the old one in force, so this
     /// fails only if shaping cannot go on.
     pub async fn reload(&mut self, source: &Source) -> Result<()> {
-        if source.path.is_none() {
+        if source.path.is_none() && source.uci.is_none() {
             info!("nothing to reload: Ownband was started without --config");
             return Ok(());
         }
@@ -152,11 +161,13 @@ impl Daemon {
         self.controller.config().warnings.iter().for_each(|warning| warn!("{warning}"));
     }
 
-    /// Logs the config's limits, in a line that starts with `news`.
+    /// Logs the limits that are set, in a line that starts with `news`.
     pub fn log_limits(&self, news: &str) {
-        let config = self.controller.config();
-        let upload = config.upload.map(|upload| format!(" down and {upload} up"));
-        info!("{news}dividing {}{}", config.download, upload.unwrap_or_default());
+        let settings = self.controller.settings();
+        match settings.mode {
+            Mode::Shape => info!("{news}dividing {}", settings.limits()),
+            Mode::Watch => info!("{news}watching; no packet is changed"),
+        }
     }
 
     /// Inspects a batch of the kernel's packet samples, and returns whether their ring buffer is now empty.

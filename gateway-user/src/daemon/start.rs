@@ -4,12 +4,14 @@ use anyhow::{Result, bail};
 use gateway_common::mark::{AppId, Mark};
 use gateway_core::{
     budget::Budget,
+    config::InterfaceName,
     controller::{Action, Controller, Setup},
 };
 use tracing::info;
 
 use super::{
     classifier::Classifier,
+    line_reader::LineReader,
     monitor::Monitor,
     shell::{self, Daemon},
     state_dir::StateDir,
@@ -40,15 +42,16 @@ fn assemble(
     proxy: ProxyHost,
     asker: Asker,
 ) -> Result<(Daemon, Vec<Action>)> {
-    let (state, choices) = StateDir::open(&setup.config.state_dir)?;
+    let (state, saved) = StateDir::open(&setup.config.state_dir)?;
     let (controller, actions) =
-        Controller::start(setup, choices, kernel::offloading().flatten(), shell::now())?;
+        Controller::start(setup, saved, kernel::offloading().flatten(), shell::now())?;
     let kernel_path = KernelPath::new(device, ClassMap::open(&kernel.programs)?, controller.plan().shares);
     let daemon = Daemon {
         controller,
         classifier: Classifier::open(&kernel.programs)?,
+        line_reader: LineReader::open(&kernel.programs)?,
         kernel,
-        shapers: Shapers { kernel_path, proxy },
+        shapers: Shapers::new(kernel_path, proxy),
         agent: None,
         state,
         http: http::Server::new(asker),
@@ -103,7 +106,8 @@ pub async fn in_place(setup: Setup, asker: Asker, inheritance: Inheritance) -> R
     Ok((daemon, actions))
 }
 
-/// Carries out the controller's first actions. Fails if no shaper works, or no LAN could be attached.
+/// Carries out the controller's first actions. Fails if no shaper works, or none of the LANs that the config
+/// names could be attached.
 pub async fn start_shaping(daemon: &mut Daemon, mut actions: Vec<Action>) -> Result<()> {
     daemon.kernel.programs.forward_log()?;
     daemon.log_config_warnings();
@@ -116,7 +120,7 @@ pub async fn start_shaping(daemon: &mut Daemon, mut actions: Vec<Action>) -> Res
     // So the agent starts only after the checks.
     let agent = actions.extract_if(.., |action| matches!(action, Action::SetAgent(_))).collect();
     daemon.perform_all(actions).await?;
-    let Shapers { kernel_path, proxy } = &daemon.shapers;
+    let Shapers { kernel_path, proxy, .. } = &daemon.shapers;
     if proxy.thread.is_none() && kernel_path.queue_kind().is_none() {
         let faults = [&proxy.fault, &kernel_path.faults.down];
         let why = faults.into_iter().filter_map(Fault::get).collect::<Vec<_>>().join("; ");
@@ -126,7 +130,8 @@ pub async fn start_shaping(daemon: &mut Daemon, mut actions: Vec<Action>) -> Res
         }
     }
     let lans = daemon.kernel.lans();
-    if lans.iter().all(|lan| lan.attached.is_err()) {
+    let is_auto = daemon.controller.config().lan.iter().any(InterfaceName::is_auto);
+    if !is_auto && lans.iter().all(|lan| lan.attached.is_err()) {
         bail!("{}", lans.into_iter().filter_map(|lan| lan.attached.err()).collect::<Vec<_>>().join("; "));
     }
     if let Some(proxy) = &proxy.thread {

@@ -1,14 +1,18 @@
-//! The daemon's files in `state_dir`: the choices made on the web page, the usage history and the password.
+//! The daemon's files in `state_dir`: the choices made on the web page, the usage history, what is known of the
+//! line, and the password.
 
 use std::path::Path;
 
 use anyhow::Result;
 use gateway_core::{
     choices::Choices,
+    controller::Saved,
     history::{Recorder, Write},
+    line::Record,
 };
 use tracing::info;
 
+use super::line_file::LineFile;
 use crate::{
     access::secrets,
     clock,
@@ -21,6 +25,7 @@ pub struct StateDir {
     choices_file: StateFile,
     history_file: StateFile,
     journal_file: StateFile,
+    line_file: LineFile,
     /// Whether the last write was to the journal.
     is_journal_last: bool,
     pub writer: Writer,
@@ -35,10 +40,12 @@ fn open_history(folder: &Path) -> (StateFile, StateFile, Recorder) {
 }
 
 impl StateDir {
-    pub fn open(folder: &Path) -> Result<(Self, Choices)> {
+    pub fn open(folder: &Path) -> Result<(Self, Saved)> {
         let ((history_file, journal_file, recorder), (choices_file, choices)) =
             (open_history(folder), StateFile::open(folder));
+        let (line_file, line) = LineFile::open(folder);
         let state = Self {
+            line_file,
             recorder,
             journal_file,
             is_journal_last: false,
@@ -47,20 +54,22 @@ impl StateDir {
             writer: Writer::start()?,
             password_fault: Fault::default(),
         };
-        Ok((state, choices))
+        Ok((state, Saved { choices, line }))
     }
 
-    /// Switches to another state folder, and returns the choices stored there. Returns `None` if the folder is the
+    /// Switches to another state folder, and returns what is stored there. Returns `None` if the folder is the
     /// present one.
-    pub fn move_to(&mut self, folder: &Path) -> Option<Choices> {
+    pub fn move_to(&mut self, folder: &Path, record: &Record) -> Option<Saved> {
         if self.history_file.is_in(folder) {
             return None;
         }
         self.save_history();
-        let choices;
+        self.save_line(record);
+        let (choices, line);
+        (self.line_file, line) = LineFile::open(folder);
         ((self.history_file, self.journal_file, self.recorder), (self.choices_file, choices)) =
             (open_history(folder), StateFile::open(folder));
-        Some(choices)
+        Some(Saved { choices, line })
     }
 
     pub fn ensure_password(&mut self, folder: &Path) {
@@ -73,6 +82,16 @@ impl StateDir {
 
     pub fn save_choices(&self, choices: &Choices) -> Written {
         self.writer.save(&self.choices_file, choices)
+    }
+
+    pub fn save_line(&mut self, record: &Record) -> Option<Written> {
+        self.line_file.save(record, &self.writer)
+    }
+
+    pub fn save_line_when_due(&mut self, record: &Record) {
+        if self.line_file.is_due(record) {
+            self.save_line(record);
+        }
     }
 
     /// Writes what the history has gained, if that is due.
@@ -119,6 +138,7 @@ impl StateDir {
             self.choices_file.obstacle(),
             self.history_file.obstacle(),
             self.journal_file.obstacle(),
+            self.line_file.file.obstacle(),
         ];
         let mut faults: Vec<String> = lasting.into_iter().flatten().chain(self.writer.faults()).collect();
         faults.sort();

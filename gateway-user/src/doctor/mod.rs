@@ -10,8 +10,9 @@ use anyhow::Result;
 pub use findings::{Finding, Level};
 use gateway_core::{
     budget::Budget,
-    config::{Config, Rate},
+    config::{Config, DownloadSetting, Mode, Range},
     coverage::{Gap, Layout},
+    line::Cause,
     report::Status,
 };
 pub use kernel::try_out;
@@ -23,7 +24,7 @@ use nix::{
 use self::findings::Findings;
 use crate::{
     config_file::{Source, default_state_dir},
-    kernel::{memory, statistics, survey::Survey},
+    kernel::{NO_LAN, memory, statistics, survey::Survey},
     privileges,
     serve::control::{self, Request},
 };
@@ -51,6 +52,10 @@ pub async fn examine(source: Result<Source>) -> Vec<Finding> {
     let is_running = matches!(control::owner(), Ok(Some(_)));
     match Survey::take(config.as_ref().map_or(&[], |config| &config.lan)).await {
         Ok(survey) => {
+            if config.is_some() && survey.lans.is_empty() {
+                let (message, fix) = NO_LAN.split_once("; ").unwrap_or_default();
+                findings.add(Level::Problem, "lan", message, fix);
+            }
             check_lans(&mut findings, &survey);
             check_layout(&mut findings, &survey.layout, is_running);
             neighbours::check(&mut findings, &survey);
@@ -78,7 +83,7 @@ fn check_config(findings: &mut Findings, source: Result<Source>) -> Option<Confi
         Err(error) => findings.add(Level::Warning, "config", error, "write one with `lan` and `download`"),
     }
     let mut source = source.ok()?;
-    source.overrides.download = Some(Rate::MAX);
+    source.flags.download = Some(DownloadSetting(Range::AUTO));
     source.load().ok()
 }
 
@@ -150,11 +155,18 @@ fn check_daemon(findings: &mut Findings, is_running: bool) {
         return findings.ok("daemon", "none is running");
     }
     match control::request::<Status>(&Request::Status) {
-        Ok(status) if status.warnings.is_empty() => findings.ok("daemon", "it is running, with no warning"),
-        Ok(Status { mut warnings, gaps, .. }) => {
+        Ok(Status { mut warnings, gaps, mode, findings: diagnosis, .. }) => {
+            if warnings.is_empty() {
+                let state = if mode == Mode::Watch { "only watching" } else { "running" };
+                findings.ok("daemon", format_args!("it is {state}, with no warning"));
+            }
             for gap in gaps {
                 warnings.retain(|warning| *warning != gap.to_string());
                 findings.add_gap("coverage", gap);
+            }
+            for finding in diagnosis.into_iter().filter(|finding| !finding.is(Cause::Bypass)) {
+                warnings.retain(|warning| *warning != finding.to_string());
+                findings.add(Level::Warning, "line", finding.message, finding.fix);
             }
             for warning in warnings {
                 if !findings.has(&warning) {

@@ -1,7 +1,7 @@
 //! Keeps the programs on the LAN interfaces as those come, change and go.
 
 use anyhow::{Result, bail, ensure};
-use gateway_common::maps::{Lan, capacity};
+use gateway_common::maps::{Arrival, Lan, capacity};
 use rtnetlink::Handle;
 use tracing::{info, warn};
 
@@ -39,10 +39,11 @@ pub struct Lans {
     by_slot: Slots<Lan>,
 }
 
-/// Fails if none of the interfaces can be shaped, which is likely a mistake.
+/// Fails if none of the interfaces can be shaped, which is likely a mistake. With `auto`, they may yet appear.
 pub fn check(names: &[InterfaceName], topology: &Topology) -> Result<()> {
     let faults: Vec<String> = names
         .iter()
+        .filter(|name| !name.is_auto())
         .filter_map(|name| usable(name.as_str(), topology).err())
         .map(|e| e.to_string())
         .collect();
@@ -166,7 +167,7 @@ impl Lans {
             ifindex: link.index,
             mtu: link.mtu,
             retired: slot.retired.into(),
-            times_arrivals: wanted.samples_delay.into(),
+            times_arrivals: (wanted.sampling.as_nanos() as u64 / Arrival::INTERVAL_NANOS) as u32,
             mac,
             header_len,
         };

@@ -60,6 +60,10 @@ impl<K: Pod, V: Pod> Table<K, V> {
 pub struct Slots<V: Pod>(pub(super) Array<MapData, Plain<V>>);
 
 impl<V: Pod> Slots<V> {
+    pub fn get(&self, index: u32) -> Option<V> {
+        self.0.get(&index, 0).ok().map(|value| value.0)
+    }
+
     pub fn set(&mut self, index: u32, value: &V) -> Result<(), MapError> {
         self.0.set(index, Plain(*value), 0)
     }

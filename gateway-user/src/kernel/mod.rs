@@ -1,8 +1,8 @@
 //! Sets up, maintains and takes down all that the daemon has in the kernel: eBPF programs and maps, veth pairs,
 //! qdiscs and the proxy's network namespace.
 
-pub(crate) mod arrivals;
 pub(crate) mod classes;
+mod discovery;
 pub(crate) mod fast_paths;
 mod filters;
 pub mod flows;
@@ -32,6 +32,7 @@ mod xdp;
 use std::os::fd::OwnedFd;
 
 use anyhow::Result;
+pub(crate) use discovery::NO_LAN;
 use gateway_common::maps::{Address, Control, capacity};
 use gateway_core::{config::InterfaceName, controller::Interfaces, coverage::Layout};
 use ipnet::IpNet;
@@ -42,6 +43,7 @@ pub(crate) use topology::{Changes, connect};
 use tracing::warn;
 
 use self::{
+    discovery::Discovery,
     hooks::Hooks,
     inherited_maps::InheritedMaps,
     lans::Lans,
@@ -64,6 +66,7 @@ pub(crate) struct Kernel {
     veth: Option<Veth>,
     netlink: Handle,
     lans: Lans,
+    discovery: Discovery,
     local: Prefixes<Address, u8>,
     /// The predecessor's map of tail calls, for as long as its programs are attached.
     old_classifier: Option<OwnedFd>,
@@ -119,6 +122,7 @@ impl Kernel {
             veth: None,
             netlink,
             lans: Lans::new(&programs, lans)?,
+            discovery: Discovery::default(),
             local: programs.prefixes("LOCAL")?,
             old_classifier: None,
             programs,
@@ -199,6 +203,7 @@ impl Kernel {
                 return Ok(());
             }
         };
+        let wanted = &Interfaces { lan: self.discovery.resolve(&wanted.lan, &topology), ..wanted.clone() };
         let lans: Vec<_> = wanted.lan.iter().filter_map(|name| topology.link(name.as_str())).collect();
         let mtu = lans.iter().map(|lan| lan.mtu).max().unwrap_or(0).min(65_535);
         if let Some(veth) = &mut self.veth {
@@ -242,7 +247,7 @@ impl Kernel {
         Ok(())
     }
 
-    /// The state of each LAN interface that the config names.
+    /// The state of each LAN interface that the config names, or that `auto` has found.
     pub fn lans(&self) -> Vec<LanState> {
         self.lans.states()
     }

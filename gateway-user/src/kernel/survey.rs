@@ -9,6 +9,7 @@ use tc_netlink::kind_of;
 
 use super::veth::QUEUE_ENDS;
 use super::{
+    discovery::Discovery,
     filters, lans, layout,
     namespace::{Namespace, Veth},
     programs::Programs,
@@ -47,7 +48,7 @@ impl Survey {
     pub async fn take(names: &[InterfaceName]) -> Result<Self> {
         let netlink = topology::connect()?;
         let topology = Topology::read(&netlink).await?;
-        let mut lans = Vec::new();
+        let (names, mut lans) = (&Discovery::default().resolve(names, &topology), Vec::new());
         for name in names {
             let (is_usable, programs) = match lans::usable(name.as_str(), &topology) {
                 Ok(link) => (

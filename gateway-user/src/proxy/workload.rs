@@ -4,7 +4,8 @@ use std::{cell::Cell, time::Duration};
 
 use gateway_core::scheduler::saturation::Saturation;
 
-use crate::clock;
+use super::table::SATURATED;
+use crate::{clock, incident::Incident};
 
 /// A busy thread counts towards saturation only while it relays this many bytes a heartbeat, about 7 Mbit/s. Below
 /// that it is busy with handshakes or is being starved, and then the ring and the lease turn connections away.
@@ -38,6 +39,9 @@ impl Workload {
         let elapsed = now - std::mem::replace(&mut self.measured_at, now);
         let busy = elapsed.saturating_sub(WAITS.take().1);
         self.saturation.observe(if bytes >= LEAST_LOAD { busy } else { Duration::ZERO }, elapsed);
+        if self.is_saturated() && bytes >= LEAST_LOAD {
+            Incident::Cpu.report(SATURATED);
+        }
     }
 
     pub fn is_saturated(&self) -> bool {

@@ -24,19 +24,29 @@ macro_rules! config_with {
         pub struct Config {
             /// Bytes that the line adds to each IP packet.
             pub overhead: u32,
+            /// The upload limit, or the highest of its range.
+            pub upload: Option<Rate>,
             $(pub $field: $kind,)*
         }
 
         impl From<core::Config> for Config {
             fn from(config: core::Config) -> Self {
-                Self { overhead: config.overhead.overhead, $($field: config.$field,)* }
+                Self { overhead: config.overhead.overhead, upload: config.upload.map(|range| range.max), $($field: config.$field,)* }
             }
         }
 
         impl From<&Config> for Cow<'_, core::Config> {
             fn from(config: &Config) -> Self {
                 let config = config.clone();
-                Self::Owned(core::Config { overhead: config.overhead.into(), $($field: config.$field,)* })
+                Self::Owned(core::Config {
+                    overhead: config.overhead.into(),
+                    upload: config.upload.map(Range::from),
+                    mode: Mode::default(),
+                    origins: Origins::default(),
+                    probe: true,
+                    https: Https::default(),
+                    $($field: config.$field,)*
+                })
             }
         }
     };
@@ -45,7 +55,6 @@ macro_rules! config_with {
 config_with! {
     lan: Vec<InterfaceName>,
     download: Range,
-    upload: Option<Rate>,
     proxy: bool,
     listen: Option<Vec<SocketAddr>>,
     max_connections: Option<u32>,

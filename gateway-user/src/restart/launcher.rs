@@ -50,7 +50,8 @@ type Job = Box<dyn FnOnce() + Send>;
 pub struct Launcher {
     jobs: mpsc::Sender<Job>,
     binary: PathBuf,
-    config: Option<PathBuf>,
+    /// The config file, and UCI's.
+    config: [Option<PathBuf>; 2],
 }
 
 /// A file's device, its inode, and the seconds and nanoseconds of its last change.
@@ -58,7 +59,7 @@ type Stamp = (u64, u64, i64, i64);
 
 /// The binary and the config that have passed a rehearsal.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Rehearsed(Stamp, Option<Stamp>);
+pub struct Rehearsed(Stamp, [Option<Stamp>; 2]);
 
 fn stamp(path: &Path) -> io::Result<Stamp> {
     path.metadata().map(|file| (file.dev(), file.ino(), file.ctime(), file.ctime_nsec()))
@@ -66,7 +67,7 @@ fn stamp(path: &Path) -> io::Result<Stamp> {
 
 impl Launcher {
     /// Call it before the calling thread gives up its capabilities.
-    pub fn start(config: Option<PathBuf>) -> Result<Self> {
+    pub fn start(config: [Option<PathBuf>; 2]) -> Result<Self> {
         let (jobs, inbox) = mpsc::channel::<Job>();
         let work = move || {
             privileges::keep_for_successor();
@@ -92,7 +93,7 @@ impl Launcher {
     }
 
     fn installed(&self) -> Result<Rehearsed> {
-        Ok(Rehearsed(stamp(&self.binary)?, self.config.as_ref().and_then(|config| stamp(config).ok())))
+        Ok(Rehearsed(stamp(&self.binary)?, self.config.each_ref().map(|path| stamp(path.as_ref()?).ok())))
     }
 
     /// Lets the installed binary try, in a process of its own, all that could keep it from taking over.

@@ -60,6 +60,7 @@ impl Answer {
 pub enum Call {
     Status,
     Now,
+    Line,
     Devices,
     Flows(DeviceId),
     Priorities,
@@ -118,6 +119,8 @@ pub fn route(method: &Method, path: &str, query: &str, body: &[u8]) -> Result<Ca
     Ok(match (method.as_str(), &steps[..]) {
         ("GET", ["status"]) => Call::Status,
         ("GET", ["now"]) => Call::Now,
+        ("GET", ["line"]) => Call::Line,
+        ("PATCH", ["line"]) => Call::Edit(Edit::Line(parse(body)?)),
         ("GET", ["devices"]) => Call::Devices,
         ("GET", ["devices", id, "flows"]) => Call::Flows(device(id)?),
         ("PATCH", ["devices", id]) => Call::Edit(Edit::Device(device(id)?, parse(body)?)),

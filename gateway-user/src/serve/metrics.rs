@@ -1,7 +1,14 @@
 //! Prometheus metrics. Labels take their values from fixed lists or from the
 //! config, the catalogue and the router's interfaces, never from the network.
 
-use gateway_core::{coverage::Cause, credits::CreditReport, report::Status, usage::Traffic};
+use gateway_core::{
+    config::Mode,
+    coverage::Cause,
+    credits::CreditReport,
+    line,
+    report::{LineState, Status},
+    usage::Traffic,
+};
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
@@ -68,6 +75,23 @@ fn gaps(status: &Status) -> impl Iterator<Item = (Labels, u64)> {
     open.chain(absent.map(move |cause| (labels(cause, ""), 0)))
 }
 
+fn findings(status: &Status) -> impl Iterator<Item = (Labels, u64)> {
+    let holds = |cause: &str| status.findings.iter().any(|finding| finding.cause == cause);
+    line::Cause::NAMES.into_iter().map(move |cause| (label("cause", cause), holds(cause).into()))
+}
+
+/// Makes a metric with a series for each direction whose value is known.
+fn line_gauge(
+    status: &Status,
+    name: &str,
+    help: &'static str,
+    value: fn(LineState) -> Option<f64>,
+) -> Family {
+    let ways = [("down", status.line.down), ("up", status.line.up)].into_iter();
+    let samples = ways.filter_map(|(direction, way)| Some((label("direction", direction), value(way)?)));
+    Family { samples: samples.collect(), ..Family::new(name, help, []) }
+}
+
 fn families(status: &Status) -> Vec<Family> {
     let credits = status.credits.as_ref();
     let mut families = vec![
@@ -77,6 +101,17 @@ fn families(status: &Status) -> Vec<Family> {
             [(label("version", &status.version), 1)],
         ),
         Family::single("shaping", "1 while new connections are shaped.", status.shaping.into()),
+        Family::single("watching", "1 while the mode is `watch`.", (status.mode == Mode::Watch).into()),
+        Family::new("finding", "1 while the diagnosis names this cause.", findings(status)),
+        line_gauge(status, "line_delay_seconds", "The delay that the line adds.", |way| {
+            Some(way.delay_ms? / 1e3)
+        }),
+        line_gauge(
+            status,
+            "line_capacity_bytes_per_second",
+            "What the line carried when it was last full.",
+            |way| Some((way.capacity_bps? / 8) as f64),
+        ),
         Family::new("coverage_gap", "1 while a real share of the traffic goes around Ownband.", gaps(status)),
         Family::new(
             "lan_attached",
@@ -265,7 +300,7 @@ mod tests {
     fn status() -> Status {
         let traffic = |name: &str| Traffic {
             name: name.to_owned(),
-            used: Use { bytes_down: 1 << 50, bytes_up: 7, rate_bps: 800 },
+            used: Use { bytes_down: 1 << 50, bytes_up: 7, rate_bps: 800, upload_rate_bps: 8 },
         };
         Status {
             version: "1.2.3".to_owned(),

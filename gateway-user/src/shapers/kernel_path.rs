@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use gateway_common::{
-    maps::{Direction, Leaf, LeafRequest, PerDirection},
-    mark::{AppId, Category},
+    maps::{ClassKey, Direction, Leaf, LeafRequest, PerDirection},
+    mark::Category,
 };
 use gateway_core::{
     config::Rate,
@@ -13,7 +13,7 @@ use gateway_core::{
         Demand, KernelLoad,
         leaves::{Discipline, Leaves},
     },
-    shaper::{Link, Shaper, Shares},
+    shaper::{Shaper, Shares},
     usage::{ClassBytes, LiveTraffic, Totals, Use},
 };
 use tracing::debug;
@@ -47,7 +47,7 @@ const REQUEST_BATCH: usize = 64;
 struct Queues {
     tree: Tree,
     leaves: Leaves,
-    /// The direction's limit, or `None` once a reload has lifted it. The qdiscs then stay, and drain.
+    /// The direction's limit, or `None` once it has been lifted, as for watching. The qdiscs then stay, and drain.
     limit: Option<Rate>,
 }
 
@@ -84,21 +84,19 @@ impl Shaper for KernelPath {
     async fn set_shares(&mut self, shares: &Shares) {
         let before = std::mem::replace(&mut self.shares, shares.clone());
         if before.link != shares.link {
-            self.rebuild().await;
-        } else if before.download != shares.download {
+            return self.rebuild().await;
+        }
+        if before.download != shares.download {
             self.move_limit(shares.download).await;
+        }
+        if let Some(upload) = shares.upload.filter(|_| before.upload != shares.upload) {
+            self.move_upload(upload).await;
         }
     }
 
     async fn move_limit(&mut self, download: Rate) {
         self.shares.download = download;
-        if let Some(queues) = &mut self.queues.down {
-            queues.limit = Some(download);
-            // A rebuild tries again, and raises or clears the warning that downloads pass unshaped.
-            if queues.tree.slide(download).await.is_err() || self.faults.down.get().is_some() {
-                self.rebuild().await;
-            }
-        }
+        self.slide(Direction::Down, download).await;
     }
 
     async fn demand(&mut self) -> Result<Option<KernelLoad>> {
@@ -136,6 +134,22 @@ impl KernelPath {
         }
     }
 
+    /// As [`Shaper::move_limit`], for the upload.
+    pub async fn move_upload(&mut self, upload: Rate) {
+        self.shares.upload = Some(upload);
+        self.slide(Direction::Up, upload).await;
+    }
+
+    async fn slide(&mut self, direction: Direction, limit: Rate) {
+        if let Some(queues) = &mut self.queues[direction] {
+            queues.limit = Some(limit);
+            // A rebuild tries again, and raises or clears the warning that traffic passes unshaped.
+            if queues.tree.slide(limit).await.is_err() || self.faults[direction].get().is_some() {
+                self.rebuild().await;
+            }
+        }
+    }
+
     /// Takes over the qdiscs of the daemon before a restart in place, and brings them in line with the shares.
     pub async fn inherit(&mut self, QueueState { up, down }: QueueState) {
         for (direction, state) in [(Direction::Up, up), (Direction::Down, down)] {
@@ -166,7 +180,7 @@ impl KernelPath {
         let link = self.shares.link;
         // Each limit, with the lowest that it can become.
         let limits = PerDirection {
-            up: link.upload.map(|upload| (upload, upload)),
+            up: self.shares.upload.zip(link.least_upload),
             down: Some((self.shares.download, link.least_download)),
         };
         for direction in Direction::BOTH {
@@ -175,7 +189,7 @@ impl KernelPath {
                 None => Ok(()),
             };
             if let Some(queues) = &mut self.queues[direction] {
-                queues.limit = limits[direction].map(|(limit, _)| limit);
+                queues.limit = limits[direction].map(|(limit, _)| limit).filter(|_| !link.is_watching);
             }
             let what = if direction == Direction::Up { "uploads" } else { "downloads that are not proxied" };
             self.faults[direction].set(outcome.err().map(|error| format!("{what} pass unshaped: {error:#}")));
@@ -245,7 +259,8 @@ impl KernelPath {
     /// Renews the lease, with the settings that the kernel programs need beside it.
     pub fn renew_lease(&mut self) -> Result<()> {
         let is_queued = self.is_queued();
-        let (Link { upload, overhead, .. }, uploads) = (self.shares.link, self.leaves(Direction::Up));
+        let (upload, overhead, uploads) =
+            (self.shares.upload, self.shares.link.overhead, self.leaves(Direction::Up));
         let shortcut = uploads.zip(upload).and_then(|(leaves, limit)| leaves.shortcut(limit, overhead));
         let Ok(device) = &mut self.device else { return Ok(()) };
         device.set_shortcut(shortcut)?;
@@ -301,7 +316,7 @@ impl KernelPath {
     /// Takes the bytes that the kernel programs have counted since the last call.
     fn count_bytes(&mut self) {
         for (class, bytes) in self.classes.take_bytes() {
-            let used = Use { bytes_down: bytes.down, bytes_up: bytes.up, rate_bps: 0 };
+            let used = Use { bytes_down: bytes.down, bytes_up: bytes.up, ..Use::default() };
             self.totals.add(class.app, self.shares.category(class), used);
             if bytes != PerDirection::ZERO {
                 self.fresh.add(class, bytes);
@@ -309,28 +324,24 @@ impl KernelPath {
         }
     }
 
-    /// Adds the kernel path's bytes, rates and classes to `traffic`.
-    pub fn add_traffic(&mut self, traffic: &mut LiveTraffic) {
+    /// Adds the kernel path's bytes, rates and classes to `traffic`. A direction with no queues has no rates of its
+    /// own, and takes those that were `counted`.
+    pub fn add_traffic(&mut self, traffic: &mut LiveTraffic, counted: &PerDirection<Vec<(ClassKey, u64)>>) {
         self.count_bytes();
         traffic.totals.merge(&self.totals);
-        traffic.uploads = self.leaves(Direction::Up).map(|_| Default::default());
         for direction in Direction::BOTH {
-            for (class, rate) in self.leaves(direction).iter().flat_map(|leaves| leaves.rates(clock::now())) {
-                let rate_bps = if direction == Direction::Down { rate } else { 0 };
-                if let Some(uploads) = traffic.uploads.as_mut().filter(|_| direction == Direction::Up) {
-                    *uploads.entry(class).or_default() += rate;
-                }
-                if rate_bps > 0 {
-                    let (app, category) = class.map_or((AppId::UNKNOWN, Category::Other), |class| {
-                        (class.app, self.shares.category(class))
-                    });
-                    traffic.totals.add(app, category, Use { rate_bps, ..Use::default() });
-                }
+            let rates: Vec<(Option<ClassKey>, u64)> = match self.leaves(direction) {
+                Some(leaves) => leaves.rates(clock::now()).collect(),
+                None => counted[direction].iter().map(|(class, rate)| (Some(*class), *rate)).collect(),
+            };
+            for (class, rate) in rates {
                 if let Some((class, record)) =
                     class.and_then(|class| Some((class, self.classes.get(&class)?)))
                 {
-                    traffic.class(class, record.address.into()).rate_bps += rate_bps;
+                    traffic.class(class, record.address.into());
                 }
+                let category = class.map_or(Category::Other, |class| self.shares.category(class));
+                traffic.add_rate(class, category, direction, rate);
             }
         }
     }

@@ -3,8 +3,10 @@
 mod kernel_path;
 mod proxy_host;
 
+use std::time::Duration;
+
 use anyhow::Result;
-use gateway_common::maps::{ClassKey, PerDirection};
+use gateway_common::maps::{ClassKey, Direction, PerDirection};
 use gateway_core::{
     config::Rate,
     shaper::{Shaper, Shares, balance},
@@ -12,14 +14,21 @@ use gateway_core::{
 pub use kernel_path::KernelPath;
 pub use proxy_host::ProxyHost;
 
-use crate::proxy::Snapshot;
+use crate::{clock, proxy::Snapshot};
 
 pub struct Shapers {
     pub kernel_path: KernelPath,
     pub proxy: ProxyHost,
+    /// The classes' bits a second before the last count of their bytes, and when that was. The proxy meters its own
+    /// downloads, so those are left out.
+    counted: (PerDirection<Vec<(ClassKey, u64)>>, Duration),
 }
 
 impl Shapers {
+    pub fn new(kernel_path: KernelPath, proxy: ProxyHost) -> Self {
+        Self { kernel_path, proxy, counted: (PerDirection::default(), clock::now()) }
+    }
+
     pub async fn set_shares(&mut self, shares: &Shares) -> Result<()> {
         self.kernel_path.set_shares(shares).await;
         if let Some(proxy) = &mut self.proxy.thread {
@@ -36,6 +45,11 @@ impl Shapers {
         self.allocate().await.map(drop)
     }
 
+    pub async fn move_upload(&mut self, upload: Rate) -> Result<()> {
+        self.kernel_path.move_upload(upload).await;
+        self.allocate().await.map(drop)
+    }
+
     /// Gives queues to the classes that have asked for one, and divides the limits anew over both paths.
     /// Returns whether no class is left waiting for a queue.
     pub async fn allocate(&mut self) -> Result<bool> {
@@ -49,9 +63,20 @@ impl Shapers {
     /// What each class has carried since the last call. A class on both paths comes twice.
     pub async fn take_bytes(&mut self) -> Result<Vec<(ClassKey, PerDirection<u64>)>> {
         let mut bytes: Vec<_> = self.kernel_path.take_bytes().await?.0.into_iter().collect();
+        let unproxied = bytes.len();
         if let Some(proxy) = &mut self.proxy.thread {
             bytes.extend(proxy.take_bytes().await?.0);
         }
+        let millis = (clock::now() - self.counted.1).as_millis().max(1) as u64;
+        let rates = |bytes: &[(ClassKey, PerDirection<u64>)], way: Direction| {
+            let busy = bytes.iter().filter(|(_, bytes)| bytes[way] > 0);
+            busy.map(|(class, bytes)| (*class, bytes[way] * 8_000 / millis)).collect()
+        };
+        let rates = PerDirection {
+            down: rates(&bytes[..unproxied], Direction::Down),
+            up: rates(&bytes, Direction::Up),
+        };
+        self.counted = (rates, clock::now());
         Ok(bytes)
     }
 
@@ -61,7 +86,7 @@ impl Shapers {
             Some(proxy) => proxy.snapshot().await?,
             None => Snapshot::default(),
         };
-        self.kernel_path.add_traffic(&mut snapshot.traffic);
+        self.kernel_path.add_traffic(&mut snapshot.traffic, &self.counted.0);
         Ok(snapshot)
     }
 }

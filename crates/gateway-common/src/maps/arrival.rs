@@ -1,4 +1,4 @@
-//! When packets left their servers, and when they arrived. Autorate measures bufferbloat on the line from the
+//! When packets left their servers, and when they arrived. The daemon measures bufferbloat on the line from the
 //! difference.
 
 use bytemuck::{Pod, Zeroable};

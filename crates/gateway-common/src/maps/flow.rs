@@ -115,8 +115,7 @@ impl Counter {
     pub const BYPASSED_DOWN: u32 = Self::BYPASSED_UP + 1;
     /// Samples for which the ring had no room.
     pub const LOST_SAMPLES: u32 = Self::BYPASSED_DOWN + 1;
-    /// This counter and the next hold the IP bytes and packets that came over the line, on both paths, while
-    /// autorate is on.
+    /// This counter and the next hold the IP bytes and packets that came over the line, on both paths.
     pub const ARRIVED_BYTES: u32 = Self::LOST_SAMPLES + 1;
     pub const ARRIVED_PACKETS: u32 = Self::ARRIVED_BYTES + 1;
     /// Bytes of every packet that a LAN's ingress hook has seen. What returns from a queue or the proxy
@@ -130,7 +129,10 @@ impl Counter {
     pub const HANDED_BACK_DOWN: u32 = Self::ONE_WAY_PACKETS + 1;
     /// Flows with [`flow_flags::INTERACTIVE`]. They are not counted in [`Self::bypasses`].
     pub const INTERACTIVE: u32 = Self::HANDED_BACK_DOWN + 1;
-    pub const COUNT: u32 = Self::INTERACTIVE + 1;
+    /// This counter and the next hold the IP bytes and packets that went on to the line, after any queue.
+    pub const SENT_BYTES: u32 = Self::INTERACTIVE + 1;
+    pub const SENT_PACKETS: u32 = Self::SENT_BYTES + 1;
+    pub const COUNT: u32 = Self::SENT_PACKETS + 1;
 
     /// The counter of flows that passed unproxied with this [`Path`] code.
     #[inline(always)]

@@ -9,6 +9,7 @@ mod peer;
 mod sample;
 mod shortcut;
 mod steering;
+mod transfer;
 
 pub use arrival::Arrival;
 pub use class::{ClassKey, ClassRecord, Lane, Leaf, LeafRequest, Queues};
@@ -17,6 +18,7 @@ pub use peer::Peer;
 pub use sample::{Amendment, Sample, SampleKind};
 pub use shortcut::Shortcut;
 pub use steering::{Control, HeldAck, HeldSyn, LISTENER_PORT, Labels, Lan, Notice, Steering, SteeringEntry};
+pub use transfer::{Transfer, Transfers};
 
 pub use crate::{
     address::{Address, DeviceKey, Mac},

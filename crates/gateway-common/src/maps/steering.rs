@@ -61,7 +61,7 @@ pub struct Lan {
     /// Non-zero once a reload has dropped the interface: the flows that it
     /// has in the proxy run to their end, and new ones are ignored.
     pub retired: u32,
-    /// Non-zero while autorate is on, which needs [`Arrival`](super::Arrival)s.
+    /// A connection gives an [`Arrival`](super::Arrival) once in this many of its intervals. With zero it gives none.
     pub times_arrivals: u32,
     pub mac: Mac,
     /// The length of the link-layer header: 14 on Ethernet, 0 on tun or WireGuard.

@@ -1,25 +1,31 @@
-//! Autorate: lets the download limit follow what the line can carry, to avoid bufferbloat. No sockets and no clock.
+//! Autorate: lets a limit follow what the line can carry, to avoid bufferbloat. No sockets and no clock.
 //!
-//! Each *reading* gives the bytes that have arrived and their queueing delay. While a queue stands at the ISP, the
-//! arrival rate is the line's capacity. The limit is then *cut* below that until the queue is gone, and creeps back
+//! Each *reading* gives the bytes that the line has carried and their queueing delay. While a queue stands at the
+//! ISP, that rate is the line's capacity. The limit is then *cut* below it until the queue is gone, and creeps back
 //! up while the home fills it. A cut is measured from the capacity and not from the limit, so one that acts late,
 //! as over a satellite, is not made twice.
+//!
+//! A range starts at its bottom, which the line always has. `auto` has no such bottom, so it starts at the line's
+//! *usual* rate, or with no limit at all, and goes back there when the home has done with a lower one.
 
-mod delay;
+mod losses;
 mod provisional;
 #[cfg(test)]
 mod tests;
 
 use std::{collections::VecDeque, time::Duration};
 
-use gateway_common::maps::Arrival;
-
 use self::{
-    delay::{DelayEstimator, QUEUED, Queue},
+    losses::{Losses, Verdict},
     provisional::{DISPROOF, ProvisionalCut},
 };
-use crate::config::{Range, Rate};
+use crate::{
+    config::{Range, Rate},
+    line::{LIGHT_LOAD, QUEUED, Queue, Signs},
+};
 
+/// The limit of `auto` until the line has been seen full. It holds no home's line back.
+pub const CEILING: Rate = Rate::from_bits(10_000_000_000);
 /// The time between readings, which the counts and steps below assume. A shorter time holds too few packets to
 /// measure; a longer one lets bufferbloat last longer before a cut.
 pub const TICK: Duration = Duration::from_millis(100);
@@ -56,11 +62,27 @@ const FILLED: f64 = 0.88;
 /// the last known capacity, so that a queue builds slowly. The large one holds far beyond that, or if none is
 /// known, and doubles the limit in under a second.
 const STEPS: (f64, f64) = (0.005, 0.1);
+/// The small step on a line whose capacity has just changed, and is likely to do so again.
+const RESTLESS_STEP: f64 = 0.015;
+/// Two capacities agree if they are within this fraction of each other.
+const AGREEMENT: f64 = 0.12;
+/// A queue beside less than this fraction of the limit is more likely jitter than a line that has slowed so much.
+/// It must last a reading longer, and its delays must add up to [`DEEP_EVIDENCE`].
+const DEEP: f64 = 0.33;
+const DEEP_EVIDENCE: Duration = Duration::from_millis(120);
+/// `auto` goes back to the usual rate once a lower limit has not been filled for this long.
+const RELAX: Duration = Duration::from_secs(5);
+/// The limit after losses, as a fraction of the capacity. There is no queue to drain.
+const AFTER_LOSSES: f64 = 0.96;
+/// The capacity at a loss is the best mean within this many readings, since senders slow down at once.
+const READINGS_AT_LOSS: usize = 6;
+/// A full packet. On a slow line one takes longer than [`QUEUED`], so waiting for it is no queue.
+const PACKET_BITS: f64 = 12_000.0;
 
 #[derive(Clone, Debug)]
 pub struct Autorate {
     range: Range,
-    /// The download limit. Like `capacity`, it is in bits a second.
+    /// The limit. Like `capacity`, it is in bits a second.
     limit: f64,
     /// What the line carried when it was last full.
     capacity: Option<f64>,
@@ -77,12 +99,23 @@ pub struct Autorate {
     /// rate that arrived in the last of them.
     held_up: (u32, f64),
     provisional: ProvisionalCut,
-    delays: DelayEstimator,
+    losses: Losses,
+    /// The readings in a row that have shown a queue beside little traffic, and the sum of their delays.
+    faint: (u32, Duration),
+    /// The capacity that the last cut found.
+    found: Option<f64>,
+    /// The last capacity that two cuts in a row have agreed on.
+    usual: Option<f64>,
+    /// Whether the last two cuts disagreed.
+    is_restless: bool,
+    /// For how long the limit has not been filled.
+    unfilled: Duration,
 }
 
 impl Autorate {
-    pub fn new(range: Range) -> Self {
-        Self {
+    /// `usual` is the line's capacity in bits a second, if that is remembered.
+    pub fn new(range: Range, usual: Option<u64>) -> Self {
+        let mut autorate = Self {
             range,
             limit: range.min.bits() as f64,
             capacity: None,
@@ -92,8 +125,15 @@ impl Autorate {
             uncut: 0.0,
             held_up: (0, 0.0),
             provisional: ProvisionalCut::default(),
-            delays: DelayEstimator::default(),
-        }
+            losses: Losses::default(),
+            faint: (0, Duration::ZERO),
+            found: None,
+            usual: usual.map(|bits| bits as f64),
+            is_restless: false,
+            unfilled: Duration::ZERO,
+        };
+        autorate.relax();
+        autorate
     }
 
     pub fn range(&self) -> Range {
@@ -104,9 +144,30 @@ impl Autorate {
         Rate::from_bits(self.limit as u64)
     }
 
-    /// Sets the limit's bounds. The limit moves only if it lies outside them.
-    pub fn set_range(&mut self, range: Range) {
-        if range != self.range {
+    /// The line's capacity in bits a second, once two cuts have agreed on it.
+    pub fn usual(&self) -> Option<u64> {
+        self.usual.map(|bits| bits as u64)
+    }
+
+    /// The lowest and the highest that the limit can become.
+    pub fn bounds(&self) -> Range {
+        if self.range == Range::AUTO {
+            Range { min: Rate::from_bits(LIGHT_LOAD), max: CEILING }
+        } else {
+            self.range
+        }
+    }
+
+    /// Whether a queue stands because senders ignore the limit.
+    pub fn is_flooded(&self) -> bool {
+        self.queued > 0 && FILLED * self.mean(0, READINGS_IN_MEAN) > self.limit
+    }
+
+    /// Sets the limit's bounds. The limit moves only if it lies outside them, or if `auto` starts.
+    pub fn set_range(&mut self, range: Range, usual: Option<u64>) {
+        if range != self.range && range == Range::AUTO {
+            *self = Self::new(range, usual);
+        } else if range != self.range {
             // A new range usually means a new grant from the ISP, under which the old capacity says little.
             (self.range, self.capacity, self.provisional) = (range, None, ProvisionalCut::default());
             self.set(self.limit);
@@ -114,7 +175,8 @@ impl Autorate {
     }
 
     fn set(&mut self, limit: f64) {
-        self.limit = limit.clamp(self.range.min.bits() as f64, self.range.max.bits() as f64);
+        let Range { min, max } = self.bounds();
+        self.limit = limit.clamp(min.bits() as f64, max.bits() as f64);
     }
 
     /// Returns the mean bits a second of `count` readings, but at most [`READINGS_IN_MEAN`], skipping the `newer`
@@ -125,69 +187,105 @@ impl Autorate {
         bytes as f64 * 8.0 / time.max(TICK / 10).as_secs_f64()
     }
 
-    pub fn add_arrival(&mut self, arrival: Arrival) {
-        self.delays.add_arrival(arrival);
+    /// Returns the best mean of [`READINGS_IN_MEAN`] readings within the latest `count`.
+    fn best_mean(&self, count: usize) -> f64 {
+        let starts = 0..=self.readings.len().min(count).saturating_sub(READINGS_IN_MEAN);
+        starts.map(|newer| self.mean(newer, READINGS_IN_MEAN)).fold(0.0, f64::max)
     }
 
-    /// Takes one reading, of the `bytes` that arrived within `time`, and moves the limit. Returns their queueing
-    /// delay, if any server's timestamps show it.
-    pub fn observe(&mut self, bytes: u64, time: Duration, now: Duration) -> Option<Duration> {
+    /// The least delay that is a standing queue.
+    fn threshold(&self) -> Duration {
+        QUEUED.max(Duration::from_secs_f64(PACKET_BITS / self.limit))
+    }
+
+    /// Takes one reading, and moves the limit. Returns its queue if that has turned out not to be on the home's line.
+    pub fn observe(&mut self, signs: &Signs) -> Option<Queue> {
         self.readings.truncate(READINGS_KEPT - 1);
-        self.readings.push_front((bytes, time));
+        self.readings.push_front((signs.bytes, signs.time));
         let arrived = self.mean(0, READINGS_IN_MEAN);
-        let is_flooded = self.queued > 0 && FILLED * arrived > self.limit;
-        let queue = self.delays.read(now, is_flooded);
-        // The line always has its minimum, so a lone server that sends less is held up elsewhere.
-        let is_slow = arrived < FILLED * self.range.min.bits() as f64;
-        let standing = queue.filter(|queue| queue.delay >= QUEUED);
+        // The line always has its minimum, so less than that is held up elsewhere.
+        let is_slow = arrived < FILLED * self.bounds().min.bits() as f64;
+        let standing = signs.queue.filter(|queue| queue.delay >= self.threshold());
         let lone = standing.filter(|queue| queue.lone_server.is_some());
         if lone.is_none() {
             self.held_up = (0, 0.0);
         }
-        let is_elsewhere = lone.is_some_and(|queue| self.is_elsewhere(queue, arrived, is_slow, now));
-        match standing.filter(|_| !is_elsewhere) {
-            Some(queue) => {
-                if self.queued == 0 {
-                    (self.in_vain, self.uncut) = (0, self.limit);
-                }
-                self.queued = self.queued.saturating_add(1);
-                let is_cut = self.queued > READINGS_TO_CUT
-                    && self.capacity.is_some_and(|capacity| self.limit < FILLED * capacity);
-                let is_in_vain = is_slow || (is_cut && !is_flooded);
-                self.in_vain += u32::from(is_in_vain);
-                if self.in_vain >= 2 * READINGS_IN_VAIN {
-                    self.delays.dismiss(queue, now);
-                    self.queued = 0;
-                    self.go_back_to(self.uncut);
-                } else if self.queued >= READINGS_TO_CUT {
-                    self.cut(queue.delay, is_in_vain && self.in_vain == READINGS_IN_VAIN);
-                    self.provisional.note_cut(queue, self.uncut, AFTER_CUT * arrived);
-                }
-            }
-            None => match (std::mem::take(&mut self.queued), self.capacity) {
-                (READINGS_TO_CUT.., Some(capacity)) => self.resume(capacity),
-                _ => match self.provisional.lift(queue, self.limit) {
-                    Some(limit) => self.go_back_to(limit),
-                    None => self.rise(queue),
-                },
-            },
+        let dismissed = lone.filter(|_| self.is_elsewhere(arrived, is_slow));
+        let standing = standing.filter(|_| !is_slow && dismissed.is_none());
+        self.faint = standing.map_or_else(Default::default, |queue| {
+            (self.faint.0 + 1, self.faint.1.saturating_add(queue.delay))
+        });
+        self.unfilled = if standing.is_some() { Duration::ZERO } else { self.unfilled + signs.time };
+        match (standing, self.queued, self.capacity) {
+            (Some(queue), ..) => return self.drain(queue, arrived),
+            (None, READINGS_TO_CUT.., Some(capacity)) => self.resume(capacity),
+            (None, ..) => self.cruise(signs, arrived, is_slow),
         }
-        queue.map(|queue| queue.delay)
+        self.queued = 0;
+        dismissed
     }
 
-    /// Returns whether a queue that only one server shows is at that server's end, and not on the line. Once other
+    /// Takes a reading with a standing queue, and returns that queue if no cut has drained it.
+    fn drain(&mut self, queue: Queue, arrived: f64) -> Option<Queue> {
+        if self.queued == 0 {
+            (self.in_vain, self.uncut) = (0, self.limit);
+        }
+        let is_faint = self.faint.0 <= READINGS_TO_CUT || self.faint.1 < DEEP_EVIDENCE;
+        if self.queued == READINGS_TO_CUT - 1 && arrived < DEEP * self.limit && is_faint {
+            return None;
+        }
+        self.queued = self.queued.saturating_add(1);
+        let is_cut = self.queued > READINGS_TO_CUT
+            && self.capacity.is_some_and(|capacity| self.limit < FILLED * capacity);
+        let is_in_vain = is_cut && !self.is_flooded();
+        self.in_vain += u32::from(is_in_vain);
+        if self.in_vain >= 2 * READINGS_IN_VAIN {
+            self.queued = 0;
+            self.go_back_to(self.uncut);
+            return Some(queue);
+        }
+        if self.queued >= READINGS_TO_CUT {
+            self.cut(queue.delay, is_in_vain && self.in_vain == READINGS_IN_VAIN);
+            self.provisional.note_cut(queue, self.uncut, AFTER_CUT * arrived);
+        }
+        None
+    }
+
+    /// Takes a reading with no standing queue, when no cut is under way.
+    fn cruise(&mut self, signs: &Signs, arrived: f64, is_slow: bool) {
+        let is_settled = AFTER_LOSSES * arrived <= self.limit;
+        match self.losses.observe(signs.is_losing && !is_slow, is_settled, self.limit) {
+            Some(Verdict::Cut) => {
+                let (uncut, capacity) = (self.limit, self.best_mean(READINGS_AT_LOSS).min(self.limit));
+                self.find(capacity, uncut);
+                self.set(AFTER_LOSSES * capacity);
+                signs.queue.into_iter().for_each(|queue| self.provisional.note_cut(queue, uncut, self.limit));
+            }
+            Some(Verdict::Undo(limit)) => self.go_back_to(limit),
+            None => match self.provisional.lift(signs.queue, self.limit) {
+                Some(limit) => self.go_back_to(limit),
+                None if self.unfilled >= RELAX => self.relax(),
+                None => {}
+            },
+        }
+        if arrived.max(self.mean(0, 1)) >= FILLED * self.limit {
+            self.unfilled = Duration::ZERO;
+            self.rise(signs.queue, arrived);
+        }
+    }
+
+    /// Returns whether a queue that only one server shows has turned out to be at that server's end, and not on the line. Once other
     /// downloads join, that server must be dismissed: while its queue counts, their connections never see the line
     /// without one, and so their delays are never used.
-    fn is_elsewhere(&mut self, queue: Queue, arrived: f64, is_slow: bool, now: Duration) -> bool {
+    fn is_elsewhere(&mut self, arrived: f64, is_slow: bool) -> bool {
         let (readings, rate) = self.held_up;
         if readings < READINGS_IN_VAIN {
             self.held_up = if is_slow { (readings + 1, arrived) } else { (0, 0.0) };
         } else if arrived > DISPROOF * rate {
-            self.delays.dismiss(queue, now);
             self.held_up = (0, 0.0);
             return true;
         }
-        is_slow
+        false
     }
 
     /// Estimates the capacity from what has arrived, and sets the limit below it. `is_anew` discards the earlier
@@ -206,11 +304,21 @@ impl Autorate {
 
     /// Ends a cut once the queue has drained: the limit returns to just under the best recent rate.
     fn resume(&mut self, capacity: f64) {
-        let means = (0..=self.readings.len().saturating_sub(READINGS_IN_MEAN))
-            .map(|newer| self.mean(newer, READINGS_IN_MEAN));
-        let capacity = means.fold(capacity, f64::max);
-        self.capacity = Some(capacity);
+        let capacity = capacity.max(self.best_mean(READINGS_KEPT));
+        self.find(capacity, self.uncut);
         self.set(AFTER_CUT * capacity);
+    }
+
+    /// Takes the capacity that a cut from `uncut` has found. It becomes the usual one if the limit has climbed into
+    /// it from the last, which no jitter beside a steady stream would bring about.
+    fn find(&mut self, capacity: f64, uncut: f64) {
+        let agrees = |other: f64| (capacity / other - 1.0).abs() < AGREEMENT;
+        let last = self.found.replace(capacity);
+        self.is_restless = last.is_some_and(|last| !agrees(last));
+        if last.is_some_and(agrees) && uncut < DISPROOF * capacity && !self.provisional.is_pending() {
+            self.usual = Some(capacity);
+        }
+        self.capacity = Some(capacity);
     }
 
     fn go_back_to(&mut self, limit: f64) {
@@ -218,16 +326,29 @@ impl Autorate {
         self.set(limit);
     }
 
-    /// Raises the limit if the home fills it. The step shrinks as the delay nears that of a standing queue.
-    fn rise(&mut self, queue: Option<Queue>) {
-        let arrived = self.mean(0, READINGS_IN_MEAN);
-        if arrived.max(self.mean(0, 1)) >= FILLED * self.limit {
-            self.provisional.note_fill(queue);
-            let delay = queue.map_or(Duration::ZERO, |queue| queue.delay);
-            // More than the last capacity, with no queue, proves that the line has grown.
-            let beyond = self.capacity.map_or(f64::MAX, |capacity| arrived / capacity.max(1.0) - 1.0);
-            let caution = (1.0 - delay.div_duration_f64(QUEUED)).max(0.0);
-            self.set(self.limit * (1.0 + (beyond / 2.0).clamp(STEPS.0, STEPS.1) * caution));
+    /// Lifts the limit of `auto` to the usual rate, or takes it away if none is known.
+    fn relax(&mut self) {
+        let usual = self.usual.map_or(f64::MAX, |usual| AFTER_CUT * usual);
+        if self.range == Range::AUTO && self.limit < usual {
+            (self.capacity, self.losses) = (self.usual, Losses::default());
+            self.set(usual);
         }
+    }
+
+    /// Raises a limit that the home fills. The step shrinks as the delay nears that of a standing queue.
+    fn rise(&mut self, queue: Option<Queue>, arrived: f64) {
+        self.provisional.note_fill(queue);
+        if self.losses.is_dwelling() {
+            return;
+        }
+        // More than the last capacity, with no queue, proves that the line has grown.
+        let beyond = self.capacity.map_or(f64::MAX, |capacity| arrived / capacity.max(1.0) - 1.0);
+        if beyond > AFTER_LOSSES.sqrt() - 1.0 {
+            self.losses.note_climb();
+        }
+        let delay = queue.map_or(Duration::ZERO, |queue| queue.delay);
+        let caution = (1.0 - delay.div_duration_f64(self.threshold())).max(0.0);
+        let least = if self.is_restless { RESTLESS_STEP } else { STEPS.0 };
+        self.set(self.limit * (1.0 + (beyond / 2.0).clamp(least, STEPS.1) * caution));
     }
 }

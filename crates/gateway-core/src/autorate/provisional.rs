@@ -6,7 +6,7 @@
 
 use gateway_common::maps::Address;
 
-use super::delay::Queue;
+use crate::line::Queue;
 
 /// If this many times as much can arrive as a server with a queue sent, that server had not filled the line. A
 /// lower factor would mistake the usual swings of the rate for proof; a higher one leaves more wrong cuts in place.
@@ -35,6 +35,10 @@ impl ProvisionalCut {
         let is_deep = DISPROOF * after < before;
         let newcomer = queue.lone_server.filter(|server| is_deep && self.filler != Some(*server));
         (self.cut, self.others_heard) = (earlier.or(newcomer.map(|server| (server, before))), 0);
+    }
+
+    pub(super) fn is_pending(&self) -> bool {
+        self.cut.is_some()
     }
 
     /// Takes a reading with no standing queue. Returns the limit to go back to, if that is due.

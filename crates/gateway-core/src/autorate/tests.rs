@@ -1,9 +1,10 @@
 //! Tests autorate in virtual time, on a line whose traffic is modelled as a fluid.
 
-use gateway_common::maps::Address;
+use gateway_common::maps::{Address, Arrival, Direction};
 use proptest::prelude::*;
 
 use super::*;
+use crate::line::{Context, Gauge, LineReading};
 
 const STEP: Duration = Duration::from_millis(10);
 const BUFFER: f64 = 0.5;
@@ -24,8 +25,44 @@ const SILENT: Server = Server { demand: 0.0, ticks: 0.0, ..GREEDY };
 const SLOW: Server =
     Server { demand: 2.0, elsewhere: |time| 0.02 + (time % 40.0 * 0.1).min(0.4), ticks: 1e3 };
 
-struct Line {
+/// Autorate on the download, with the gauge that feeds it.
+struct Steering {
     autorate: Autorate,
+    gauge: Gauge,
+    reading: LineReading,
+}
+
+impl Steering {
+    fn new(range: Range) -> Self {
+        let mut steering = Self {
+            autorate: Autorate::new(range, None),
+            gauge: Gauge::default(),
+            reading: LineReading::default(),
+        };
+        steering.observe(0, Duration::ZERO);
+        steering
+    }
+
+    fn observe(&mut self, bytes: u64, now: Duration) {
+        self.reading.carried.down.bytes += bytes;
+        let reading =
+            LineReading { arrivals: std::mem::take(&mut self.reading.arrivals), ..self.reading.clone() };
+        let context = Context { full_rate: None, is_helpless: self.autorate.is_flooded() };
+        let signs = self.gauge.read(
+            reading,
+            Default::default(),
+            gateway_common::maps::PerDirection::from_fn(|_| context),
+            now,
+        );
+        self.autorate
+            .observe(&signs.down)
+            .into_iter()
+            .for_each(|queue| self.gauge.dismiss(Direction::Down, queue, now));
+    }
+}
+
+struct Line {
+    steering: Steering,
     now: Duration,
     /// What the line can carry, in Mbit/s.
     capacity: f64,
@@ -51,9 +88,9 @@ fn range(min: u64, max: u64) -> Range {
 
 impl Line {
     fn new(capacity: f64, rtt_ms: usize, servers: &[Server]) -> Self {
-        let (autorate, on_the_way) = (Autorate::new(range(5, 60)), vec![5.0; rtt_ms / 10].into());
+        let (steering, on_the_way) = (Steering::new(range(5, 60)), vec![5.0; rtt_ms / 10].into());
         Self {
-            autorate,
+            steering,
             now: Duration::ZERO,
             capacity,
             flood: 0.0,
@@ -64,7 +101,7 @@ impl Line {
     }
 
     fn limit(&self) -> f64 {
-        self.autorate.limit().bits() as f64 / 1e6
+        self.steering.autorate.limit().bits() as f64 / 1e6
     }
 
     fn step(&mut self) -> f64 {
@@ -84,7 +121,7 @@ impl Line {
             let left = time - self.queue / self.capacity - (server.elsewhere)(time);
             // Each clock wraps within the first minute.
             let stamp = ((left - 20.0) * server.ticks) as i64 as u32;
-            self.autorate.add_arrival(Arrival {
+            self.steering.reading.arrivals.push(Arrival {
                 at: self.now.as_nanos() as u64,
                 server: Address::v4(number),
                 connection: 0,
@@ -98,7 +135,7 @@ impl Line {
         let (mut total, mut delays, mut lowest_limit) = (0.0, Vec::new(), self.limit());
         for _ in 0..seconds * 10 {
             let carried: f64 = (0..10).map(|_| self.step()).sum();
-            self.autorate.observe((carried * 1e6 / 8.0) as u64, TICK, self.now);
+            self.steering.observe((carried * 1e6 / 8.0) as u64, self.now);
             (total, lowest_limit) = (total + carried, lowest_limit.min(self.limit()));
             delays.push(self.queue / self.capacity * 1e3);
         }
@@ -149,7 +186,7 @@ fn a_hiccup_costs_under_a_second() {
     line.capacity = 25.0;
     for _ in 0..3 {
         let carried: f64 = (0..10).map(|_| line.step()).sum();
-        line.autorate.observe((carried * 1e6 / 8.0) as u64, TICK, line.now);
+        line.steering.observe((carried * 1e6 / 8.0) as u64, line.now);
     }
     assert!(line.limit() < 25.0);
     line.capacity = 40.0;
@@ -264,11 +301,11 @@ fn the_queue_is_still_seen_after_a_long_flood() {
 #[test]
 fn a_connection_that_opens_into_the_queue_cannot_hide_it() {
     let mut line = Line::new(40.0, 40, &[GREEDY]);
-    line.autorate.set_range(range(60, 60));
+    line.steering.autorate.set_range(range(60, 60), None);
     line.run(8);
     line.servers.push(GREEDY);
     assert!(line.run(5).delay_p95_ms > 400.0);
-    line.autorate.set_range(range(5, 60));
+    line.steering.autorate.set_range(range(5, 60), None);
     line.run(3);
     line.assert_well_used(20, 20.0);
 }
@@ -297,13 +334,14 @@ proptest! {
     fn whatever_it_hears_it_keeps_to_its_range(
         readings in prop::collection::vec((0..1_u64 << 40, 0..2_000_u64, prop::collection::vec((0..400_u32, any::<u32>()), 0..20)), 1..200),
     ) {
-        let (mut autorate, mut now) = (Autorate::new(range(5, 60)), Duration::ZERO);
+        let (mut steering, mut now) = (Steering::new(range(5, 60)), Duration::ZERO);
         for (bytes, millis, arrivals) in readings {
             now += Duration::from_millis(millis);
             for (server, stamp) in arrivals {
-                autorate.add_arrival(Arrival { at: now.as_nanos() as u64, server: Address::v4(server), connection: 0, stamp: stamp >> (server % 32) });
+                steering.reading.arrivals.push(Arrival { at: now.as_nanos() as u64, server: Address::v4(server), connection: 0, stamp: stamp >> (server % 32) });
             }
-            autorate.observe(bytes >> (millis % 40), Duration::from_millis(millis), now);
+            steering.observe(bytes >> (millis % 40), now);
+            let autorate = &steering.autorate;
             prop_assert!((autorate.range().min..=autorate.range().max).contains(&autorate.limit()));
         }
     }

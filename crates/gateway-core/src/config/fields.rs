@@ -4,7 +4,8 @@ use ownband_units::Rate;
 
 use super::{
     document::{Fault, Fields, Node},
-    values::{Cap, Download, Range, Share},
+    line::{DownloadSetting, UploadLimit},
+    values::{Cap, Range, Share},
 };
 
 /// The longest name of a device or an app. It holds any DNS label, and still fits one line of a table.
@@ -19,11 +20,14 @@ pub fn bounded<'a>(fields: &Fields<'a>, key: &str, most: usize) -> Result<&'a [N
     }
 }
 
-/// Reads one rate, or the `min` and `max` that autorate keeps the limit between.
+/// Reads one rate, or the `min` and `max` that autorate keeps the limit between. The line's limits may be `auto`.
 pub fn range(node: &Node, key: &str) -> Result<Range, Fault> {
     if !node.is_map() {
-        let rate = if key == "download" { node.parse::<Download>(key)?.0 } else { node.parse(key)? };
-        return Ok(rate.into());
+        return Ok(match key {
+            "download" => node.parse::<DownloadSetting>(key)?.0,
+            "upload" => node.parse::<UploadLimit>(key)?.0,
+            _ => node.parse::<Rate>(key)?.into(),
+        });
     }
     let example = "{min: 10mbit, max: 80mbit}";
     let bounds = node.fields(&["min", "max"], example)?;

@@ -31,6 +31,11 @@ pub struct Ledger {
 
 pub fn ledger(node: &Node, download: Range, warnings: &mut Vec<String>) -> Result<Ledger, Fault> {
     let fields = node.fields(KEYS, EXAMPLE)?;
+    if download == Range::AUTO {
+        return Err(
+            node.fault("with a `ledger`, `download` must give your plan's rate, as in `download: 50mbit`")
+        );
+    }
     let missing = |key: &str| node.fault(format!("`ledger` needs a `{key}`, as in `{EXAMPLE}`"));
     let url: Url = fields.parse("url")?.ok_or_else(|| missing("url"))?;
     if !url.is_secure {

@@ -8,7 +8,9 @@ mod error;
 mod fields;
 mod framing;
 mod hours;
+mod https;
 mod ledger;
+mod line;
 mod matchers;
 mod model;
 mod schema;
@@ -16,6 +18,7 @@ mod schema;
 mod suggestion_tests;
 #[cfg(test)]
 mod tests;
+mod uci;
 mod values;
 
 pub use apps::{App, UNKNOWN_APP, catalogue};
@@ -24,8 +27,10 @@ pub use error::Error;
 pub use fields::MAX_LABEL_CHARS;
 pub use framing::{Cells, Framing};
 pub use hours::Hours;
+pub use https::Https;
 pub use ledger::{Ledger, MAX_IMPORTANT};
-pub use model::{Config, Device, Overrides};
+pub use line::{DownloadSetting, Layer, Mode, Origin, Origins, UploadLimit, UploadSetting};
+pub use model::{Config, Device, Layers, Overrides};
 pub use ownband_units::{Interval, Rate};
 pub use schema::{MAX_DEVICES, STATE_DIR};
 pub use values::{

@@ -9,15 +9,24 @@ use ownband_units::Rate;
 use super::{
     apps::App,
     framing::Framing,
+    https::Https,
     ledger::Ledger,
+    line::{Layer, Mode, Origins},
     values::{Hook, InterfaceName, MacAddress, Priorities, Range, Share},
 };
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
+    /// The LANs' names, which may include `auto`.
     pub lan: Vec<InterfaceName>,
     pub download: Range,
-    pub upload: Option<Rate>,
+    pub upload: Option<Range>,
+    pub mode: Mode,
+    /// Where those four come from.
+    pub origins: Origins,
+    /// Whether the delay to the ISP's first hop may be measured by ICMP.
+    pub probe: bool,
+    pub https: Https,
     /// Whether TCP goes through the proxy, where that can run.
     pub proxy: bool,
     /// The addresses that the page is served on. `None` stands for loopback and the LAN interfaces.
@@ -60,6 +69,16 @@ pub struct Overrides {
     pub download: Option<Rate>,
     pub upload: Option<Rate>,
     pub listen: Vec<SocketAddr>,
+}
+
+/// All that is laid over the config file, and the default for its `state_dir`.
+#[derive(Clone, Debug, Default)]
+pub struct Layers {
+    pub uci: Layer,
+    pub flags: Layer,
+    /// The command line's addresses, which replace the file's.
+    pub listen: Vec<SocketAddr>,
+    pub state_dir: PathBuf,
 }
 
 impl<'a> From<&'a Config> for Cow<'a, Config> {

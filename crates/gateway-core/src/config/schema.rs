@@ -7,14 +7,16 @@ use ownband_units::{Interval, Size};
 
 use super::{
     apps::{apps, catalogue, category},
-    document::{self, Fault, Node},
+    document::{self, Fault, Fields, Node},
     encoding,
     error::Error,
     fields::{bounded, label, range, share},
+    https::https,
     ledger::ledger,
+    line::{DownloadSetting, Layer, Origin, Origins, UploadSetting},
     matchers::Network,
-    model::{Config, Device, Overrides},
-    values::{Cap, Count, InterfaceName, ListenAddress, Range, Share, Switch},
+    model::{Config, Device, Layers, Overrides},
+    values::{Count, InterfaceName, ListenAddress, Share, Switch},
 };
 
 const KEYS: &[&str] = &[
@@ -22,9 +24,12 @@ const KEYS: &[&str] = &[
     "lan",
     "download",
     "upload",
+    "mode",
+    "probe",
     "proxy",
     "overhead",
     "listen",
+    "https",
     "state_dir",
     "max_connections",
     "socket_memory",
@@ -46,7 +51,7 @@ const VERSION: u32 = 1;
 /// The default for `state_dir`, unless the service manager names another.
 pub const STATE_DIR: &str = "/etc/ownband/state";
 /// The most interfaces under `lan`. It is half of the kernel's map, so a reload can replace them all.
-const MAX_LANS: usize = 16;
+pub(super) const MAX_LANS: usize = 16;
 /// The most entries under `listen`, and under `hostnames`. A home needs a few, and each address costs a listening
 /// socket.
 const MAX_LISTEN: usize = 16;
@@ -68,38 +73,65 @@ impl Config {
         overrides: &Overrides,
         state_dir: &Path,
     ) -> Result<Self, Error> {
-        document::read(&encoding::decode(bytes)?, |root| config(root, overrides, state_dir))
+        let (flags, listen, state_dir) = (overrides.into(), overrides.listen.clone(), state_dir.to_owned());
+        Self::parse_under(bytes, &Layers { uci: Layer::default(), flags, listen, state_dir })
+    }
+
+    /// Parses a config, and lays the settings of UCI and of the command line over it.
+    pub fn parse_under(bytes: &[u8], layers: &Layers) -> Result<Self, Error> {
+        document::read(&encoding::decode(bytes)?, |root| config(root, layers))
     }
 }
 
-fn config(root: &Node, overrides: &Overrides, state_dir: &Path) -> Result<Config, Fault> {
+/// Returns the settings of the line that are in force, and where each comes from.
+fn line(fields: &Fields<'_>, layers: &Layers) -> Result<(Layer, Origins), Fault> {
+    let lan = bounded(fields, "lan", MAX_LANS)?.iter().map(|item| item.parse("lan"));
+    let limit = |key| fields.get(key).map(|node| range(node, key)).transpose();
+    let file = Layer {
+        lan: Some(lan.collect::<Result<Vec<InterfaceName>, _>>()?).filter(|lan| !lan.is_empty()),
+        mode: fields.parse("mode")?,
+        download: limit("download")?.map(DownloadSetting),
+        upload: limit("upload")?.map(|range| UploadSetting(Some(range))),
+    };
+    let (mut line, mut origins) = (Layer::default(), Origins::default());
+    for (layer, origin) in
+        [(&file, Origin::Config), (&layers.uci, Origin::Uci), (&layers.flags, Origin::Flag)]
+    {
+        line.cover(layer, origin, &mut origins);
+    }
+    Ok((line, origins))
+}
+
+fn config(root: &Node, layers: &Layers) -> Result<Config, Fault> {
     check_version(root)?;
     let fields = root.fields(KEYS, "download: 50mbit")?;
     let mut warnings = Vec::new();
 
-    let lan = bounded(&fields, "lan", MAX_LANS)?.iter().map(|item| item.parse("lan"));
-    let lan: Vec<InterfaceName> = distinct(&overrides.lan, lan.collect::<Result<_, _>>()?);
-    let download = fields.get("download").map(|node| range(node, "download")).transpose()?;
+    let (line, origins) = line(&fields, layers)?;
     let listen = bounded(&fields, "listen", MAX_LISTEN)?
         .iter()
         .map(|item| Ok(item.parse::<ListenAddress>("listen")?.0));
-    let listen: Vec<SocketAddr> = distinct(&overrides.listen, listen.collect::<Result<_, _>>()?);
+    let listen: Vec<SocketAddr> = distinct(&layers.listen, listen.collect::<Result<_, _>>()?);
     let local_networks = bounded(&fields, "local_networks", MAX_LOCAL_NETWORKS)?.iter();
-    if lan.is_empty() {
-        return Err(Fault::general(
-            "`lan` is missing; add the router's LAN interface, as in `lan: [br-lan]`",
-        ));
-    }
-    let download = overrides.download.map(Range::from).or(download).ok_or_else(|| {
+    let lan = line.lan.ok_or_else(|| {
         Fault::general(
-            "`download` is missing; add a rate a little under your line's, as in `download: 50mbit`",
+            "`lan` is missing; add the router's LAN interface, as in `lan: [br-lan]`, or `lan: auto`",
+        )
+    })?;
+    let DownloadSetting(download) = line.download.ok_or_else(|| {
+        Fault::general(
+            "`download` is missing; add a rate a little under your line's, as in `download: 50mbit`, or `download: auto`",
         )
     })?;
 
     Ok(Config {
-        lan,
+        lan: distinct(&lan, Vec::new()),
         download,
-        upload: overrides.upload.or(fields.parse::<Cap>("upload")?.map(|cap| cap.0)),
+        upload: line.upload.and_then(|upload| upload.0),
+        mode: line.mode.unwrap_or_default(),
+        origins,
+        probe: fields.parse::<Switch>("probe")?.is_none_or(|switch| switch.0),
+        https: fields.get("https").map(https).transpose()?.unwrap_or_default(),
         proxy: fields.parse::<Switch>("proxy")?.is_none_or(|switch| switch.0),
         listen: (!listen.is_empty()).then_some(listen),
         overhead: fields.parse("overhead")?.unwrap_or_default(),
@@ -113,7 +145,7 @@ fn config(root: &Node, overrides: &Overrides, state_dir: &Path) -> Result<Config
             .collect::<Result<_, _>>()?,
         hook: fields.parse("hook")?.unwrap_or_default(),
         lease_file: fields.path("lease_file")?,
-        state_dir: fields.path("state_dir")?.unwrap_or_else(|| state_dir.to_owned()),
+        state_dir: fields.path("state_dir")?.unwrap_or_else(|| layers.state_dir.clone()),
         history: fields.parse::<Switch>("history")?.is_none_or(|switch| switch.0),
         hostnames: bounded(&fields, "hostnames", MAX_LISTEN)?
             .iter()

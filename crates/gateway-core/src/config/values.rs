@@ -12,6 +12,9 @@ use ownband_units::{Quantity, Rate};
 /// The port of the page, `/metrics` and `/healthz`, unless `listen` gives another.
 pub const DEFAULT_PORT: u16 = 9470;
 
+/// The word that leaves `lan`, `download` or `upload` to Ownband.
+pub(super) const AUTO: &str = "auto";
+
 /// Parses a rate. If the text is a way of saying "no limit", the error gets this advice.
 fn rate_or_advice(text: &str, advice: &str) -> Result<Rate, String> {
     let is_zero =
@@ -52,6 +55,9 @@ pub struct Range {
 }
 
 impl Range {
+    /// What `auto` stands for: no bounds at all.
+    pub const AUTO: Self = Self { min: Rate::MIN, max: Rate::MAX };
+
     /// Whether autorate has any choice.
     pub fn is_variable(self) -> bool {
         self.min < self.max
@@ -71,7 +77,11 @@ impl From<Rate> for Range {
 
 impl fmt::Display for Range {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.is_variable() { write!(f, "{} to {}", self.min, self.max) } else { self.max.fmt(f) }
+        match *self {
+            Self::AUTO => f.write_str(AUTO),
+            Self { min, max } if min < max => write!(f, "{min} to {max}"),
+            Self { max, .. } => max.fmt(f),
+        }
     }
 }
 
@@ -200,6 +210,11 @@ pub struct InterfaceName(String);
 impl InterfaceName {
     pub fn as_str(&self) -> &str {
         &self.0
+    }
+
+    /// Whether this is no name, but the word that stands for all the home's networks.
+    pub fn is_auto(&self) -> bool {
+        self.0.eq_ignore_ascii_case(AUTO)
     }
 }
 

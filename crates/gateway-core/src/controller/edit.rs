@@ -36,6 +36,9 @@ pub fn apply(edit: Edit, policy: &Policy, config: &Config, now: Time) -> Result<
                 First { device, seconds, until: now.unix + i64::from(seconds) }
             });
         }
+        Edit::Line(change) => {
+            choices.line = choices.line.after(change, config).map_err(Rejection::Invalid)?
+        }
         Edit::Recording(is_on) => choices.history = is_on.filter(|is_on| *is_on != config.history),
         Edit::Important(hours) => choices.important = hours,
     }

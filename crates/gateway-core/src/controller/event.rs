@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use gateway_common::maps::Arrival;
 use jiff::tz::TimeZone;
 
 use crate::{
@@ -11,6 +10,7 @@ use crate::{
     config::Config,
     coverage::{Counters, Layout, Offloading},
     credits::GrantState,
+    line::{LineReading, Record},
 };
 
 /// The router's two clocks.
@@ -30,14 +30,11 @@ pub struct Setup {
     pub zone: TimeZone,
 }
 
-/// What has come over the line, for autorate.
+/// What the controller needs of the files in `state_dir`.
 #[derive(Clone, Debug, Default)]
-pub struct LineReading {
-    /// The IP bytes and the packets that have been downloaded since the start.
-    pub bytes: u64,
-    pub packets: u64,
-    /// The TCP timestamps that the kernel has sampled since the last reading.
-    pub arrivals: Vec<Arrival>,
+pub struct Saved {
+    pub choices: Choices,
+    pub line: Record,
 }
 
 #[derive(Debug)]
@@ -47,13 +44,17 @@ pub enum Event {
     /// A reload is over. After an error, the earlier config holds again. This event comes without a `Reload` before
     /// it if the file was not valid.
     ReloadEnded(Result<(), String>),
-    /// The household's choices were read from a new `state_dir`.
-    ChoicesLoaded(Choices),
+    /// The files were read from a new `state_dir`.
+    StateLoaded(Box<Saved>),
+    /// The household has erased the history.
+    HistoryErased,
+    /// The router's CPU has been short for this long.
+    ShortOfCpu(Duration),
     /// The household changed a setting on the page.
     Edit(Edit),
     /// The credit agent reports what the home was granted for the running slot.
     Grant(GrantState),
-    /// The line was read for autorate. Send this at
+    /// The line was read. Send this at
     /// [`Controller::next_line_reading`](super::Controller::next_line_reading).
     Line(LineReading),
     /// An interface, an address or a route has come or gone.

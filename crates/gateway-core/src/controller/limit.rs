@@ -1,99 +1,76 @@
-//! The download limit: the range that the config and the grant allow, and where in it autorate puts it.
-
-use std::time::Duration;
+//! One direction's limit: the range that the settings and the grant allow, and where in it autorate puts it.
 
 use ownband_units::Rate;
 
-use super::event::LineReading;
 use crate::{
-    autorate::{Autorate, TICK},
-    config::{Config, Framing, Range},
+    autorate::Autorate,
+    config::{Config, Range},
     credits::GrantState,
+    line::{Queue, Signs},
 };
 
-/// To spare an idle router's CPU, the line is read less often once it has been nearly idle for this long. A shorter
-/// time would slow autorate down in the pauses of ordinary use.
-const QUIET: Duration = Duration::from_secs(3);
-/// The time between readings of an idle line. The kernel's queue of timestamps holds half a second's worth, so none
-/// is lost.
-const QUIET_TICK: Duration = Duration::from_millis(400);
 /// The limit in force follows autorate's only once they differ by one part in this many, since each change of the
 /// queues takes several system calls. A coarser step would hide autorate's slow rise.
 const LEAST_MOVE: u64 = 100;
+/// With `auto`, the queues are built for limits down to this part of the present one. A lower limit rebuilds them,
+/// which drops what they hold; queues for any limit would split every aggregate, which costs a fast line much CPU.
+const ROOM_BELOW: u64 = 4;
+/// They are widened, which drops nothing, once the limit is this many times what they were built for.
+const ROOM_ABOVE: u64 = 12;
 
 #[derive(Clone, Debug)]
 pub struct Limit {
     /// The limit in force. It follows autorate's in steps of over 1%, or to a bound of the range.
     pub rate: Rate,
-    /// The bufferbloat that the last reading showed, if any server could tell.
-    pub queue_delay: Option<Duration>,
-    /// When the line is next read, or `None` if the limit is fixed.
-    pub next_reading: Option<Duration>,
-    autorate: Autorate,
-    last: LineReading,
-    last_at: Duration,
-    busy_at: Duration,
+    /// The lowest limit that the queues must be ready for.
+    pub least: Rate,
+    pub autorate: Autorate,
 }
 
-/// Returns the bounds of the download limit under this config and grant.
-pub fn range(config: &Config, grant: GrantState) -> Range {
+/// Returns the bounds of the download limit under this setting, config and grant.
+pub fn range(download: Range, config: &Config, grant: GrantState) -> Range {
     match (&config.ledger, grant) {
         (Some(ledger), GrantState::Granted(granted)) => {
-            let min = Rate::from_bits(granted.units()).clamp(ledger.floor, config.download.max);
-            Range { min, max: if ledger.is_strict { min } else { config.download.max } }
+            let min = Rate::from_bits(granted.units()).clamp(ledger.floor, download.max);
+            Range { min, max: if ledger.is_strict { min } else { download.max } }
         }
         (Some(ledger), GrantState::Fallback) => ledger.fallback,
-        _ => config.download,
+        _ => download,
     }
 }
 
 impl Limit {
-    /// Starts the limit at the bottom of its range, which cannot cause bufferbloat.
-    pub fn new(range: Range, now: Duration) -> Self {
-        Self {
-            rate: range.min,
-            queue_delay: None,
-            next_reading: None,
-            autorate: Autorate::new(range),
-            last: LineReading::default(),
-            last_at: now,
-            busy_at: Duration::ZERO,
-        }
+    /// `usual` is the line's capacity in bits a second, if that is remembered.
+    pub fn new(range: Range, usual: Option<u64>) -> Self {
+        let autorate = Autorate::new(range, usual);
+        let mut limit = Self { rate: range.min, least: Rate::MAX, autorate };
+        limit.take_autorates();
+        limit
     }
 
-    pub fn range(&self) -> Range {
-        self.autorate.range()
+    pub fn set_range(&mut self, range: Range, usual: Option<u64>) {
+        self.autorate.set_range(range, usual);
+        self.take_autorates();
     }
 
-    /// Sets the limit's bounds. `reads_line` is whether autorate can move the limit under any grant, and so needs
-    /// readings.
-    pub fn set_range(&mut self, range: Range, reads_line: bool, now: Duration) {
-        self.autorate.set_range(range);
+    fn take_autorates(&mut self) {
         self.rate = self.autorate.limit();
-        self.next_reading = reads_line.then(|| self.next_reading.unwrap_or(now));
-        self.queue_delay = self.queue_delay.filter(|_| reads_line);
+        if self.autorate.range() != Range::AUTO {
+            self.least = self.autorate.range().min;
+        } else if self.rate < self.least || self.rate.bits() / ROOM_ABOVE > self.least.bits() {
+            self.least = Rate::from_bits(self.rate.bits() / ROOM_BELOW);
+        }
     }
 
-    /// Passes a reading to autorate, and moves the limit.
-    pub fn read_line(&mut self, mut reading: LineReading, framing: Framing, now: Duration) {
-        let bytes = reading.bytes.saturating_sub(self.last.bytes);
-        let packets = reading.packets.saturating_sub(self.last.packets);
-        std::mem::take(&mut reading.arrivals)
-            .into_iter()
-            .for_each(|arrival| self.autorate.add_arrival(arrival));
-        self.queue_delay = self.autorate.observe(framing.of_packets(bytes, packets), now - self.last_at, now);
-        (self.last, self.last_at) = (reading, now);
-
-        let (wanted, range) = (self.autorate.limit(), self.range());
-        if bytes > range.min.bytes_in(TICK) / 4 {
-            self.busy_at = now;
-        }
-        let wait = if now < self.busy_at + QUIET { TICK } else { QUIET_TICK };
-        self.next_reading = self.next_reading.map(|_| now + wait);
-        let is_at_bound = wanted == range.min || wanted == range.max;
+    /// Passes a reading to autorate, and moves the limit. Returns a queue that is not on the home's line.
+    pub fn follow(&mut self, signs: &Signs) -> Option<Queue> {
+        let dismissed = self.autorate.observe(signs);
+        let (wanted, bounds) = (self.autorate.limit(), self.autorate.bounds());
+        let is_at_bound = wanted == bounds.min || wanted == bounds.max;
         if is_at_bound || wanted.bits().abs_diff(self.rate.bits()) > self.rate.bits() / LEAST_MOVE {
-            self.rate = wanted;
+            self.take_autorates();
         }
+        dismissed
     }
 }
 
@@ -122,7 +99,7 @@ mod tests {
                 "lan: a\ndownload: 50mbit\nledger: {{url: 'https://a.example', token_file: t, {keys}}}"
             );
             let config = Config::parse(text.as_bytes(), &Overrides::default()).unwrap();
-            let range = range(&config, standing);
+            let range = range(config.download, &config, standing);
             assert_eq!(range.to_string(), expected, "{keys} {standing:?}");
             assert!(range.min >= config.least_download());
         }

@@ -8,6 +8,7 @@
 mod edit;
 mod event;
 mod limit;
+mod line;
 mod plan;
 #[cfg(test)]
 mod simulation;
@@ -15,19 +16,25 @@ mod simulation;
 use std::{sync::Arc, time::Duration};
 
 use anyhow::Result;
-pub use event::{Event, LineReading, Rejection, Setup, Time};
-use gateway_common::maps::PerDirection;
+pub use event::{Event, Rejection, Saved, Setup, Time};
+use gateway_common::maps::{Direction, PerDirection};
 use jiff::tz::TimeZone;
 pub use plan::{Action, AgentSettings, Interfaces, Plan, ProxySettings, StateSettings};
 
-use self::{limit::Limit, plan::Applied};
+use self::{
+    line::{Limits, Line, Pace},
+    plan::Applied,
+};
 use crate::{
+    autorate::CEILING,
     budget::Budget,
     choices::Choices,
-    config::{Config, Hours, Range, Rate},
+    config::{Config, Hours, Mode, Range, Rate},
     coverage::{Coverage, Gap, Offloading},
     credits::{GrantState, Preferences},
+    line::{Finding, Hop, Record, Seconds, Situation},
     policy::{PAPER_CATEGORIES, Policy},
+    settings::LineSettings,
     shaper::{Link, Shares},
 };
 
@@ -39,6 +46,8 @@ struct Configured {
     zone: TimeZone,
     /// The config's policy, with the household's choices and with weights for the granted rate.
     policy: Arc<Policy>,
+    /// Whether that policy has any cap.
+    has_caps: bool,
     grant: GrantState,
     /// When the device that was put first stops being so.
     first_until: Option<Duration>,
@@ -55,10 +64,10 @@ pub struct Reloads {
 #[derive(Debug)]
 pub struct Controller {
     current: Configured,
-    /// The settings and the limit from before the reload that is under way, to go back to if it fails.
-    before_reload: Option<(Configured, Limit)>,
+    /// The settings and the limits from before the reload that is under way, to go back to if it fails.
+    before_reload: Option<(Configured, Limits)>,
     reloads: Reloads,
-    limit: Limit,
+    line: Line,
     coverage: Coverage,
     applied: Applied,
 }
@@ -68,8 +77,10 @@ impl Configured {
     fn new(Setup { mut config, ram, zone }: Setup, earlier: Option<&Self>) -> Result<Self> {
         let budget = Budget::new(&config, ram);
         config.warnings.extend(budget.warning.clone());
+        let policy = Policy::new(&config, earlier.map(|earlier| &*earlier.policy))?;
         Ok(Self {
-            policy: Policy::new(&config, earlier.map(|earlier| &*earlier.policy))?.into(),
+            has_caps: policy.has_caps(),
+            policy: policy.into(),
             grant: earlier
                 .filter(|_| config.ledger.is_some())
                 .map(|earlier| earlier.grant)
@@ -81,8 +92,12 @@ impl Configured {
         })
     }
 
+    fn settings(&self) -> LineSettings {
+        LineSettings::new(&self.config, self.policy.choices().line)
+    }
+
     fn range(&self) -> Range {
-        limit::range(&self.config, self.grant)
+        limit::range(self.settings().download, &self.config, self.grant)
     }
 
     fn set_choices(&mut self, choices: Choices, now: Time) {
@@ -90,6 +105,7 @@ impl Configured {
             self.first_until = choices.first.map(|first| edit::end_of(first, now));
         }
         self.policy = self.policy.with_choices(choices).into();
+        self.has_caps = self.policy.has_caps();
     }
 }
 
@@ -97,21 +113,21 @@ impl Controller {
     /// Returns the controller, and the actions that set everything up. `offloading` is as in [`Event::Offloading`].
     pub fn start(
         setup: Setup,
-        choices: Choices,
+        Saved { choices, line }: Saved,
         offloading: Option<Offloading>,
         now: Time,
     ) -> Result<(Self, Vec<Action>)> {
         let mut current = Configured::new(setup, None)?;
         current.set_choices(choices, now);
         let mut controller = Self {
-            limit: Limit::new(current.range(), now.since_boot),
+            line: Line::new(line),
             current,
             before_reload: None,
             reloads: Reloads::default(),
             coverage: Coverage::default(),
             applied: Applied::default(),
         };
-        controller.follow_range(now);
+        controller.follow_settings();
         let actions = controller.handle(Event::Offloading(offloading), now)?;
         Ok((controller, actions))
     }
@@ -120,9 +136,15 @@ impl Controller {
     pub fn handle(&mut self, event: Event, now: Time) -> Result<Vec<Action>, Rejection> {
         let mut new_choices = None;
         match event {
-            Event::Reload(setup) => self.begin_reload(*setup, now)?,
+            Event::Reload(setup) => self.begin_reload(*setup)?,
             Event::ReloadEnded(outcome) => self.end_reload(outcome),
-            Event::ChoicesLoaded(choices) => self.current.set_choices(choices, now),
+            Event::StateLoaded(saved) => {
+                self.line.record = saved.line;
+                self.current.set_choices(saved.choices, now);
+                self.follow_settings();
+            }
+            Event::HistoryErased => self.line.record.erase_history(),
+            Event::ShortOfCpu(time) => self.line.diagnosis.note_short_cpu(time, now.since_boot),
             Event::Edit(change) => {
                 new_choices = Some(edit::apply(change, self.policy(), self.config(), now)?)
             }
@@ -131,37 +153,32 @@ impl Controller {
             }
             Event::Grant(grant) if self.config().ledger.is_some() && grant != self.current.grant => {
                 self.current.grant = grant;
-                self.follow_range(now);
+                self.follow_settings();
             }
             Event::Timer | Event::Grant(_) => {}
             Event::Line(reading) => {
-                self.limit.read_line(reading, self.current.config.overhead, now.since_boot)
+                let zone = self.is_recording().then_some(&self.current.zone);
+                self.line.read(reading, self.current.config.overhead, zone, now);
             }
             Event::InterfacesChanged => self.applied.interfaces = None,
             Event::Attached(layout) => self.coverage.set_layout(&layout),
             Event::Offloading(offloading) => self.coverage.set_offloading(offloading, now.since_boot),
-            Event::Counters(counters) => {
-                let (down, up) = (self.limit.rate, self.config().upload);
-                self.coverage.observe(
-                    counters,
-                    PerDirection { down, up: up.unwrap_or(down) },
-                    now.since_boot,
-                );
-            }
+            Event::Counters(counters) => self.coverage.observe(counters, self.line_rates(), now.since_boot),
         }
         if let Some(choices) = &new_choices {
             self.current.set_choices(choices.clone(), now);
+            self.follow_settings();
         }
         let mut actions = self.applied.advance_to(self.plan());
         actions.extend(new_choices.map(Action::SaveChoices));
         Ok(actions)
     }
 
-    fn begin_reload(&mut self, setup: Setup, now: Time) -> Result<(), Rejection> {
+    fn begin_reload(&mut self, setup: Setup) -> Result<(), Rejection> {
         let next = Configured::new(setup, Some(&self.current))
             .map_err(|error| Rejection::Invalid(format!("{error:#}")))?;
-        self.before_reload = Some((std::mem::replace(&mut self.current, next), self.limit.clone()));
-        self.follow_range(now);
+        self.before_reload = Some((std::mem::replace(&mut self.current, next), self.line.limits.clone()));
+        self.follow_settings();
         self.apply_all_again();
         Ok(())
     }
@@ -171,7 +188,9 @@ impl Controller {
             (Ok(()), _) => self.reloads.done += 1,
             (Err(_), Some(before)) => {
                 self.reloads.failed += 1;
-                (self.current, self.limit) = before;
+                (self.current, self.line.limits) = before;
+                self.line.mode = self.settings().mode;
+                self.follow_settings();
                 self.apply_all_again();
             }
             (Err(_), None) => {
@@ -192,12 +211,45 @@ impl Controller {
         self.applied = Applied { listen, gaps, ..Applied::default() };
     }
 
-    /// Brings the limit and the automatic weights in line with the config and the grant.
-    fn follow_range(&mut self, now: Time) {
-        let (range, current) = (self.current.range(), &mut self.current);
-        self.limit.set_range(range, current.config.uses_autorate(), now.since_boot);
-        let bought = if matches!(current.grant, GrantState::Granted(_)) { range.min } else { range.max };
+    /// Brings the limits and the automatic weights in line with the settings and the grant.
+    fn follow_settings(&mut self) {
+        let (settings, range, current) = (self.current.settings(), self.current.range(), &mut self.current);
+        self.line.set(settings.mode, PerDirection { down: Some(range), up: settings.upload });
+        let is_variable = (current.config.ledger.is_some() && current.config.uses_autorate())
+            || Direction::BOTH.into_iter().filter_map(|way| settings.range(way)).any(Range::is_variable);
+        self.line.pace =
+            if is_variable && settings.mode == Mode::Shape { Pace::AUTORATE } else { Pace::DIAGNOSIS };
+        let bought = match current.grant {
+            GrantState::Granted(_) => range.min,
+            _ if range == Range::AUTO => {
+                self.line.record.capacity(Direction::Down).map_or(CEILING, Rate::from_bits)
+            }
+            _ => range.max,
+        };
         current.policy = current.policy.for_rate(bought).into();
+    }
+
+    fn shares(&self) -> Shares {
+        let (Configured { config, policy, has_caps, .. }, is_watching) =
+            (&self.current, self.line.mode == Mode::Watch);
+        let [download, upload] = [Direction::Down, Direction::Up]
+            .map(|way| self.line.in_force(way).map(|limit| (limit.rate, limit.least)));
+        let (download, least) = download.unwrap_or((CEILING, CEILING));
+        // Caps hold only in a queue, so uploads get one even if they have no limit.
+        let (upload, least_upload) =
+            upload.or((*has_caps && !is_watching).then_some((CEILING, CEILING))).unzip();
+        let least_download =
+            if config.ledger.is_some() && !is_watching { config.least_download() } else { least };
+        let link = Link { least_download, least_upload, overhead: config.overhead, is_watching };
+        Shares { policy: policy.clone(), download, upload, link }
+    }
+
+    /// The rate by which each direction's traffic is judged to be much or little: its limit, if that is in force
+    /// and has been found, or else the most that the line has carried.
+    pub fn line_rates(&self) -> PerDirection<Rate> {
+        let limit = |way| self.limit_of(way).filter(|limit| *limit != CEILING);
+        let down = limit(Direction::Down).unwrap_or(Rate::from_bits(self.record().peak(Direction::Down)));
+        PerDirection { down, up: limit(Direction::Up).unwrap_or(down) }
     }
 
     pub fn plan(&self) -> Plan {
@@ -215,30 +267,26 @@ impl Controller {
         });
         Plan {
             listen: config.listen.clone(),
-            state: StateSettings { folder: config.state_dir.clone(), hostnames: config.hostnames.clone() },
+            state: StateSettings {
+                folder: config.state_dir.clone(),
+                hostnames: config.hostnames.clone(),
+                https: config.https.clone(),
+            },
             proxy: ProxySettings {
                 memory: budget.socket_memory,
                 max_connections: budget.connections,
                 keepalive: config.keepalive,
-                is_paused: is_offloading,
+                is_paused: is_offloading || self.line.mode == Mode::Watch,
                 is_off: !config.proxy,
             },
             interfaces: Interfaces {
                 lan: config.lan.clone(),
                 hook: config.hook,
                 local_networks: config.local_networks.clone(),
-                samples_delay: config.uses_autorate(),
+                sampling: self.line.pace.sampling,
                 guards_ports: is_offloading,
             },
-            shares: Shares {
-                policy: policy.clone(),
-                download: self.limit.rate,
-                link: Link {
-                    least_download: config.least_download(),
-                    upload: config.upload,
-                    overhead: config.overhead,
-                },
-            },
+            shares: self.shares(),
             agent: agent.map(Box::new),
             gaps: self.coverage.gaps(),
         }
@@ -250,8 +298,13 @@ impl Controller {
     }
 
     /// When [`Event::Line`] is due.
-    pub fn next_line_reading(&self) -> Option<Duration> {
-        self.limit.next_reading
+    pub fn next_line_reading(&self) -> Duration {
+        self.line.next_reading()
+    }
+
+    /// The time between the probe's echoes, or `None` if the config turns it off.
+    pub fn probing(&self) -> Option<Duration> {
+        self.config().probe.then(|| self.line.probing())
     }
 
     /// Whether [`Event::Counters`] is due.
@@ -275,19 +328,59 @@ impl Controller {
         &self.reloads
     }
 
-    /// The download limit in force.
+    /// The mode and the limits as they are set.
+    pub fn settings(&self) -> LineSettings {
+        self.current.settings()
+    }
+
+    /// One direction's limit, or `None` if none is in force.
+    pub fn limit_of(&self, direction: Direction) -> Option<Rate> {
+        self.line.in_force(direction).map(|limit| limit.rate)
+    }
+
+    /// The download limit. It is out of reach while watching.
     pub fn limit(&self) -> Rate {
-        self.limit.rate
+        self.limit_of(Direction::Down).unwrap_or(CEILING)
     }
 
-    /// The bounds that autorate keeps the limit within.
+    /// The bounds that autorate keeps the download limit within.
     pub fn range(&self) -> Range {
-        self.limit.range()
+        self.line.in_force(Direction::Down).map_or(CEILING.into(), |limit| limit.autorate.bounds())
     }
 
-    /// The bufferbloat that autorate has last measured.
+    /// The bufferbloat on the download in the last reading.
     pub fn queue_delay(&self) -> Option<Duration> {
-        self.limit.queue_delay
+        self.line.queue_delay
+    }
+
+    /// Whether the line has lately carried more than an idle home's chatter.
+    pub fn is_line_busy(&self) -> bool {
+        self.line.is_busy()
+    }
+
+    /// The last seconds of one direction of the line.
+    pub fn seconds(&self, direction: Direction) -> &Seconds {
+        &self.line.diagnosis.seconds[direction]
+    }
+
+    pub fn record(&self) -> &Record {
+        &self.line.record
+    }
+
+    /// The ISP's first hop, if the probe has found it.
+    pub fn hop(&self) -> Option<Hop> {
+        self.line.gauge.hop()
+    }
+
+    /// What is wrong with the line, or with how it is shaped.
+    pub fn findings(&self, now: Duration) -> Vec<Finding> {
+        let situation = Situation {
+            settings: self.settings(),
+            proven_rates: PerDirection::from_fn(|way| self.record().peak(way)),
+            has_gaps: !self.gaps().is_empty(),
+            has_ledger: self.config().ledger.is_some(),
+        };
+        self.gaps().iter().map(Finding::from).chain(self.line.diagnosis.findings(&situation, now)).collect()
     }
 
     /// The ways in which traffic goes around Ownband now.

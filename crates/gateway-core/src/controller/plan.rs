@@ -8,7 +8,7 @@ use ownband_units::Rate;
 
 use crate::{
     choices::Choices,
-    config::{Hook, InterfaceName},
+    config::{Hook, Https, InterfaceName},
     coverage::Gap,
     credits::Preferences,
     policy::Policy,
@@ -20,6 +20,7 @@ pub struct StateSettings {
     pub folder: PathBuf,
     /// Further names by which the page may be opened.
     pub hostnames: Vec<String>,
+    pub https: Https,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,7 +29,7 @@ pub struct ProxySettings {
     pub memory: u64,
     pub max_connections: u32,
     pub keepalive: Duration,
-    /// Whether new connections go around the proxy because flows are offloaded.
+    /// Whether new connections go around the proxy because flows are offloaded, or are only watched.
     pub is_paused: bool,
     /// Whether new connections go around the proxy because the config turns it off.
     pub is_off: bool,
@@ -40,8 +41,8 @@ pub struct Interfaces {
     pub lan: Vec<InterfaceName>,
     pub hook: Hook,
     pub local_networks: Vec<IpNet>,
-    /// Whether the programs sample TCP timestamps, which only autorate needs.
-    pub samples_delay: bool,
+    /// The time between two samples of a connection's TCP timestamps.
+    pub sampling: Duration,
     /// Whether the ports beneath each LAN get programs too, which hand offloaded packets back to it.
     pub guards_ports: bool,
 }
@@ -60,7 +61,7 @@ pub enum Action {
     Listen(Option<Vec<SocketAddr>>),
     /// Give the kernel this policy's rules, and the open flows their marks under them.
     LoadRules(Arc<Policy>),
-    /// Keep the stored files in this folder. If the folder has changed, answer with `Event::ChoicesLoaded`.
+    /// Keep the stored files in this folder. If the folder has changed, answer with `Event::StateLoaded`.
     OpenState(StateSettings),
     /// Start the proxy if it is wanted and not running, and give it these settings.
     SetProxy(ProxySettings),
@@ -70,6 +71,8 @@ pub enum Action {
     SetShares(Shares),
     /// Call `Shaper::move_limit` on both shapers.
     MoveLimit(Rate),
+    /// Give the kernel path this upload limit.
+    MoveUpload(Rate),
     /// Start, update or stop the credit agent.
     SetAgent(Option<Box<AgentSettings>>),
     SaveChoices(Choices),
@@ -117,10 +120,14 @@ impl Applied {
     pub fn advance_to(&mut self, plan: Plan) -> Vec<Action> {
         let (policy, shares) = (plan.shares.policy.clone(), plan.shares);
         let has_rules = self.rules.replace(policy.clone()).is_some_and(|old| old.has_rules_of(&policy));
-        let reshape = match self.shares.replace(shares.clone()).filter(|old| old.divides_like(&shares)) {
-            Some(old) => (old.download != shares.download).then_some(Action::MoveLimit(shares.download)),
-            None => Some(Action::SetShares(shares)),
-        };
+        let (reshape, move_upload) =
+            match self.shares.replace(shares.clone()).filter(|old| old.divides_like(&shares)) {
+                Some(old) => (
+                    (old.download != shares.download).then_some(Action::MoveLimit(shares.download)),
+                    shares.upload.filter(|_| old.upload != shares.upload).map(Action::MoveUpload),
+                ),
+                None => (Some(Action::SetShares(shares)), None),
+            };
         let changes = [
             change(&mut self.listen, plan.listen).map(Action::Listen),
             (!has_rules).then_some(Action::LoadRules(policy)),
@@ -128,6 +135,7 @@ impl Applied {
             change(&mut self.proxy, plan.proxy).map(Action::SetProxy),
             change(&mut self.interfaces, plan.interfaces).map(Action::Attach),
             reshape,
+            move_upload,
             change(&mut self.agent, plan.agent).map(Action::SetAgent),
         ];
         let mut actions: Vec<Action> = changes.into_iter().flatten().collect();

@@ -32,7 +32,7 @@ pub(super) const OTHER: u16 = u16::MAX;
 
 /// One resolution of the history: a bucket's length, how many buckets are kept, and how many cells each holds.
 #[derive(Clone, Copy)]
-pub(super) struct Tier {
+pub(crate) struct Tier {
     seconds: i64,
     pub(super) buckets: usize,
     pub(super) cells: usize,
@@ -40,7 +40,7 @@ pub(super) struct Tier {
 
 /// An hour of minutes, a day of hours and a month of days. Longer buckets see more pairs of device and app, and so
 /// get more cells. The counts keep the file under 900 kB, whatever the traffic.
-pub(super) const TIERS: [Tier; 3] = [
+pub(crate) const TIERS: [Tier; 3] = [
     Tier { seconds: 60, buckets: 60, cells: 128 },
     Tier { seconds: 3_600, buckets: 24, cells: 512 },
     Tier { seconds: 86_400, buckets: 31, cells: 1_024 },
@@ -48,7 +48,7 @@ pub(super) const TIERS: [Tier; 3] = [
 
 impl Tier {
     /// The start of the bucket that holds this time, by the local clock.
-    pub(super) fn start(self, time: i64, zone: &TimeZone) -> i64 {
+    pub(crate) fn start(self, time: i64, zone: &TimeZone) -> i64 {
         let midnight = || zone.to_timestamp(calendar::local(time, zone).date().at(0, 0, 0, 0)).ok();
         match (self.seconds == TIERS[2].seconds).then(midnight).flatten() {
             Some(midnight) => midnight.as_second().min(time),
@@ -74,7 +74,7 @@ impl Tier {
 
     /// Drops buckets so that a new one at `start` fits. Buckets in the future have a quota of their own: either
     /// they or the present come from a wrong clock, and there is no telling which.
-    fn make_room(self, buckets: &mut BTreeMap<i64, Bucket>, start: i64) {
+    pub(crate) fn make_room<T>(self, buckets: &mut BTreeMap<i64, T>, start: i64) {
         while buckets.range(..start).count() >= self.buckets {
             buckets.pop_first();
         }

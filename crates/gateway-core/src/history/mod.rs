@@ -10,5 +10,6 @@ mod query;
 mod tests;
 
 pub use buckets::History;
+pub(crate) use buckets::TIERS;
 pub use journal::{Journal, Recorder, Write};
 pub use query::{By, Query, Row, Span, Table};

@@ -19,6 +19,18 @@ pub enum Span {
     Month,
 }
 
+impl Span {
+    /// The index in [`TIERS`] of this span's buckets, and how many it has.
+    pub(crate) fn tier_and_count(self) -> (usize, usize) {
+        match self {
+            Self::Hour => (0, 60),
+            Self::Day => (1, 24),
+            Self::Week => (2, 7),
+            Self::Month => (2, 30),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum By {
@@ -66,12 +78,7 @@ impl History {
         zone: &TimeZone,
         principal: impl Fn(DeviceId) -> DeviceId,
     ) -> Table<'_> {
-        let (tier, count) = match query.span {
-            Span::Hour => (0, 60),
-            Span::Day => (1, 24),
-            Span::Week => (2, 7),
-            Span::Month => (2, 30),
-        };
+        let (tier, count) = query.span.tier_and_count();
         let start = |time: i64| TIERS[tier].start(time, zone);
         let mut starts: Vec<i64> =
             std::iter::successors(Some(start(time)), |later| Some(start(later - 1))).take(count).collect();

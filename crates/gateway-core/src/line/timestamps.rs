@@ -1,4 +1,4 @@
-//! Measures bufferbloat: how long packets wait in the line's queue, from the TCP timestamps that they carry.
+//! Measures how long downloads wait in the line's queue, from the TCP timestamps that they carry.
 //!
 //! A packet's arrival time minus its timestamp is its one-way delay, plus a constant. What a connection shows
 //! beyond its own lowest value is time spent in queues. Unlike a round-trip time, that leaves out the server's
@@ -11,9 +11,8 @@ use std::{collections::HashMap, time::Duration};
 
 use gateway_common::maps::{Address, Arrival};
 
-/// A queue counts as standing if its delay never fell below this during a reading. A lower threshold would take
-/// jitter and the timestamps' 1 ms steps for bufferbloat; a higher one lets more delay stand.
-pub const QUEUED: Duration = Duration::from_millis(8);
+use super::signs::{QUEUED, Queue};
+
 /// The most connections whose delay is followed. A few are enough to measure the line, so further ones are ignored
 /// until a place is free.
 const MAX_STREAMS: usize = 256;
@@ -37,14 +36,6 @@ const CONTRADICTIONS: u32 = 3;
 /// A server with a queue at its own end has that queue ignored for this long. A shorter time lets it cause needless
 /// cuts more often; a longer one misses real bufferbloat for longer if it is the only sender.
 const DOUBT: Duration = Duration::from_secs(30);
-
-/// The queue that packets met on their way to the home.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Queue {
-    pub delay: Duration,
-    /// The server whose delay this is, if no other server was measured in the reading.
-    pub lone_server: Option<Address>,
-}
 
 /// The timestamps and the baseline delay of one connection.
 #[derive(Clone, Debug)]
@@ -105,7 +96,7 @@ struct Trust {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct DelayEstimator {
+pub struct Timestamps {
     streams: HashMap<(Address, u32), Stream>,
     /// Each server's least delay since the last reading.
     least_delays: HashMap<Address, Duration>,
@@ -115,7 +106,7 @@ pub struct DelayEstimator {
     read_at: Duration,
 }
 
-impl DelayEstimator {
+impl Timestamps {
     pub fn add_arrival(&mut self, arrival: Arrival) {
         let (key, at) = ((arrival.server, arrival.connection), Duration::from_nanos(arrival.at));
         let has_room = self.streams.len() < MAX_STREAMS;
@@ -132,9 +123,8 @@ impl DelayEstimator {
     }
 
     /// Returns the queue that has stood since the last reading, or `None` if no server's timestamps show it. A
-    /// flood, which is traffic that ignores the limit, may keep the queue full for any time, so no baseline expires
-    /// during one.
-    pub(super) fn read(&mut self, now: Duration, is_flooded: bool) -> Option<Queue> {
+    /// queue that no limit acts on may stand for any time, so no baseline expires while one `may_last`.
+    pub fn read(&mut self, now: Duration, may_last: bool) -> Option<Queue> {
         let mut least_delays = std::mem::take(&mut self.least_delays);
         let is_clear = least_delays.values().any(|delay| *delay < QUEUED / 2);
         least_delays.retain(|server, delay| {
@@ -157,7 +147,7 @@ impl DelayEstimator {
             recent.for_each(|stream| stream.has_seen_calm = true);
         }
         self.read_at = now;
-        if is_flooded {
+        if may_last {
             self.epoch_end = self.epoch_end.max(now + CROWDED_LIFE);
         }
         self.forget(now);
@@ -166,7 +156,7 @@ impl DelayEstimator {
 
     /// Discounts a queue that has turned out not to be on the home's line. If one server showed it, that server is
     /// ignored for a while. If several did, the route to them all has changed, so all baselines are measured anew.
-    pub(super) fn dismiss(&mut self, queue: Queue, now: Duration) {
+    pub fn dismiss(&mut self, queue: Queue, now: Duration) {
         match queue.lone_server {
             Some(server) => self.trust.entry(server).or_default().doubted_until = now + DOUBT,
             None => self.streams.clear(),

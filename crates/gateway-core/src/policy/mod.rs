@@ -228,6 +228,15 @@ impl Policy {
         self.choices.devices.get(&key.into()).map_or(share, |choice| choice.over(share))
     }
 
+    /// Whether any category, app or device has a cap.
+    pub fn has_caps(&self) -> bool {
+        let categories = Category::ALL.iter().map(|category| self.set_share(*category));
+        let devices = self.named_devices().map(|id| self.device_share(id.into()));
+        categories.chain(devices).any(|share| share.limit.is_some())
+            || self.apps.iter().any(|app| app.share.limit.is_some())
+            || self.choices.apps.values().any(|choice| choice.limit_bps.is_some_and(|limit| limit > 0))
+    }
+
     fn heaviest_device(&self) -> Weight {
         let weights =
             self.named_devices().filter_map(|id| self.device_share(self.principal(id.into())).weight);

@@ -1,10 +1,11 @@
 //! A table of the history, as JSON for the page and as CSV.
 
 use anyhow::Result;
-use gateway_common::maps::PerDirection;
+use gateway_common::maps::{Direction, PerDirection};
 use jiff::tz::TimeZone;
 use serde::Serialize;
 
+use super::line::BothWays;
 use crate::{
     calendar,
     config::DeviceId,
@@ -27,6 +28,8 @@ pub struct UsageRow<'a> {
     pub bytes_up: u64,
     /// The bytes downloaded in each bucket, if the row is among those that are charted.
     pub buckets: Option<Vec<u64>>,
+    /// The same for uploads, if it is, or is among those that upload the most.
+    pub upload_buckets: Option<Vec<u64>>,
 }
 
 #[derive(Debug, Serialize)]
@@ -38,16 +41,19 @@ pub struct Usage<'a> {
     pub utc_offsets: Vec<i64>,
     /// The bytes downloaded in each bucket. Like `bytes_down` and `bytes_up`, they cover all rows, listed or not.
     pub buckets: Vec<u64>,
+    pub upload_buckets: Vec<u64>,
+    /// The mean delay that the line added to each bucket's bytes, if that was measured.
+    pub delays_ms: BothWays<Vec<Option<f32>>>,
     pub bytes_down: u64,
     pub bytes_up: u64,
     pub count: usize,
     pub rows: Vec<UsageRow<'a>>,
 }
 
-fn downloads(table: &Table<'_>, rows: &[Row<'_>]) -> Vec<u64> {
+fn sums(table: &Table<'_>, rows: &[Row<'_>], direction: Direction) -> Vec<u64> {
     let mut sums = vec![0_u64; table.starts.len()];
     for (place, bytes) in rows.iter().flat_map(|row| &row.buckets) {
-        sums[*place] = sums[*place].saturating_add(bytes.down);
+        sums[*place] = sums[*place].saturating_add(bytes[direction]);
     }
     sums
 }
@@ -57,7 +63,11 @@ pub fn summary<'a>(
     name: impl Fn(DeviceId) -> Option<String>,
     zone: &TimeZone,
     is_recording: bool,
+    delays_ms: BothWays<Vec<Option<f32>>>,
 ) -> Usage<'a> {
+    let mut uploaders: Vec<usize> = (0..table.rows.len().min(MAX_ROWS)).collect();
+    uploaders.sort_by_key(|rank| std::cmp::Reverse(table.rows[*rank].total.up));
+    uploaders.truncate(CHARTED_ROWS);
     let mut total = PerDirection::ZERO;
     table.rows.iter().for_each(|row| total += row.total);
     let row = |(rank, row): (usize, &'a Row<'a>)| UsageRow {
@@ -66,13 +76,17 @@ pub fn summary<'a>(
         app: row.app,
         bytes_down: row.total.down,
         bytes_up: row.total.up,
-        buckets: (rank < CHARTED_ROWS).then(|| downloads(table, std::slice::from_ref(row))),
+        buckets: (rank < CHARTED_ROWS).then(|| sums(table, std::slice::from_ref(row), Direction::Down)),
+        upload_buckets: (rank < CHARTED_ROWS || uploaders.contains(&rank))
+            .then(|| sums(table, std::slice::from_ref(row), Direction::Up)),
     };
     Usage {
         is_recording,
         starts: &table.starts,
         utc_offsets: table.starts.iter().map(|start| calendar::offset(*start, zone)).collect(),
-        buckets: downloads(table, &table.rows),
+        buckets: sums(table, &table.rows, Direction::Down),
+        upload_buckets: sums(table, &table.rows, Direction::Up),
+        delays_ms,
         bytes_down: total.down,
         bytes_up: total.up,
         count: table.rows.len(),

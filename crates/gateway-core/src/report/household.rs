@@ -68,7 +68,7 @@ impl Household<'_> {
             addresses: Vec::new(),
             idle_seconds: None,
             rate_bps: 0,
-            upload_rate_bps: self.controller.config().upload.map(|_| 0),
+            upload_rate_bps: 0,
             first_seconds: self
                 .controller
                 .next_timer()
@@ -109,9 +109,9 @@ impl Household<'_> {
         }
         for (class, state) in &traffic.classes {
             let Some(device) = devices.get_mut(&policy.principal(class.device).into()) else { continue };
-            let upload = traffic.upload_bps_of(*class).unwrap_or(0);
+            let upload = traffic.upload_bps_of(*class);
             device.rate_bps += state.rate_bps;
-            device.upload_rate_bps = device.upload_rate_bps.map(|sum| sum + upload);
+            device.upload_rate_bps += upload;
             device.idle_seconds =
                 if state.rate_bps + upload > 0 { Some(0) } else { device.idle_seconds.or(Some(0)) };
             device
@@ -120,18 +120,31 @@ impl Household<'_> {
             let app = (class.app != AppId::UNKNOWN).then(|| policy.app_name(class.app).to_owned());
             let category = policy.class_category(*class).name();
             match device.apps.iter_mut().find(|other| other.app == app && other.category == category) {
-                Some(other) => other.rate_bps += state.rate_bps,
+                Some(other) => {
+                    other.rate_bps += state.rate_bps;
+                    other.upload_rate_bps += upload;
+                }
                 None => {
                     let limit_bps = policy.terms(*class).caps.iter().map(|(_, rate)| rate.bits()).min();
-                    device.apps.push(Activity { app, category, rate_bps: state.rate_bps, limit_bps });
+                    device.apps.push(Activity {
+                        app,
+                        category,
+                        rate_bps: state.rate_bps,
+                        upload_rate_bps: upload,
+                        limit_bps,
+                    });
                 }
             }
         }
         let mut devices: Vec<Device> = devices.into_values().collect();
         for device in &mut devices {
-            device.apps.sort_by(|a, b| (b.rate_bps, &a.app).cmp(&(a.rate_bps, &b.app)));
+            device.apps.sort_by(|a, b| {
+                (b.rate_bps + b.upload_rate_bps, &a.app).cmp(&(a.rate_bps + a.upload_rate_bps, &b.app))
+            });
         }
-        devices.sort_by_key(|device| (Reverse(device.rate_bps), device.idle_seconds.unwrap_or(u64::MAX)));
+        devices.sort_by_key(|device| {
+            (Reverse(device.rate_bps + device.upload_rate_bps), device.idle_seconds.unwrap_or(u64::MAX))
+        });
         devices
     }
 
@@ -168,7 +181,7 @@ impl Household<'_> {
                 limit_bps: terms.caps.iter().map(|(_, rate)| rate.bits()).min(),
                 flows: class.flows,
                 rate_bps: class.rate_bps,
-                upload_rate_bps: traffic.upload_bps_of(*key),
+                upload_rate_bps: Some(traffic.upload_bps_of(*key)),
             }
         });
         let mut reports: Vec<ClassReport> = reports.collect();

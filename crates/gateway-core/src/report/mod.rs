@@ -3,11 +3,13 @@
 mod flow;
 pub mod history;
 mod household;
+mod line;
 pub mod page;
 mod status;
 mod subject;
 
 pub use flow::{Classified, FlowReport};
 pub use household::Household;
+pub use line::{BothWays, LineReport, LineState, SettingsReport};
 pub use status::{ClassReport, DeviceReport, LanReport, MapUse, Status};
 pub use subject::{Identity, Subject};

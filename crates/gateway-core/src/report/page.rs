@@ -4,10 +4,15 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 
-use super::{flow::FlowReport, subject::Identity};
+use super::{
+    flow::FlowReport,
+    line::{BothWays, LineState},
+    subject::Identity,
+};
 use crate::{
-    config::{DeviceId, Hours},
+    config::{DeviceId, Hours, Mode},
     credits::CreditReport,
+    line::Finding,
     policy::Settings,
     usage::Sample,
 };
@@ -15,6 +20,11 @@ use crate::{
 #[derive(Debug, Serialize)]
 pub struct Now {
     pub shaping: bool,
+    pub mode: Mode,
+    /// Whether this router watches, and has never shaped.
+    pub is_first_run: bool,
+    pub line: BothWays<LineState>,
+    pub findings: Vec<Finding>,
     pub warnings: Vec<String>,
     /// Whether a significant share of the traffic goes around Ownband. The warnings then say how.
     pub has_gaps: bool,
@@ -22,7 +32,7 @@ pub struct Now {
     pub limit_bps: u64,
     pub limit_min_bps: u64,
     pub limit_max_bps: u64,
-    pub upload_rate_bps: Option<u64>,
+    pub upload_rate_bps: u64,
     pub upload_limit_bps: Option<u64>,
     pub has_ledger: bool,
     /// The points of the page's chart, the oldest first.
@@ -35,6 +45,7 @@ pub struct Activity {
     pub app: Option<String>,
     pub category: &'static str,
     pub rate_bps: u64,
+    pub upload_rate_bps: u64,
     /// The lowest of the caps on its app, category and device.
     pub limit_bps: Option<u64>,
 }
@@ -51,7 +62,7 @@ pub struct Device {
     /// The seconds since the device was last seen, or `None` if it was not seen since the daemon started.
     pub idle_seconds: Option<u64>,
     pub rate_bps: u64,
-    pub upload_rate_bps: Option<u64>,
+    pub upload_rate_bps: u64,
     /// For how many more seconds the device comes first, if it was put first.
     pub first_seconds: Option<u64>,
     pub settings: Settings,

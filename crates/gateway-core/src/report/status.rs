@@ -4,8 +4,11 @@ use std::{collections::BTreeMap, net::IpAddr};
 
 use serde::{Deserialize, Serialize};
 
-use super::subject::{Identity, Subject};
-use crate::{coverage::Gap, credits::CreditReport, usage::Traffic};
+use super::{
+    line::{BothWays, LineState, SettingsReport},
+    subject::{Identity, Subject},
+};
+use crate::{config::Mode, coverage::Gap, credits::CreditReport, line::Finding, usage::Traffic};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Status {
@@ -13,6 +16,15 @@ pub struct Status {
     pub uptime_seconds: u64,
     /// Whether at least one LAN is shaped, and no gap leaves next to nothing to shape.
     pub shaping: bool,
+    #[serde(default)]
+    pub mode: Mode,
+    #[serde(default)]
+    pub settings: SettingsReport,
+    #[serde(default)]
+    pub line: BothWays<LineState>,
+    /// What is wrong with the line. All but a limit that wastes it are among the warnings too.
+    #[serde(default)]
+    pub findings: Vec<Finding>,
     pub warnings: Vec<String>,
     /// The ways by which traffic goes around Ownband. Each is among the warnings too.
     #[serde(default)]
@@ -22,13 +34,13 @@ pub struct Status {
     /// The bounds that autorate keeps the download limit within. Both equal the limit if it is fixed.
     pub limit_min_bps: u64,
     pub limit_max_bps: u64,
-    /// The bufferbloat on the download, if autorate is on and a server's timestamps show it.
+    /// The bufferbloat on the download, if the last reading has measured it.
     pub queue_delay_ms: Option<f64>,
     /// What the home has bought and plans to buy, or `None` without a ledger.
     pub credits: Option<CreditReport>,
     pub rate_bps: u64,
     pub upload_limit_bps: Option<u64>,
-    /// The upload rate, which is known only while uploads are limited.
+    /// `None` only from a daemon of the first release that does not limit uploads.
     pub upload_rate_bps: Option<u64>,
     /// Whether TCP is proxied.
     pub proxy: bool,

@@ -32,7 +32,12 @@ impl Tally {
     }
 
     pub fn at(&self, now: Duration) -> Use {
-        Use { bytes_down: self.down, bytes_up: self.up, rate_bps: self.meter.bits_per_second(now) }
+        Use {
+            bytes_down: self.down,
+            bytes_up: self.up,
+            rate_bps: self.meter.bits_per_second(now),
+            upload_rate_bps: 0,
+        }
     }
 }
 
@@ -94,7 +99,7 @@ impl ProxyUsage {
                 apps: self.apps.iter().map(|(app, tally)| (*app, tally.at(now))).collect(),
             },
             classes: self.classes.iter().map(|(key, class)| (*key, state(class))).collect(),
-            uploads: None,
+            uploads: HashMap::new(),
         }
     }
 

@@ -6,31 +6,44 @@ use std::{
 };
 
 use gateway_common::{
-    maps::{ClassKey, PerDirection},
+    maps::{ClassKey, Direction, PerDirection},
     mark::Category,
 };
 use ownband_units::Rate;
 use serde::Serialize;
 
-use crate::policy::Policy;
+use crate::{controller::Controller, report::LineState};
 
 /// The chart shows five minutes, and gets a point every two seconds.
 const MAX_POINTS: usize = 150;
 
-/// The download in a stretch of about two seconds.
+/// The traffic in a stretch of about two seconds.
 #[derive(Clone, Debug, Serialize)]
 pub struct Sample {
     pub seconds_ago: f64,
-    pub limit_bps: u64,
+    #[serde(flatten)]
+    pub conditions: Conditions,
     /// The download rate of each category, by its name.
     pub rates_bps: BTreeMap<&'static str, u64>,
+    pub upload_rates_bps: BTreeMap<&'static str, u64>,
+}
+
+/// The limits and the line's delay at the end of a stretch.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Conditions {
+    pub limit_bps: u64,
+    pub upload_limit_bps: Option<u64>,
+    /// Whether the download's limit held it back.
+    pub is_limited: bool,
+    pub delay_down_ms: Option<f64>,
+    pub delay_up_ms: Option<f64>,
 }
 
 struct Point {
     at: Duration,
-    limit: Rate,
-    /// The download rates, indexed by [`Category`].
-    rates_bps: [u64; Category::COUNT],
+    conditions: Conditions,
+    /// The rates, indexed by [`Category`].
+    rates_bps: PerDirection<[u64; Category::COUNT]>,
 }
 
 pub struct Throughput {
@@ -54,31 +67,39 @@ impl Throughput {
     }
 
     /// Takes what the classes have carried since the last call, and makes a point of it.
-    pub fn add(
-        &mut self,
-        usage: &[(ClassKey, PerDirection<u64>)],
-        policy: &Policy,
-        limit: Rate,
-        now: Duration,
-    ) {
-        let mut bytes = [0; Category::COUNT];
+    pub fn add(&mut self, usage: &[(ClassKey, PerDirection<u64>)], controller: &Controller, now: Duration) {
+        let mut bytes = PerDirection::from_fn(|_| [0; Category::COUNT]);
         for (class, carried) in usage {
-            let category = policy.class_category(*class) as usize;
-            bytes[category] += carried.down;
+            let category = controller.policy().class_category(*class) as usize;
+            bytes.down[category] += carried.down;
+            bytes.up[category] += carried.up;
             self.downloaded[category] += carried.down;
             self.shaped += *carried;
         }
+        let line = LineState::both(controller);
+        let conditions = Conditions {
+            limit_bps: controller.limit().bits(),
+            upload_limit_bps: controller.limit_of(Direction::Up).map(Rate::bits),
+            is_limited: line.down.is_limited,
+            delay_down_ms: line.down.delay_ms,
+            delay_up_ms: line.up.delay_ms,
+        };
         let millis = (now - std::mem::replace(&mut self.counted_to, now)).as_millis().max(1) as u64;
+        let rates_bps = bytes.map(|bytes| bytes.map(|bytes| bytes * 8_000 / millis));
         self.points.drain(..self.points.len().saturating_sub(MAX_POINTS - 1));
-        self.points.push_back(Point { at: now, limit, rates_bps: bytes.map(|bytes| bytes * 8_000 / millis) });
+        self.points.push_back(Point { at: now, conditions, rates_bps });
     }
 
     /// Returns the chart's points, the oldest first.
     pub fn samples(&self, now: Duration) -> Vec<Sample> {
+        let named = |rates: [u64; Category::COUNT]| {
+            Category::ALL.iter().map(|category| category.name()).zip(rates).collect()
+        };
         let sample = |point: &Point| Sample {
             seconds_ago: now.saturating_sub(point.at).as_millis() as f64 / 1e3,
-            limit_bps: point.limit.bits(),
-            rates_bps: Category::ALL.iter().map(|category| category.name()).zip(point.rates_bps).collect(),
+            conditions: point.conditions,
+            rates_bps: named(point.rates_bps.down),
+            upload_rates_bps: named(point.rates_bps.up),
         };
         self.points.iter().map(sample).collect()
     }

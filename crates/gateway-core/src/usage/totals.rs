@@ -27,12 +27,14 @@ impl ClassBytes {
     }
 }
 
-/// Bytes since the start, and the download rate.
+/// Bytes since the start, and the present rates.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Use {
     pub bytes_down: u64,
     pub bytes_up: u64,
     pub rate_bps: u64,
+    #[serde(default)]
+    pub upload_rate_bps: u64,
 }
 
 impl Use {
@@ -40,6 +42,7 @@ impl Use {
         self.bytes_down += other.bytes_down;
         self.bytes_up += other.bytes_up;
         self.rate_bps += other.rate_bps;
+        self.upload_rate_bps += other.upload_rate_bps;
     }
 }
 

@@ -148,7 +148,7 @@ proptest! {
             prop_assert_eq!((&router.parts, router.shares.link), (&fresh.parts, fresh.shares.link));
             let [kept, started] = [router, &fresh].map(|router| {
                 let controller = &router.controller;
-                (controller.range(), controller.policy().choices(), controller.is_recording(), controller.next_line_reading().is_some())
+                (controller.range(), controller.policy().choices(), controller.is_recording(), controller.settings())
             });
             prop_assert_eq!(kept, started);
             if let Some(end) = run.first_ends {

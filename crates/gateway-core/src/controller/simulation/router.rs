@@ -11,7 +11,7 @@ use std::{
 };
 
 use gateway_common::{
-    maps::{Address, Arrival, ClassKey},
+    maps::{Address, Arrival, ClassKey, PerDirection},
     parse::name::Name,
 };
 use jiff::tz::TimeZone;
@@ -25,10 +25,11 @@ use crate::{
     choices::Choices,
     config::{Config, Overrides},
     controller::{
-        Action, AgentSettings, Controller, Event, Interfaces, LineReading, ProxySettings, Setup,
-        StateSettings, Time,
+        Action, AgentSettings, Controller, Event, Interfaces, ProxySettings, Saved, Setup, StateSettings,
+        Time,
     },
     coverage::{Layout, Offloading},
+    line::{Carried, LineReading},
     policy::Policy,
     shaper::{Shaper, Shares, balance},
     stored::Stored,
@@ -68,8 +69,9 @@ pub struct World {
 }
 
 impl World {
-    pub fn choices_in(&self, folder: &PathBuf) -> Choices {
-        self.files.get(folder).map(|bytes| Choices::decode(bytes).unwrap()).unwrap_or_default()
+    pub fn saved_in(&self, folder: &PathBuf) -> Saved {
+        let choices = self.files.get(folder).map(|bytes| Choices::decode(bytes).unwrap()).unwrap_or_default();
+        Saved { choices, ..Saved::default() }
     }
 }
 
@@ -106,11 +108,13 @@ impl Router {
         let setup = setup(config);
         let folder = setup.config.state_dir.clone();
         let (controller, actions) =
-            Controller::start(setup, world.choices_in(&folder), world.offloading.clone(), world.time)
-                .unwrap();
+            Controller::start(setup, world.saved_in(&folder), world.offloading.clone(), world.time).unwrap();
         let (shares, traffic_time) = (controller.plan().shares, Duration::from_secs(1));
         let mut router = Self {
-            parts: Parts { state: Some(StateSettings { folder, hostnames: Vec::new() }), ..Parts::default() },
+            parts: Parts {
+                state: Some(StateSettings { folder, hostnames: Vec::new(), https: Default::default() }),
+                ..Parts::default()
+            },
             rules: shares.policy.clone(),
             proxy: Proxy::new(&shares, traffic_time),
             kernel_path: KernelPath::new(&shares, traffic_time),
@@ -158,7 +162,7 @@ impl Router {
             Action::OpenState(state) => {
                 let before = self.parts.state.replace(state.clone())?;
                 return (before.folder != state.folder)
-                    .then(|| Event::ChoicesLoaded(self.world.choices_in(&state.folder)));
+                    .then(|| Event::StateLoaded(self.world.saved_in(&state.folder).into()));
             }
             Action::SetProxy(settings) => self.parts.proxy = Some(settings),
             Action::Attach(interfaces) => {
@@ -187,6 +191,7 @@ impl Router {
                 self.limits_given.push(download.bits());
                 self.shares.download = download;
             }
+            Action::MoveUpload(upload) => self.shares.upload = Some(upload),
             Action::SetAgent(settings) => self.parts.agent = settings,
             Action::SaveChoices(choices) => {
                 self.world.files.insert(self.parts.state.clone()?.folder, choices.encode().unwrap());
@@ -246,7 +251,7 @@ impl Router {
         let (bytes_per_ms, now) = (self.world.line_mbit * 125, self.world.time.since_boot);
         let passed = self.line.1.min(bytes_per_ms * STEP.as_millis() as u64);
         self.line = (self.line.0 + passed, (self.line.1 - passed).min(300 * bytes_per_ms));
-        if self.controller.next_line_reading().is_some_and(|due| due <= now) {
+        if self.controller.next_line_reading() <= now {
             let stamp = (now.as_millis() as u64 - self.line.1 / bytes_per_ms) as u32;
             let arrival = |last: u8| Arrival {
                 at: now.as_nanos() as u64,
@@ -255,7 +260,9 @@ impl Router {
                 stamp,
             };
             let (bytes, arrivals) = (self.line.0, [1, 2].map(arrival).into());
-            self.handle(Event::Line(LineReading { bytes, packets: bytes / 1_500, arrivals }));
+            let carried =
+                PerDirection { down: Carried { bytes, packets: bytes / 1_500 }, up: Carried::default() };
+            self.handle(Event::Line(LineReading { carried, arrivals, ..LineReading::default() }));
         }
     }
 }
