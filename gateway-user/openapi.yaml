@@ -16,7 +16,7 @@ paths:
       security: []
       requestBody:
         required: true
-        content: {application/json: {schema: {type: object, required: [password], properties: {password: {type: string}}}}}
+        content: {application/json: {schema: {$ref: "#/components/schemas/Login"}}}
       responses: &done
         "204": {description: It is done}
         default: {$ref: "#/components/responses/Failure"}
@@ -25,7 +25,7 @@ paths:
       responses: *done
   /now:
     get:
-      summary: The rate against the limit, now and over the last five minutes
+      summary: The rates against the limits and the delay, now and over the last five minutes
       responses:
         "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/Now"}}}}
         default: {$ref: "#/components/responses/Failure"}
@@ -35,6 +35,18 @@ paths:
       responses:
         "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
         default: {$ref: "#/components/responses/Failure"}
+  /line:
+    get:
+      summary: The mode and the limits with their origins, the state of the line, and its delay in each mode
+      responses:
+        "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/Line"}}}}
+        default: {$ref: "#/components/responses/Failure"}
+    patch:
+      summary: Set the mode or the limits. The message of a 400 starts with the field's name, in backticks
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/LineChange"}}}
+      responses: *done
   /devices:
     get:
       summary: Every device that was seen or has a setting, the busiest first
@@ -160,13 +172,30 @@ components:
         | Status | Means |
         |---|---|
         | 400, 404, 413 | The request is wrong, names nothing, or has over 16 KiB. Nothing has changed |
-        | 401 | No login or token, or a wrong password |
+        | 401 | No login or token, a wrong password, or a link that has expired or been used |
         | 403 | It comes from another site's page |
         | 429 | Too many logins; see `Retry-After` |
         | 503 | It cannot be done now |
         | 507 | The change is in force, but could not be stored |
       content: {application/json: {schema: {type: object, required: [message], properties: {message: {type: string}}}}}
   schemas:
+    Login:
+      type: object
+      description: One of the two
+      minProperties: 1
+      maxProperties: 1
+      properties:
+        password: {type: string}
+        link: {type: string, description: "The secret that ends a link from LuCI or `ownband link`. It works once, within five minutes"}
+    LineChange:
+      type: object
+      description: As Change
+      required: []
+      additionalProperties: false
+      properties:
+        mode: {type: [string, "null"], enum: [shape, watch, null]}
+        download: {type: [string, "null"], description: "`auto`, a rate or a range", examples: [auto, 50mbit, 50 Mbit/s, 10mbit-50mbit]}
+        upload: {type: [string, "null"], description: "The same, or `none`"}
     Change:
       type: object
       description: A field that is left out stays as it is. One that is null goes back to the config.
@@ -199,22 +228,26 @@ components:
     Hours: {type: array, maxItems: 168, items: {type: string, examples: ["fri,sat 20:00-22:00"]}}
     Status:
       type: object
-      required: [version, uptime_seconds, shaping, warnings, gaps, lans, limit_bps, limit_min_bps, limit_max_bps, queue_delay_ms, credits, rate_bps, upload_limit_bps, upload_rate_bps, proxy, queues, drops_down, drops_up, connections, max_connections, connections_total, pipes_in_use, socket_memory_bytes, socket_memory_limit_bytes, bypasses, bypassed_bytes_down, bypassed_bytes_up, samples, lost_samples, strains, page_settings, reloads, failed_reloads, categories, apps, classes, maps]
+      required: [version, uptime_seconds, mode, settings, shaping, warnings, findings, line, gaps, lans, limit_bps, limit_min_bps, limit_max_bps, queue_delay_ms, credits, rate_bps, upload_limit_bps, upload_rate_bps, proxy, queues, drops_down, drops_up, connections, max_connections, connections_total, pipes_in_use, socket_memory_bytes, socket_memory_limit_bytes, bypasses, bypassed_bytes_down, bypassed_bytes_up, samples, lost_samples, strains, page_settings, reloads, failed_reloads, categories, apps, classes, maps]
       properties:
         version: {type: string}
         uptime_seconds: {type: integer}
-        shaping: {type: boolean, description: Whether at least one LAN is shaped and no gap is total}
+        mode: {$ref: "#/components/schemas/Mode"}
+        settings: {$ref: "#/components/schemas/LineSettings"}
+        shaping: {type: boolean, description: "Whether at least one LAN is shaped and no gap is total. False in `watch`, which is no fault"}
         warnings: {$ref: "#/components/schemas/Texts"}
+        findings: {type: array, items: {$ref: "#/components/schemas/Finding"}}
+        line: {$ref: "#/components/schemas/LineState"}
         gaps: {type: array, items: {$ref: "#/components/schemas/Gap"}}
         lans: {type: array, items: {$ref: "#/components/schemas/Lan"}}
-        limit_bps: {type: integer}
+        limit_bps: {type: integer, description: "10,000,000,000 while `auto` has not found the line's rate. No limit is in force in `watch`"}
         limit_min_bps: {type: integer, description: The bounds of autorate. Both equal the limit if it is fixed}
         limit_max_bps: {type: integer}
         queue_delay_ms: {type: [number, "null"], description: The bufferbloat that autorate measures}
         credits: {oneOf: [{$ref: "#/components/schemas/CreditReport"}, {type: "null"}], description: Null without a ledger}
         rate_bps: {type: integer}
-        upload_limit_bps: {type: [integer, "null"]}
-        upload_rate_bps: {type: [integer, "null"], description: Known while uploads are limited}
+        upload_limit_bps: {type: [integer, "null"], description: "As `limit_bps`, or null if uploads have no limit"}
+        upload_rate_bps: {type: integer}
         proxy: {type: boolean, description: Whether TCP is proxied}
         queues: {type: [string, "null"], description: The kernel path's leaf qdiscs. Null if it cannot run}
         drops_down: {type: integer, description: Packets that those have dropped}
@@ -239,6 +272,91 @@ components:
         classes: {type: array, items: {$ref: "#/components/schemas/Class"}}
         maps: {type: array, items: {$ref: "#/components/schemas/MapUse"}}
     Counts: {type: object, required: [], additionalProperties: {type: integer}}
+    Mode: {type: string, enum: [shape, watch], description: "`watch` counts and diagnoses, and changes no packet"}
+    Finding:
+      description: A cause of delay or of lost speed that stands now. It is among the warnings too, as "message; fix"
+      type: object
+      required: [cause, message, fix, remedy]
+      properties:
+        cause: {type: string, enum: [slow_line, upload_full, bypass, cpu, wasted_line, bufferbloat]}
+        message: {type: string}
+        fix: {type: string}
+        remedy: {oneOf: [{$ref: "#/components/schemas/Remedy"}, {type: "null"}], description: Null if no setting of the line mends it}
+    Remedy:
+      type: object
+      required: [label, change]
+      properties:
+        label: {type: string, description: The words for a button}
+        change: {$ref: "#/components/schemas/LineChange", description: A body for `PATCH /line`}
+    DirectionState:
+      description: The line in one direction
+      type: object
+      required: [delay_ms, capacity_bps, peak_bps, is_limited]
+      properties:
+        delay_ms: {type: [number, "null"], description: The delay that queues add now. Null if it is not measured}
+        capacity_bps: {type: [integer, "null"], description: What the line carried when it was last seen full}
+        peak_bps: {type: integer, description: The highest rate that was seen}
+        is_limited: {type: boolean, description: Whether Ownband's limit is what holds the traffic back now}
+    LineState:
+      type: object
+      required: [down, up]
+      properties:
+        down: {$ref: "#/components/schemas/DirectionState"}
+        up: {$ref: "#/components/schemas/DirectionState"}
+    LineSetting:
+      type: object
+      required: [value, source, base]
+      properties:
+        value: {type: string, description: What is in force, examples: [auto, 50 Mbit/s, 10 Mbit/s to 50 Mbit/s, none]}
+        source: {type: string, enum: [default, config, uci, flag, page], description: "Where that comes from. `page` is this API"}
+        base: {type: string, description: What would hold without the page's choice}
+    LineSettings:
+      type: object
+      required: [mode, lan, download, upload]
+      properties:
+        mode: {$ref: "#/components/schemas/LineSetting"}
+        lan: {$ref: "#/components/schemas/LineSetting"}
+        download: {$ref: "#/components/schemas/LineSetting"}
+        upload: {$ref: "#/components/schemas/LineSetting"}
+    LoadedDelay:
+      description: The delay that queues added while one direction was under load
+      type: object
+      required: [median_ms, p95_ms, seconds, rate_bps]
+      properties:
+        median_ms: {type: number}
+        p95_ms: {type: number}
+        seconds: {type: number, description: For how long it was measured}
+        rate_bps: {type: integer, description: What the line carried meanwhile}
+    LoadedDelays:
+      description: Each is null until it has been measured
+      type: object
+      required: [down, up]
+      properties:
+        down: {oneOf: [{$ref: "#/components/schemas/LoadedDelay"}, {type: "null"}]}
+        up: {oneOf: [{$ref: "#/components/schemas/LoadedDelay"}, {type: "null"}]}
+    Line:
+      type: object
+      required: [settings, lans, down, up, probe, comparison]
+      properties:
+        settings: {$ref: "#/components/schemas/LineSettings"}
+        lans: {$ref: "#/components/schemas/Texts", description: The interfaces in use}
+        down: {$ref: "#/components/schemas/DirectionState"}
+        up: {$ref: "#/components/schemas/DirectionState"}
+        probe:
+          description: What measures the delay where the home's own traffic does not show it
+          type: object
+          required: [is_on, address, is_answering]
+          properties:
+            is_on: {type: boolean}
+            address: {type: [string, "null"], description: "The ISP's first hop, once it is known"}
+            is_answering: {type: boolean}
+        comparison:
+          description: The delay under load in each mode
+          type: object
+          required: [watch, shape]
+          properties:
+            watch: {$ref: "#/components/schemas/LoadedDelays"}
+            shape: {$ref: "#/components/schemas/LoadedDelays"}
     Gap:
       description: A way by which a real share of the traffic passes unshaped
       type: object
@@ -257,14 +375,15 @@ components:
         attached: {type: boolean}
         hook: {type: string, description: Where its packets are classified}
     Traffic:
-      description: An app's or a category's bytes since the start, and its download rate
+      description: An app's or a category's bytes since the start, and its rates
       type: object
-      required: [name, bytes_down, bytes_up, rate_bps]
+      required: [name, bytes_down, bytes_up, rate_bps, upload_rate_bps]
       properties:
         name: {type: string}
         bytes_down: {type: integer}
         bytes_up: {type: integer}
         rate_bps: {type: integer}
+        upload_rate_bps: {type: integer}
     MapUse:
       description: How full a kernel map is
       type: object
@@ -296,7 +415,7 @@ components:
             limit_bps: {type: [integer, "null"], description: "The lowest of the caps on its app, category and device"}
             flows: {type: integer, description: Its proxied connections}
             rate_bps: {type: integer}
-            upload_rate_bps: {type: [integer, "null"]}
+            upload_rate_bps: {type: integer}
     Source: {type: string, enum: [config, category, auto, default], description: Where the base of a setting comes from}
     WeightSetting:
       type: object
@@ -322,26 +441,35 @@ components:
         limit_bps: {$ref: "#/components/schemas/LimitSetting"}
     Now:
       type: object
-      required: [shaping, warnings, has_gaps, rate_bps, limit_bps, limit_min_bps, limit_max_bps, upload_rate_bps, upload_limit_bps, has_ledger, samples]
+      required: [mode, is_first_run, shaping, warnings, findings, line, has_gaps, rate_bps, limit_bps, limit_min_bps, limit_max_bps, upload_rate_bps, upload_limit_bps, has_ledger, samples]
       properties:
+        mode: {$ref: "#/components/schemas/Mode"}
+        is_first_run: {type: boolean, description: "Whether the mode is `watch`, and this router has never shaped"}
         shaping: {type: boolean}
         warnings: {$ref: "#/components/schemas/Texts"}
+        findings: {type: array, items: {$ref: "#/components/schemas/Finding"}}
+        line: {$ref: "#/components/schemas/LineState"}
         has_gaps: {type: boolean, description: Whether a real share of the traffic goes around Ownband}
         rate_bps: {type: integer}
-        limit_bps: {type: integer}
+        limit_bps: {type: integer, description: "10,000,000,000 while `auto` has not found the line's rate. No limit is in force in `watch`"}
         limit_min_bps: {type: integer, description: The bounds of autorate}
         limit_max_bps: {type: integer}
-        upload_rate_bps: {type: [integer, "null"], description: Known while uploads are limited}
-        upload_limit_bps: {type: [integer, "null"]}
+        upload_rate_bps: {type: integer}
+        upload_limit_bps: {type: [integer, "null"], description: "As `limit_bps`, or null if uploads have no limit"}
         has_ledger: {type: boolean}
         samples: {type: array, items: {$ref: "#/components/schemas/Sample"}}
     Sample:
       type: object
-      required: [seconds_ago, limit_bps, rates_bps]
+      required: [seconds_ago, limit_bps, is_limited, rates_bps, upload_limit_bps, upload_rates_bps, delay_down_ms, delay_up_ms]
       properties:
         seconds_ago: {type: number, description: There is one for every two seconds}
         limit_bps: {type: integer}
+        is_limited: {type: boolean, description: Whether the limit held the download back}
         rates_bps: {$ref: "#/components/schemas/CategoryRates"}
+        upload_limit_bps: {type: [integer, "null"]}
+        upload_rates_bps: {$ref: "#/components/schemas/CategoryRates"}
+        delay_down_ms: {type: [number, "null"], description: The delay that queues added. Null if it was not measured}
+        delay_up_ms: {type: [number, "null"]}
     CategoryRates:
       type: object
       required: [realtime, streaming, social, web, download, other]
@@ -367,17 +495,18 @@ components:
         addresses: {$ref: "#/components/schemas/Texts"}
         idle_seconds: {type: [integer, "null"], description: Null if it was not seen since the start}
         rate_bps: {type: integer}
-        upload_rate_bps: {type: [integer, "null"]}
+        upload_rate_bps: {type: integer}
         first_seconds: {type: [integer, "null"], description: For how much longer it comes first}
         settings: {$ref: "#/components/schemas/Settings"}
         apps: {type: array, items: {$ref: "#/components/schemas/Activity"}}
     Activity:
       type: object
-      required: [app, category, rate_bps, limit_bps]
+      required: [app, category, rate_bps, upload_rate_bps, limit_bps]
       properties:
         app: {type: [string, "null"]}
         category: {$ref: "#/components/schemas/Category"}
         rate_bps: {type: integer}
+        upload_rate_bps: {type: integer}
         limit_bps: {type: [integer, "null"], description: "The lowest of the caps on its app, category and device"}
     Flows:
       type: object
@@ -420,19 +549,27 @@ components:
         settings: {$ref: "#/components/schemas/Settings"}
     Usage:
       type: object
-      required: [is_recording, starts, utc_offsets, buckets, bytes_down, bytes_up, count, rows]
+      required: [is_recording, starts, utc_offsets, buckets, upload_buckets, delays_ms, bytes_down, bytes_up, count, rows]
       properties:
         is_recording: {type: boolean}
         starts: {$ref: "#/components/schemas/Integers", description: "Of each minute, hour or day. The last is the present one"}
         utc_offsets: {$ref: "#/components/schemas/Integers", description: "Of the router's clock then, in seconds"}
         buckets: {$ref: "#/components/schemas/Integers", description: The download of all rows in each}
+        upload_buckets: {$ref: "#/components/schemas/Integers", description: Their upload}
+        delays_ms:
+          description: The delay that queues added in each, on the whole line. Null where it was not measured
+          type: object
+          required: [down, up]
+          properties:
+            down: {type: array, items: {type: [number, "null"]}}
+            up: {type: array, items: {type: [number, "null"]}}
         bytes_down: {type: integer}
         bytes_up: {type: integer}
         count: {type: integer, description: "Of rows, listed or not"}
         rows: {type: array, items: {$ref: "#/components/schemas/UsageRow"}}
     UsageRow:
       type: object
-      required: [device, name, app, bytes_down, bytes_up, buckets]
+      required: [device, name, app, bytes_down, bytes_up, buckets, upload_buckets]
       properties:
         device: {type: [string, "null"], description: "Null if it is not by device, and for those too small to keep apart"}
         name: {type: [string, "null"]}
@@ -440,6 +577,7 @@ components:
         bytes_down: {type: integer}
         bytes_up: {type: integer}
         buckets: {type: [array, "null"], items: {type: integer}, description: For the first six}
+        upload_buckets: {type: [array, "null"], items: {type: integer}, description: Null for a row that is not charted}
     Slot: {type: object, required: [start, end], properties: {start: {type: integer}, end: {type: integer}}}
     CreditReport:
       type: object
