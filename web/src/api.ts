@@ -1,6 +1,7 @@
 // Talks to the daemon, and keeps what a view shows up to date.
 
 import { useEffect, useState } from "preact/hooks";
+import { sentence } from "./words";
 
 const PATIENCE_MS = 8000;
 export const LIVE_MS = 2000;
@@ -13,6 +14,16 @@ export function useEvent(name: "changed" | "locked" | "notice", listener: (event
     events.addEventListener(name, listener);
     return () => events.removeEventListener(name, listener);
   }, [name, listener]);
+}
+
+/** An answer of the daemon's that is not a success. */
+export class Refusal extends Error {
+  constructor(
+    message: string,
+    readonly status: number,
+  ) {
+    super(message);
+  }
 }
 
 export async function send(method: string, path: string, body?: object): Promise<Response> {
@@ -31,18 +42,24 @@ export async function send(method: string, path: string, body?: object): Promise
   const { message }: { message: string } = await response
     .json()
     .catch(() => ({ message: response.statusText }));
-  throw new Error(`${message.charAt(0).toUpperCase()}${message.slice(1)}.`);
+  throw new Refusal(sentence(message), response.status);
 }
 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** Makes a change, and returns why it failed, or null if it went well. */
+export async function attempt(method: string, path: string, body?: object): Promise<string | null> {
+  const failure = await send(method, path, body).then(() => null, messageOf);
+  events.dispatchEvent(new Event("changed"));
+  return failure;
+}
+
 /** Makes a change, says so if it fails, and returns whether it went well. */
 export async function change(method: string, path: string, body?: object): Promise<boolean> {
-  const failure = await send(method, path, body).then(() => null, messageOf);
+  const failure = await attempt(method, path, body);
   events.dispatchEvent(new CustomEvent("notice", { detail: failure }));
-  events.dispatchEvent(new Event("changed"));
   return failure === null;
 }
 

@@ -3,11 +3,15 @@
 import { type JSX, render } from "preact";
 import { useCallback, useEffect, useState } from "preact/hooks";
 import { events, LIVE_MS, send, useEvent, usePoll } from "./api";
+import { redeem, takeSecret } from "./link";
+import { Alerts } from "./parts/alerts";
 import { Waiting } from "./parts/basics";
+import { Welcome } from "./parts/welcome";
 import type { Now } from "./types";
 import { CreditsView } from "./views/credits";
 import { DeviceView } from "./views/device";
 import { HistoryView } from "./views/history";
+import { LineView } from "./views/line";
 import { Login } from "./views/login";
 import { NowView } from "./views/now";
 import { PrioritiesView } from "./views/priorities";
@@ -16,6 +20,7 @@ const TABS: [view: string, words: string][] = [
   ["", "Now"],
   ["history", "History"],
   ["priorities", "Priorities"],
+  ["line", "Line"],
   ["credits", "Credits"],
 ];
 
@@ -36,7 +41,9 @@ function View({ view, subject, now }: { view: string; subject: string; now: Now 
     case "history":
       return <HistoryView device={subject} />;
     case "priorities":
-      return <PrioritiesView key={subject} app={subject} />;
+      return <PrioritiesView key={subject} app={subject} mode={now.mode} />;
+    case "line":
+      return <LineView now={now} />;
     default:
       return view === "credits" && now.has_ledger ? <CreditsView /> : <NowView now={now} />;
   }
@@ -89,11 +96,8 @@ function Frame(): JSX.Element {
             {error} These figures are old; the page keeps trying.
           </p>
         )}
-        {now?.warnings.map((warning) => (
-          <p class="banner" key={warning}>
-            <b>Warning:</b> {warning}
-          </p>
-        ))}
+        {now?.is_first_run && current === "" && view !== "device" && <Welcome />}
+        {now && <Alerts now={now} />}
         <div class={error ? "stale" : ""}>
           {now ? <View view={view} subject={subject} now={now} /> : <Waiting error={error} />}
         </div>
@@ -112,11 +116,40 @@ function Frame(): JSX.Element {
 
 function App(): JSX.Element {
   const [isLocked, setLocked] = useState(false);
+  const [secret, setSecret] = useState(takeSecret);
+  const [linkFailure, setLinkFailure] = useState<string | null>(null);
   useEvent(
     "locked",
     useCallback(() => setLocked(true), []),
   );
-  return isLocked ? <Login onDone={() => setLocked(false)} /> : <Frame />;
+  // A link that is pasted into an open tab changes only the hash.
+  useEffect(() => {
+    const follow = (): void => {
+      const next = takeSecret();
+      setSecret((old) => next ?? old);
+    };
+    addEventListener("hashchange", follow);
+    return () => removeEventListener("hashchange", follow);
+  }, []);
+  const enter = (failure: string | null): void => {
+    setLinkFailure(failure);
+    setLocked(failure !== null);
+    setSecret(null);
+  };
+  useEffect(() => {
+    if (secret !== null) {
+      redeem(secret).then(enter);
+    }
+  }, [secret]);
+
+  if (secret !== null) {
+    return (
+      <main class="login">
+        <Waiting error={null} />
+      </main>
+    );
+  }
+  return isLocked ? <Login linkFailure={linkFailure} onDone={() => enter(null)} /> : <Frame />;
 }
 
 render(<App />, document.getElementById("app") ?? document.body);

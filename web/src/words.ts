@@ -1,6 +1,7 @@
 // Figures and names as a household would say them.
 
-import type { Category, Device } from "./types";
+import type { Direction } from "./line";
+import type { Category, Device, DirectionState } from "./types";
 
 export const CATEGORIES: Record<Category, { name: string; examples: string }> = {
   realtime: { name: "Calls and games", examples: "These also go first, with up to a third of the line" },
@@ -10,6 +11,10 @@ export const CATEGORIES: Record<Category, { name: string; examples: string }> = 
   download: { name: "Downloads", examples: "Updates, backups, large files" },
   other: { name: "Other", examples: "All that is not recognised" },
 };
+
+export const KINDS = Object.keys(CATEGORIES) as Category[];
+
+export const DIRECTION_NAMES: Record<Direction, string> = { down: "Download", up: "Upload" };
 
 const SYSTEMS: Record<string, string> = {
   chromeos: "ChromeOS",
@@ -21,10 +26,15 @@ const SYSTEMS: Record<string, string> = {
   watchos: "watchOS",
   webos: "webOS",
 };
-const KINDS: Record<string, string> = { mobile: "phone or tablet", tv: "TV" };
+const DEVICE_KINDS: Record<string, string> = { mobile: "phone or tablet", tv: "TV" };
 
-function capitalised(text: string): string {
+export function capitalised(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+/** Makes a sentence of one of the daemon's messages. A name at its start, such as `br-lan`, keeps its case. */
+export function sentence(message: string): string {
+  return `${/^[a-z']+[ ,:]/.test(message) ? capitalised(message) : message}.`;
 }
 
 function scaled(value: number, unit: string): string {
@@ -39,6 +49,22 @@ export function rate(bitsPerSecond: number): string {
 
 export function size(bytes: number): string {
   return scaled(bytes, "B");
+}
+
+export function delay(milliseconds: number): string {
+  return `${Math.round(milliseconds)}\u00a0ms`;
+}
+
+/** What is known of the line's speed in one direction. Until it has been full, its peak is only a lower bound. */
+export function capacityWords({ capacity_bps, peak_bps }: DirectionState): string {
+  if (capacity_bps !== null) {
+    return `About ${rate(capacity_bps)}`;
+  }
+  return peak_bps > 0 ? `At least ${rate(peak_bps)}` : "No traffic seen yet";
+}
+
+export function lanWords(lans: string[]): string {
+  return lans.map(legible).join(", ") || "None found yet";
 }
 
 export function duration(seconds: number): string {
@@ -74,7 +100,7 @@ export function appName(app: string | null): string {
 
 /** Describes a device's system, such as "Android TV". It is "" if nothing is known. */
 export function system({ os, kind }: Device): string {
-  const words = [os && (SYSTEMS[os] ?? capitalised(os)), kind && (KINDS[kind] ?? kind)]
+  const words = [os && (SYSTEMS[os] ?? capitalised(os)), kind && (DEVICE_KINDS[kind] ?? kind)]
     .filter(Boolean)
     .join(" ");
   return os ? words : capitalised(words);

@@ -25,6 +25,20 @@ export function Waiting({ error }: { error: string | null }): JSX.Element {
   );
 }
 
+/** Named figures, in two columns. */
+export function Facts({ facts }: { facts: [name: string, value: string][] }): JSX.Element {
+  return (
+    <dl class="facts">
+      {facts.map(([name, value]) => (
+        <div key={name}>
+          <dt>{name}</dt>
+          <dd>{value}</dd>
+        </div>
+      ))}
+    </dl>
+  );
+}
+
 /** A bar of coloured parts, each a fraction of the whole from 0 to 1. */
 export function Bar({ parts }: { parts: [colour: string, part: number][] }): JSX.Element {
   return (

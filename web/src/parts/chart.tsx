@@ -1,4 +1,4 @@
-// Stacked areas or bars, with a legend that shows the figures under the pointer.
+// Stacked areas or bars and curves over them, with a legend that shows the figures under the pointer.
 
 import type { JSX } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
@@ -11,19 +11,29 @@ export interface Series {
   values: number[];
 }
 
-interface Props {
+/** A series that is drawn as a line over the rest, and not stacked. It has a gap where a value is null. */
+export interface Curve extends Omit<Series, "values"> {
+  values: (number | null)[];
+  isDashed: boolean;
+}
+
+export interface ChartProps {
   title: string;
   kind: "areas" | "bars";
   /** Bars stand at 0, 1, 2 and so on. */
   xs: number[];
   series: Series[];
-  /** A series that is drawn as a line over the rest, and not stacked. */
-  line?: Series;
+  curves?: Curve[];
   formatX: (x: number) => string;
   formatY: (y: number) => string;
+  /** The y axis reaches at least this high. */
+  leastTop?: number;
+  /** A chart that stands among others is lower. */
+  isSmall?: boolean;
 }
 
 const HEIGHT = 190;
+const SMALL_HEIGHT = 116;
 /** The x axis of an area chart spans at least this many seconds. */
 const LEAST_SPAN = 60;
 const DARK = matchMedia("(prefers-color-scheme: dark)");
@@ -33,28 +43,34 @@ function paint(name: string): string {
 }
 
 /** The top of the stack comes first, so that each series is drawn over the one above it. */
-function columns({ xs, series, line }: Props): uPlot.AlignedData {
+function columns({ xs, series, curves = [] }: ChartProps): uPlot.AlignedData {
   let sums = xs.map(() => 0);
   const stacked = series.map(({ values }) => {
     sums = sums.map((sum, place) => sum + (values[place] ?? 0));
     return sums;
   });
-  return [xs, ...stacked.reverse(), ...(line ? [line.values] : [])];
+  return [xs, ...stacked.reverse(), ...curves.map(({ values }) => values)];
+}
+
+/** The places of a curve's values that have a gap on both sides. They make no line, so they are drawn as dots. */
+function lonePlaces(plot: uPlot, column: number): number[] {
+  const values = Array.from(plot.data[column] ?? [], (value) => typeof value === "number");
+  return values.flatMap((has, place) => (has && !values[place - 1] && !values[place + 1] ? [place] : []));
 }
 
 function options(
-  latest: { current: Props },
+  latest: { current: ChartProps },
   width: number,
   onPoint: (place: number | null) => void,
 ): uPlot.Options {
-  const { kind, series, line } = latest.current;
+  const { kind, series, curves = [], leastTop = 10, isSmall } = latest.current;
   const isBars = kind === "bars";
   const axis = { stroke: paint("faint"), font: "12px system-ui", ticks: { show: false } };
   const bars = isBars && uPlot.paths.bars ? { paths: uPlot.paths.bars({ size: [0.8, 48] }) } : {};
   const plain = { points: { show: false } };
   return {
     width,
-    height: HEIGHT,
+    height: isSmall ? SMALL_HEIGHT : HEIGHT,
     padding: [10, 14, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false, y: false }, points: { show: false } },
@@ -65,7 +81,7 @@ function options(
         range: (_, least, most) =>
           isBars ? [least - 0.6, most + 0.6] : [Math.min(least, most - LEAST_SPAN), most],
       },
-      y: { range: (_, __, most) => [0, Math.max(most, 10) * 1.08] },
+      y: { range: (_, __, most) => [0, Math.max(most, leastTop) * 1.08] },
     },
     axes: [
       {
@@ -79,7 +95,7 @@ function options(
       {
         ...axis,
         size: 76,
-        space: 36,
+        space: isSmall ? 24 : 36,
         grid: { stroke: paint("rule"), width: 1 },
         values: (_, ticks) => ticks.map((tick) => (tick === 0 ? "" : latest.current.formatY(tick))),
       },
@@ -87,19 +103,38 @@ function options(
     series: [
       {},
       ...series.map(({ colour }) => ({ ...plain, ...bars, width: 0, fill: paint(colour) })).reverse(),
-      ...(line ? [{ ...plain, stroke: paint(line.colour), width: 1.5, dash: [6, 5] }] : []),
+      ...curves.map(({ colour, isDashed }) => ({
+        stroke: paint(colour),
+        width: 1.5,
+        dash: isDashed ? [6, 5] : [],
+        points: { show: false, filter: lonePlaces, size: 5, fill: paint(colour) },
+      })),
     ],
   };
 }
 
 export function Swatch({ colour }: { colour: string }): JSX.Element {
-  return <span class={`swatch ${colour}`} style={{ background: `var(--${colour})` }} />;
+  return <span class="swatch" style={{ background: `var(--${colour})` }} />;
 }
 
-export function Chart(props: Props): JSX.Element {
+function Key({ of }: { of: Series | Curve }): JSX.Element {
+  return "isDashed" in of ? (
+    <span class={`swatch curve ${of.isDashed ? "dashed" : ""}`} style={{ color: `var(--${of.colour})` }} />
+  ) : (
+    <Swatch colour={of.colour} />
+  );
+}
+
+/** Whether a value is drawn. A zero is nothing in a stack, but a measurement on a curve. */
+function isDrawn(series: Series | Curve, place: number): boolean {
+  const value = series.values[place] ?? null;
+  return value !== null && (value > 0 || "isDashed" in series);
+}
+
+export function Chart(props: ChartProps): JSX.Element {
   const [box, plot, latest] = [useRef<HTMLDivElement>(null), useRef<uPlot>(null), useRef(props)];
   const [point, setPoint] = useState<number | null>(null);
-  const all = props.line ? [...props.series, props.line] : props.series;
+  const all = [...props.series, ...(props.curves ?? [])];
   const shape = all.map(({ colour }) => colour).join();
   latest.current = props;
 
@@ -118,7 +153,7 @@ export function Chart(props: Props): JSX.Element {
       );
     };
     const sizer = new ResizeObserver(() =>
-      plot.current?.setSize({ width: element.clientWidth, height: HEIGHT }),
+      plot.current?.setSize({ width: element.clientWidth, height: plot.current.height }),
     );
     draw();
     sizer.observe(element);
@@ -138,11 +173,11 @@ export function Chart(props: Props): JSX.Element {
       <div ref={box} role="img" aria-label={props.title} />
       <figcaption class="legend">
         {all
-          .filter(({ values }) => values.some((value) => value > 0))
-          .map(({ label, colour }) => (
-            <span key={colour}>
-              <Swatch colour={colour} />
-              <bdi>{label}</bdi>
+          .filter((each) => each.values.some((_, place) => isDrawn(each, place)))
+          .map((each) => (
+            <span key={each.colour}>
+              <Key of={each} />
+              <bdi>{each.label}</bdi>
             </span>
           ))}
       </figcaption>
@@ -150,11 +185,11 @@ export function Chart(props: Props): JSX.Element {
         <div class={`readout ${point < props.xs.length / 2 ? "right" : "left"}`}>
           <b>{props.formatX(x)}</b>
           {all
-            .filter(({ values }) => (values[point] ?? 0) > 0)
-            .map(({ colour, values }) => (
-              <span key={colour}>
-                <Swatch colour={colour} />
-                {props.formatY(values[point] ?? 0)}
+            .filter((each) => isDrawn(each, point))
+            .map((each) => (
+              <span key={each.colour}>
+                <Key of={each} />
+                {props.formatY(each.values[point] ?? 0)}
               </span>
             ))}
         </div>

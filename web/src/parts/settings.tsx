@@ -3,6 +3,7 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { change, events } from "../api";
+import { megabits } from "../rates";
 import type { Device, Settings, Source } from "../types";
 import { deviceName, duration, rate } from "../words";
 import { Field } from "./basics";
@@ -91,10 +92,9 @@ export function SettingsForm({
     if (text === "") {
       return change("PATCH", path, { limit_bps: cap.base === null ? null : 0 });
     }
-    // "1,000" could be one or a thousand.
-    const mbit = /^\d*(\.\d+|,\d{1,2})?$/.test(text) ? Number(text.replace(",", ".")) : 0;
+    const mbit = megabits(text);
     const advice = "Give the cap as a number of Mbit/s, such as 5 or 0.5. Leave it empty for none.";
-    return mbit > 0
+    return mbit !== null
       ? change("PATCH", path, { limit_bps: Math.max(1, Math.round(mbit * 1e6)) })
       : events.dispatchEvent(new CustomEvent("notice", { detail: advice }));
   };

@@ -33,18 +33,18 @@ function Standing({ credits }: { credits: Credits }): JSX.Element {
   if (state === "granted" && slot) {
     const until = when(slot.end, credits, precision(slot, TIME));
     return (
-      <p class="verdict">
+      <p class="verdict good">
         <b>{granted > 0 ? `${rate(granted * 1e6)} is guaranteed` : "Nothing was bought for now,"}</b> until{" "}
         {until}.
       </p>
     );
   }
   return state === "ordinary" ? (
-    <p class="verdict">
+    <p class="verdict good">
       <b>No credits are needed now.</b> They buy speed in the peak hours.
     </p>
   ) : (
-    <p class="verdict full">
+    <p class="verdict warning">
       <b>Nothing is guaranteed now.</b> You stay online, at the fallback speed.
     </p>
   );

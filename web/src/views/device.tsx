@@ -2,13 +2,14 @@
 
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
+import { doing } from "../activity";
 import { change, LIVE_MS, usePoll } from "../api";
-import { Bar, Card, Empty, Field, useShortened, Waiting } from "../parts/basics";
+import { Card, Empty, Field, useShortened, Waiting } from "../parts/basics";
 import { Swatch } from "../parts/chart";
+import { Gauges } from "../parts/gauges";
 import { DEVICE_SCALE, FirstButton, SettingsForm } from "../parts/settings";
 import type { Device, Flows, Now } from "../types";
 import { appName, CATEGORIES, deviceLink, deviceName, devicePath, rate, size, system } from "../words";
-import { doing } from "./now";
 
 /** Flows are polled less often than the rest, since listing them walks the router's whole table. */
 const FLOWS_MS = 5000;
@@ -25,7 +26,9 @@ function Connections({ id }: { id: string }): JSX.Element {
             <span class="body">
               <span class="line">
                 <bdi class="name">{flow.host ?? flow.dns_name ?? flow.server_ip}</bdi>
-                <span class="figure">{size(flow.bytes_down)}</span>
+                <span class="figure">
+                  {size(flow.bytes_down)} <span class="quiet">{size(flow.bytes_up)} up</span>
+                </span>
               </span>
               <span class="quiet">
                 <Swatch colour={flow.category} />
@@ -151,18 +154,15 @@ export function DeviceView({ id, now }: { id: string; now: Now }): JSX.Element {
         <Card title="Apps now">
           {device.apps.length === 0 && <Empty>It is not using the line.</Empty>}
           <ul class="rows" id="apps">
-            {device.apps.map(({ app, category, rate_bps, limit_bps }) => (
-              <li class="row" key={`${app} ${category}`}>
-                <a class="body" href={`#/priorities/${encodeURIComponent(app ?? "")}`}>
-                  <span class="line">
-                    <span class="name">{appName(app)}</span>
-                    <span class="figure">{rate(rate_bps)}</span>
-                  </span>
+            {device.apps.map((activity) => (
+              <li class="row" key={`${activity.app} ${activity.category}`}>
+                <a class="body" href={`#/priorities/${encodeURIComponent(activity.app ?? "")}`}>
+                  <span class="name">{appName(activity.app)}</span>
                   <span class="quiet">
-                    {CATEGORIES[category].name}
-                    {limit_bps !== null && ` · capped at ${rate(limit_bps)}`}
+                    {CATEGORIES[activity.category].name}
+                    {activity.limit_bps !== null && ` · capped at ${rate(activity.limit_bps)}`}
                   </span>
-                  <Bar parts={[[category, rate_bps / now.limit_bps]]} />
+                  <Gauges user={activity} now={now} />
                 </a>
               </li>
             ))}

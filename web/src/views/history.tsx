@@ -3,10 +3,12 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { change, usePoll } from "../api";
+import { DIRECTIONS, type Direction } from "../line";
 import { Bar, Card, Empty, Segments, useShortened } from "../parts/basics";
 import { Chart, type Series } from "../parts/chart";
+import { DelayChart } from "../parts/delay";
 import type { Usage, UsageRow } from "../types";
-import { appName, clock, legible, size, TIME } from "../words";
+import { appName, clock, DIRECTION_NAMES, legible, size, TIME } from "../words";
 
 type Span = "hour" | "day" | "week" | "month";
 type By = "device" | "app" | "both";
@@ -22,6 +24,7 @@ const GROUPS: [By, string][] = [
   ["app", "App"],
   ["both", "Both"],
 ];
+const WAYS = DIRECTIONS.map((direction): [Direction, string] => [direction, DIRECTION_NAMES[direction]]);
 const LABELS: Record<Span, Intl.DateTimeFormatOptions> = {
   hour: TIME,
   day: TIME,
@@ -37,37 +40,59 @@ function label(row: UsageRow, by: By): string {
   return { device, app, both: `${app} on ${device}` }[by];
 }
 
-function series({ rows, buckets }: Usage, by: By): Series[] {
-  const charted = COLOURS.flatMap((colour, place) => {
-    const row = rows[place];
-    return row?.buckets ? [{ label: label(row, by), colour, values: row.buckets }] : [];
-  });
-  const rest = buckets.map((total, place) =>
+function bucketsOf<T>(user: { buckets: T; upload_buckets: T }, direction: Direction): T {
+  return direction === "down" ? user.buckets : user.upload_buckets;
+}
+
+/** The rows, the largest in this direction first, each with its colour if it is charted. */
+function ranked({ rows }: Usage, direction: Direction): [UsageRow, string | undefined][] {
+  const colours = [...COLOURS];
+  return [...rows]
+    .sort((a, b) => b[`bytes_${direction}`] - a[`bytes_${direction}`])
+    .map((row) => [row, bucketsOf(row, direction) ? colours.shift() : undefined]);
+}
+
+function series(usage: Usage, by: By, direction: Direction): Series[] {
+  const charted = ranked(usage, direction).flatMap(([row, colour]) =>
+    colour ? [{ label: label(row, by), colour, values: bucketsOf(row, direction) ?? [] }] : [],
+  );
+  const rest = bucketsOf(usage, direction).map((total, place) =>
     charted.reduce((left, { values }) => left - (values[place] ?? 0), total),
   );
   return [...charted, { label: "The rest", colour: "other", values: rest }];
 }
 
-function Table({ usage, by }: { usage: Usage; by: By }): JSX.Element {
-  const [shown, more] = useShortened(usage.rows, 10);
-  const most = Math.max(1, usage.rows[0]?.bytes_down ?? 0);
+interface TableProps {
+  usage: Usage;
+  by: By;
+  direction: Direction;
+  /** Whether a device's row leads to its own history. */
+  hasLinks: boolean;
+}
+
+function Table({ usage, by, direction, hasLinks }: TableProps): JSX.Element {
+  const [shown, more] = useShortened(ranked(usage, direction), 10);
+  const other = direction === "down" ? "up" : "down";
+  const most = Math.max(1, shown[0]?.[0][`bytes_${direction}`] ?? 0);
   return (
     <>
       <ul class="rows" id="usage">
-        {shown.map((row, place) => {
+        {shown.map(([row, colour]) => {
           const body = (
             <>
               <bdi class="name">{label(row, by)}</bdi>
               <span class="gauge">
-                <Bar parts={[[COLOURS[place] ?? "other", row.bytes_down / most]]} />
-                <span class="figure">{size(row.bytes_down)}</span>
-                <span class="figure quiet">{size(row.bytes_up)} up</span>
+                <Bar parts={[[colour ?? "other", row[`bytes_${direction}`] / most]]} />
+                <span class="figure">{size(row[`bytes_${direction}`])}</span>
+                <span class="figure quiet other">
+                  {size(row[`bytes_${other}`])} {other}
+                </span>
               </span>
             </>
           );
           return (
             <li class="row" key={`${row.device} ${row.app}`}>
-              {row.device ? (
+              {hasLinks && row.device ? (
                 <a class="body" href={`#/history/${encodeURIComponent(row.device)}`}>
                   {body}
                 </a>
@@ -123,6 +148,7 @@ function Keeping({ isRecording }: { isRecording: boolean }): JSX.Element {
 export function HistoryView({ device }: { device: string }): JSX.Element {
   const [span, setSpan] = useState<Span>("day");
   const [group, setGroup] = useState<By>("device");
+  const [direction, setDirection] = useState<Direction>("down");
   const query = new URLSearchParams(device ? { span, by: "both", device } : { span, by: group });
   const { data: usage, error } = usePoll<Usage>(`history?${query}`, REFRESH_MS);
   const by = device ? "app" : group;
@@ -130,6 +156,7 @@ export function HistoryView({ device }: { device: string }): JSX.Element {
     const start = usage?.starts[place];
     return start === undefined ? "" : clock(start, usage?.utc_offsets[place] ?? 0, LABELS[span]);
   };
+  const xs = usage?.starts.map((_, place) => place) ?? [];
   return (
     <>
       <Card>
@@ -142,6 +169,7 @@ export function HistoryView({ device }: { device: string }): JSX.Element {
         <div class="controls">
           <Segments label="Period" choices={SPANS} value={span} onChange={setSpan} />
           {!device && <Segments label="Group by" choices={GROUPS} value={group} onChange={setGroup} />}
+          <Segments label="Direction" choices={WAYS} value={direction} onChange={setDirection} />
         </div>
         {usage && usage.count > 0 ? (
           <>
@@ -152,17 +180,24 @@ export function HistoryView({ device }: { device: string }): JSX.Element {
               </small>
             </h2>
             <Chart
-              title={`The download in the last ${span}`}
+              title={`The ${direction}load in the last ${span}`}
               kind="bars"
-              xs={usage.starts.map((_, place) => place)}
-              series={series(usage, by)}
+              xs={xs}
+              series={series(usage, by, direction)}
               formatX={when}
               formatY={size}
             />
-            <Table
-              usage={device ? { ...usage, rows: usage.rows.map((row) => ({ ...row, device: null })) } : usage}
-              by={by}
-            />
+            <section class="measure" id="delay">
+              <h2>Added delay{device && ", on the whole line"}</h2>
+              <DelayChart
+                title={`The delay that queues added in the last ${span}`}
+                kind="bars"
+                xs={xs}
+                delays={usage.delays_ms}
+                formatX={when}
+              />
+            </section>
+            <Table usage={usage} by={by} direction={direction} hasLinks={!device} />
             <a class="more" href={`api/v1/history.csv?${query}`} download>
               Export as CSV
             </a>

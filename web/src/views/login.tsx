@@ -2,7 +2,13 @@ import type { JSX } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { messageOf, send } from "../api";
 
-export function Login({ onDone }: { onDone: () => void }): JSX.Element {
+interface Props {
+  /** Why a login link did not work, if one was tried. */
+  linkFailure: string | null;
+  onDone: () => void;
+}
+
+export function Login({ linkFailure, onDone }: Props): JSX.Element {
   const field = useRef<HTMLInputElement>(null);
   const [error, setError] = useState<string | null>(null);
   const [isBusy, setBusy] = useState(false);
@@ -22,6 +28,11 @@ export function Login({ onDone }: { onDone: () => void }): JSX.Element {
       <form class="card" onSubmit={submit}>
         <h1>Ownband</h1>
         <p class="quiet">See who uses your line, and decide who comes first.</p>
+        {linkFailure && !error && (
+          <p class="error" role="alert">
+            {linkFailure}
+          </p>
+        )}
         <label>
           Password
           <input ref={field} type="password" autocomplete="current-password" required />
@@ -35,7 +46,8 @@ export function Login({ onDone }: { onDone: () => void }): JSX.Element {
           Log in
         </button>
         <p class="origin">
-          No password? Whoever runs the router can set one with <code>ownband passwd</code>.
+          Whoever runs the router gets a login link from Ownband's page in LuCI, or with{" "}
+          <code>ownband link</code>, and can set a password with <code>ownband passwd</code>.
         </p>
       </form>
     </main>

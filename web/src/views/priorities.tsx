@@ -6,8 +6,8 @@ import { usePoll } from "../api";
 import { Card, Empty, useShortened, Waiting } from "../parts/basics";
 import { Swatch } from "../parts/chart";
 import { APP_SCALE, DEVICE_SCALE, SettingsForm } from "../parts/settings";
-import type { Category, Device, Priorities, Priority, Settings } from "../types";
-import { appName, CATEGORIES, deviceLink, deviceName, devicePath, system } from "../words";
+import type { Device, Mode, Priorities, Priority, Settings } from "../types";
+import { appName, CATEGORIES, deviceLink, deviceName, devicePath, KINDS, system } from "../words";
 
 const REFRESH_MS = 10_000;
 
@@ -127,19 +127,17 @@ function Devices({ devices }: { devices: Device[] }): JSX.Element {
 }
 
 /** The priorities of categories, apps and devices. With an `app`, it opens with a search for that app. */
-export function PrioritiesView({ app }: { app: string }): JSX.Element {
+export function PrioritiesView({ app, mode }: { app: string; mode: Mode }): JSX.Element {
   const { data: priorities, error } = usePoll<Priorities>("priorities", REFRESH_MS);
   const { data: devices } = usePoll<Device[]>("devices", REFRESH_MS);
   if (!priorities || !devices) {
     return <Waiting error={error} />;
   }
-  const kinds = Object.keys(CATEGORIES) as Category[];
   const categories = (
     <Card title="Kinds of traffic">
       <ul class="rows">
-        {kinds
-          .flatMap((kind) => priorities.categories.filter(({ name }) => name === kind))
-          .map(({ category, settings }) => (
+        {KINDS.flatMap((kind) => priorities.categories.filter(({ name }) => name === kind)).map(
+          ({ category, settings }) => (
             <Entry
               key={category}
               name={
@@ -157,13 +155,19 @@ export function PrioritiesView({ app }: { app: string }): JSX.Element {
                 settings={settings}
               />
             </Entry>
-          ))}
+          ),
+        )}
       </ul>
     </Card>
   );
   const apps = <Apps apps={priorities.apps} devices={devices} sought={app} />;
   return (
     <>
+      {mode === "watch" && (
+        <p class="banner">
+          <b>Watching only.</b> Priorities and caps have no effect until <a href="#/line">shaping is on</a>.
+        </p>
+      )}
       <details class="intro">
         <summary>A priority counts when the line is full. A cap always holds.</summary>
         <p>

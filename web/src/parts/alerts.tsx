@@ -1,0 +1,66 @@
+// What the daemon has found wrong: findings with their remedies, and its other warnings.
+
+import type { JSX } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { change } from "../api";
+import type { Finding, Now, Remedy } from "../types";
+import { sentence } from "../words";
+
+const CAUSES: Record<Finding["cause"], string> = {
+  slow_line: "The line is slower than the limit",
+  upload_full: "Uploads fill the line",
+  bypass: "Traffic goes around Ownband",
+  cpu: "The router's processor is the limit",
+  wasted_line: "The limit wastes part of the line",
+  bufferbloat: "The line lags when it is busy",
+};
+/** A finding whose cause is gone takes up to this long to go too. */
+const SETTLING_MS = 20_000;
+
+function RemedyButton({ remedy }: { remedy: Remedy }): JSX.Element {
+  const [isSettling, setSettling] = useState(false);
+  useEffect(() => {
+    const timer = isSettling ? setTimeout(() => setSettling(false), SETTLING_MS) : 0;
+    return () => clearTimeout(timer);
+  }, [isSettling]);
+  return (
+    <div class="remedy">
+      <button
+        type="button"
+        class="primary"
+        onClick={() => change("PATCH", "line", remedy.change).then(setSettling)}
+      >
+        {remedy.label}
+      </button>
+      <span role="status">{isSettling && "Done. Ownband is measuring the line again."}</span>
+    </div>
+  );
+}
+
+export function Alerts({ now: { findings, warnings } }: { now: Now }): JSX.Element {
+  // Each finding is among the warnings too.
+  const others = warnings.filter(
+    (each) => !findings.some(({ message, fix }) => each === `${message}; ${fix}`),
+  );
+  // A finding's figures change while it stands, so they cannot be its key.
+  const key = (finding: Finding): string =>
+    `${finding.cause} ${findings.filter(({ cause }) => cause === finding.cause).indexOf(finding)}`;
+  return (
+    <>
+      {findings.map((finding) => (
+        <section class="banner finding" key={key(finding)}>
+          <h2>{CAUSES[finding.cause]}</h2>
+          <p>
+            {sentence(finding.message)} {sentence(finding.fix)}
+          </p>
+          {finding.remedy && <RemedyButton remedy={finding.remedy} />}
+        </section>
+      ))}
+      {others.map((warning) => (
+        <p class="banner" key={warning}>
+          <b>Warning:</b> {warning}
+        </p>
+      ))}
+    </>
+  );
+}
