@@ -62,8 +62,8 @@ function judgeFull(now: Now, devices: Device[]): Judgement | null {
   return null;
 }
 
-/** Judges a line with no known fault, by its delay. */
-function judgeDelay(now: Now, devices: Device[], added: number | null): Judgement {
+/** Judges a line that is shaped, is not full and does not lag. */
+function judgeCalm(now: Now, devices: Device[], added: number | null): Judgement {
   const capped = devices.find((device) =>
     device.apps.some(
       (app) => app.limit_bps !== null && Math.max(app.rate_bps, app.upload_rate_bps) >= FULL * app.limit_bps,
@@ -74,6 +74,9 @@ function judgeDelay(now: Now, devices: Device[], added: number | null): Judgemen
       <a href={deviceLink(capped.id)}>{name(capped)}</a> is held back by a cap.
     </>
   );
+  if (now.findings.length > 0) {
+    return ["warning", "The line needs attention.", "The warning above says what to do."];
+  }
   if (added === null) {
     return [
       "neutral",
@@ -119,10 +122,7 @@ function judge(now: Now, devices: Device[]): Judgement {
   if (lag) {
     return ["warning", "The line lags.", `${lag} While they do, putting a device first helps little.`];
   }
-  if (now.findings.length > 0) {
-    return ["warning", "The line needs attention.", "The warning above says what to do."];
-  }
-  return judgeFull(now, devices) ?? judgeDelay(now, devices, added);
+  return judgeFull(now, devices) ?? judgeCalm(now, devices, added);
 }
 
 export function Verdict({ now, devices }: { now: Now; devices: Device[] }): JSX.Element {

@@ -15,34 +15,32 @@ function loadedDelay({ comparison }: Line): string {
   return DIRECTIONS.flatMap(words).join(", ") || "Not measured yet";
 }
 
-function found(line: Line | null): [string, string][] {
-  // The rows are there before their figures, so that the button does not move under the finger.
+function found(line: Line): [string, string][] {
   return [
-    ["Networks", line ? lanWords(line.lans) : "…"],
-    ...DIRECTIONS.map((direction): [string, string] => [
-      DIRECTION_NAMES[direction],
-      line ? capacityWords(line[direction]) : "…",
-    ]),
-    ["Delay under load", line ? loadedDelay(line) : "…"],
+    ["Networks", lanWords(line.lans)],
+    [DIRECTION_NAMES.down, capacityWords(line.down)],
+    [DIRECTION_NAMES.up, capacityWords(line.up)],
+    ["Delay under load", loadedDelay(line)],
   ];
 }
 
+/** The button stands above the figures, whose height changes, so that it does not move under the finger. */
 export function Welcome(): JSX.Element {
   const { data: line } = usePoll<Line>("line", LIVE_MS);
   return (
     <div id="welcome">
       <Card title="Ownband is watching your line">
-        <p class="quiet">It changes nothing yet. This is what it has found:</p>
-        <Facts facts={found(line)} />
+        <p class="quiet">
+          It changes nothing yet. Shaping keeps calls and games quick while the line is busy, and divides it
+          fairly. You can switch it off again under <a href="#/line">Line</a>.
+        </p>
         <div class="remedy">
           <button type="button" class="primary" onClick={() => change("PATCH", "line", { mode: "shape" })}>
             Turn on shaping
           </button>
         </div>
-        <p class="origin">
-          Shaping keeps calls and games quick while the line is busy, and divides it fairly. You can switch it
-          off again under <a href="#/line">Line</a>.
-        </p>
+        <h3>Found so far</h3>
+        {line && <Facts facts={found(line)} />}
       </Card>
     </div>
   );

@@ -24,16 +24,14 @@ function Connections({ id }: { id: string }): JSX.Element {
         {shown.map((flow) => (
           <li class="row" key={`${flow.proto} ${flow.client_port} ${flow.server_ip} ${flow.server_port}`}>
             <span class="body">
-              <span class="line">
-                <bdi class="name">{flow.host ?? flow.dns_name ?? flow.server_ip}</bdi>
-                <span class="figure">
-                  {size(flow.bytes_down)} <span class="quiet">{size(flow.bytes_up)} up</span>
-                </span>
-              </span>
+              <bdi class="name">{flow.host ?? flow.dns_name ?? flow.server_ip}</bdi>
               <span class="quiet">
                 <Swatch colour={flow.category} />
                 {flow.app ? appName(flow.app) : CATEGORIES[flow.category].name}. Reason: {flow.why}
               </span>
+            </span>
+            <span class="figure">
+              {size(flow.bytes_down)} <span class="quiet">{size(flow.bytes_up)} up</span>
             </span>
           </li>
         ))}
