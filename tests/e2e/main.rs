@@ -15,6 +15,7 @@ mod endings;
 mod enforcing;
 mod failures;
 mod firewall;
+mod first_run;
 mod fitness;
 mod incidents;
 mod integrity;

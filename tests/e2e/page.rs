@@ -3,7 +3,9 @@
 
 use std::{fs, path::Path, time::Duration};
 
-use lab::{Browser, Downloads, Family, GATEWAY, Isp, Lab, Screen, TV_MAC, Web, mbit_over, wait_for};
+use lab::{
+    Browser, Downloads, Family, GATEWAY, Isp, Lab, Line, Load, Screen, TV_MAC, Way, Web, mbit_over, wait_for,
+};
 use serde_json::json;
 use tempfile::TempDir;
 
@@ -15,28 +17,37 @@ use crate::{
 
 const DHCP: [&str; 3] = ["--leasefile-ro", "--dhcp-range=192.168.77.100,192.168.77.200", "--no-ping"];
 
-fn url(rest: &str) -> String {
+pub fn url(rest: &str) -> String {
     format!("http://{}:9470/{rest}", GATEWAY.v4)
 }
 
-fn browser(lab: &Lab) -> Browser<'_> {
+pub fn browser(lab: &Lab) -> Browser<'_> {
     Browser::start(&lab.laptop, &GATEWAY.v4.to_string()).unwrap()
 }
 
-fn tab(browser: &Browser<'_>, name: &str) {
+pub fn tab(browser: &Browser<'_>, name: &str) {
     browser.click(&format!("//nav/a[.='{name}']")).unwrap();
 }
 
-fn press_button(browser: &Browser<'_>, words: &str) {
+pub fn press_button(browser: &Browser<'_>, words: &str) {
     browser.click(&format!("//button[.='{words}' and not(@disabled)]")).unwrap();
 }
 
 /// Waits for these words, and checks the view on both screens.
 #[track_caller]
-fn see(browser: &Browser<'_>, name: &str, words: &[&str]) {
+pub fn see(browser: &Browser<'_>, name: &str, words: &[&str]) {
     words.iter().for_each(|words| browser.await_text(words).unwrap());
     browser.photograph(name).unwrap();
     assert_eq!(browser.script_errors().unwrap(), [""; 0]);
+}
+
+fn is_green(browser: &Browser<'_>) -> bool {
+    browser.evaluate("document.querySelector('.verdict.good') !== null").unwrap() == true
+}
+
+/// Taps the remedy of the finding with this heading.
+fn take_remedy(browser: &Browser<'_>, heading: &str) {
+    browser.click(&format!("//section[h2='{heading}']//button")).unwrap();
 }
 
 #[test]
@@ -77,6 +88,8 @@ fn a_household_sees_why_the_film_stutters_fixes_it_and_finds_it_all_again_after_
     );
 
     browser.set_screen(Screen::Phone, false).unwrap();
+    // WebDriver would scroll the button only to the screen's edge, where a phone's tabs cover it.
+    browser.evaluate("document.getElementById('devices').scrollIntoView({block: 'center'})").unwrap();
     browser.click("//li[contains(., 'Living-room-TV')]/button[.='Put first']").unwrap();
     await_film(&film, &game, 0.88..0.97);
     see(&browser, "now-first", &["Living-room-TV comes first.", "First, 60 min"]);
@@ -111,11 +124,13 @@ fn a_household_sees_why_the_film_stutters_fixes_it_and_finds_it_all_again_after_
     see(&browser, "now-away", &["The router does not answer."]);
     let _daemon = start(&lab, &config);
     browser.enter("//input[@type='password']", &password).unwrap();
-    see(&browser, "now-quiet", &["The line has room.", "Big screen"]);
+    see(&browser, "now-quiet", &["of 8 Mbit/s", "Big screen"]);
     tab(&browser, "History");
     press_button(&browser, "Hour");
     press_button(&browser, "Both");
     see(&browser, "history", &["Netflix on Big screen", &format!("Steam downloads on {LAPTOP_MAC}")]);
+    press_button(&browser, "Upload");
+    see(&browser, "history-upload", &["Netflix on Big screen", "Added delay"]);
     tab(&browser, "Priorities");
     see(&browser, "priorities", &["Priority set here."]);
     assert_eq!(
@@ -211,7 +226,9 @@ fn it_works_by_keyboard_and_says_so_where_there_is_nothing_to_show() {
     .unwrap();
     browser.press(&format!("{}\n", daemon.password().unwrap())).unwrap();
     see(&browser, "empty-now", &["No device has used the line yet.", "cannot read the lease file"]);
+    assert!(!is_green(&browser));
     for (name, view, words) in [
+        ("line", "line", "Not measured yet"),
         ("history", "history", "Nothing was used in the last day."),
         ("priorities", "priorities", "Apps are listed here while"),
         ("device", "device/%", "has not been seen lately"),
@@ -318,6 +335,39 @@ fn the_page_is_not_green_while_traffic_goes_around() {
     });
     let browser = browser(&lab);
     browser.log_in(&url(""), &daemon.password().unwrap()).unwrap();
-    see(&browser, "now-gap", &["Some traffic goes around Ownband.", "add br-guest to `lan`"]);
-    assert!(!browser.text().unwrap().contains("The line has room."));
+    see(&browser, "now-gap", &["Some traffic goes around Ownband.", "br-guest to `lan`"]);
+    assert_eq!(browser.text().unwrap().matches("br-guest to `lan`").count(), 1);
+    assert!(!is_green(&browser));
+}
+
+#[test]
+fn a_line_that_is_slower_than_the_limit_is_named_and_mended_in_one_tap() {
+    const HEADING: &str = "The line is slower than the limit";
+    let lab = Lab::new(Line { rtt: Duration::from_millis(20), bottleneck: Some(12_000_000) }).unwrap();
+    let (daemon, browser) = (start(&lab, "lan: br-lan\ndownload: 30mbit"), browser(&lab));
+    browser.log_in(&url(""), &daemon.password().unwrap()).unwrap();
+    let _load = Load::tcp(&lab, &lab.tv, Family::V4, 5_001, Way::Down, 4).unwrap();
+    see(&browser, "now-slow-line", &[HEADING, "The line lags."]);
+    assert!(!is_green(&browser));
+
+    take_remedy(&browser, HEADING);
+    await_status(&daemon, "a lower limit", |status| status["limit_bps"].as_u64().unwrap() <= 12_000_000);
+    wait_for("the finding to go", || (!browser.text().unwrap().contains(HEADING)).then_some(())).unwrap();
+}
+
+#[test]
+fn an_upload_with_no_limit_is_shown_with_its_delay_and_its_remedy() {
+    const HEADING: &str = "Uploads fill the line";
+    let lab = Lab::new(Line { rtt: Duration::from_millis(20), ..Line::default() }).unwrap();
+    lab.throttle_uplink(4_000_000).unwrap();
+    let (daemon, browser) = (start(&lab, SLOW), browser(&lab));
+    browser.log_in(&url(""), &daemon.password().unwrap()).unwrap();
+    let _load = Load::tcp(&lab, &lab.tv, Family::V4, 5_001, Way::Up, 4).unwrap();
+    see(&browser, "now-upload", &[HEADING, "The line lags.", "with no limit", "An upload"]);
+    assert!(!is_green(&browser));
+
+    take_remedy(&browser, HEADING);
+    await_status(&daemon, "an upload limit", |status| {
+        status["upload_limit_bps"].as_u64().is_some_and(|limit| limit <= 4_000_000)
+    });
 }
