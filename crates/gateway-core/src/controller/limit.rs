@@ -49,8 +49,10 @@ impl Limit {
     }
 
     pub fn set_range(&mut self, range: Range, usual: Option<u64>) {
-        self.autorate.set_range(range, usual);
-        self.take_autorates();
+        if range != self.autorate.range() {
+            self.autorate.set_range(range, usual);
+            self.take_autorates();
+        }
     }
 
     fn take_autorates(&mut self) {
