@@ -29,7 +29,11 @@ fn main() -> io::Result<()> {
         .collect();
     let forms = Format::all().flat_map(|format| LINKS.map(|link| (format, link)));
     let captures = scenes.iter().zip(forms.collect::<Vec<_>>().into_iter().cycle());
-    let seeds: [(&str, Vec<Vec<u8>>); 7] = [
+    let ipv4 =
+        |icmp: &[u8]| [&[0x45, 0, 0, 0, 0, 0, 0, 0, 64, 1, 0, 0, 198, 51, 100, 1, 0, 0, 0, 0], icmp].concat();
+    let seeds: [(&str, Vec<Vec<u8>>); 9] = [
+        ("icmp", vec![[ipv4(&[&[11, 0, 0, 0, 0, 0, 0, 0], &ipv4(&[8, 0, 0, 0, 0, 0, 0, 1])[..]].concat()), ipv4(&[14, 0, 0, 0, 0, 0, 0, 2, 0, 0, 0, 0, 0, 0, 0, 9])].join(&b'\n')]),
+        ("uci", vec![b"config ownband 'main'\n\toption upload \"1mbit-8.5mbit\" # a\n\tlist lan auto; option mode watch\n".to_vec()]),
         (
             "capture",
             captures

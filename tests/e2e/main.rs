@@ -2,6 +2,7 @@
 //! need root, and fail without it.
 
 mod api;
+mod auto;
 mod autorate;
 mod buying;
 mod captures;
@@ -10,6 +11,7 @@ mod clients;
 mod commands;
 mod coverage;
 mod devices;
+mod diagnosis;
 mod doctor;
 mod endings;
 mod enforcing;

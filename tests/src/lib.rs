@@ -9,6 +9,7 @@
 //! Each box is a network namespace with no name and no route out of the lab.
 //! It needs root.
 
+mod access;
 mod browser;
 pub mod delay;
 mod host;
@@ -29,6 +30,7 @@ mod wait;
 mod web;
 mod window;
 
+pub use access::{Access, Dial, Excess};
 pub use browser::{Browser, Screen};
 pub use host::{Host, Process};
 pub use http::{Reply, request};
@@ -44,5 +46,5 @@ pub use player::Player;
 pub use probe::{Echo, Probe};
 pub use signing::signed_pair;
 pub use wait::{PATIENCE, slowness, wait_for};
-pub use web::{Downloads, ENDLESS, QuicDownload, Web};
+pub use web::{Downloads, ENDLESS, QuicDownload, QuicLoad, Web};
 pub use window::Window;

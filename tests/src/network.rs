@@ -2,13 +2,18 @@
 
 use std::{
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
+    sync::Arc,
     time::Duration,
 };
 
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use crate::{delay::DelayLine, host::Host};
+use crate::{
+    access::{Access, Bottleneck, Dial},
+    delay::DelayLine,
+    host::Host,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Family {
@@ -96,6 +101,9 @@ pub const WAN: Addresses = Addresses::new([198, 51, 100], 2);
 pub const SERVER: Addresses = Addresses::new([203, 0, 113], 10);
 const FAR_SERVER: Addresses = Addresses::new([192, 0, 2], 10);
 
+/// An access line of this many bits a second takes aggregates whole, since it could not carry their packets singly.
+const AGGREGATING_RATE: u64 = 100_000_000;
+
 /// A home router's rules: masquerading for IPv4, and nothing unasked comes in.
 /// Tests add theirs to the empty chains.
 pub const FIREWALL: &str = "nft -f - <<'END'
@@ -134,6 +142,7 @@ pub struct Lab {
     pub isp: Host,
     pub server: Host,
     _delay: Option<DelayLine>,
+    dials: Option<[Arc<Dial>; 2]>,
 }
 
 pub(crate) fn cable(near: &Host, near_name: &str, far: &Host, far_name: &str) -> Result<()> {
@@ -239,20 +248,40 @@ impl Internet for FarServer {
 impl Lab {
     pub fn new(line: Line) -> Result<Self> {
         let (gateway, isp) = (router()?, router()?);
+        cable(&gateway, "wan0", &isp, "home")?;
+        line.bottleneck.map(|rate| throttle(&isp, "home", rate)).transpose()?;
+        Self::around(gateway, isp, line.rtt)
+    }
+
+    /// A home whose bottlenecks and delay all lie between its gateway and the ISP's first hop.
+    pub fn behind(Access { rates, rtt, excess }: Access) -> Result<Self> {
+        let (gateway, isp) = (router()?, router()?);
+        let [(down, down_dial), (up, up_dial)] = rates.map(|rate| Bottleneck::new(rate, excess));
+        let ends = [(&isp, "home"), (&gateway, "wan0")];
+        let line =
+            DelayLine::with_bottlenecks(ends, rtt / 2, [Some(down), Some(up)], rates[0] >= AGGREGATING_RATE)?;
+        Ok(Self {
+            _delay: Some(line),
+            dials: Some([down_dial, up_dial]),
+            ..Self::around(gateway, isp, Duration::ZERO)?
+        })
+    }
+
+    /// Builds the home and the server on either side of a line.
+    fn around(gateway: Host, isp: Host, rtt: Duration) -> Result<Self> {
         add_bridge(&gateway, "br-lan", GATEWAY)?;
         let (tv, laptop) = (plug(&gateway, "br-lan", TV)?, plug(&gateway, "br-lan", LAPTOP)?);
-
-        cable(&gateway, "wan0", &isp, "home")?;
         WAN.router().assign(&isp, "home")?;
         WAN.assign_with_routes(&gateway, "wan0")?;
         isp.sh(&format!("ip -6 route add 2001:db8:40::/42 via {}", WAN.v6))?;
         gateway.sh(FIREWALL)?;
-        if let Some(rate) = line.bottleneck {
-            throttle(&isp, "home", rate)?;
-        }
+        let (server, delay) = distant_host(&isp, "uplink", SERVER, rtt)?;
+        Ok(Self { tv, laptop, gateway, isp, server, _delay: delay, dials: None })
+    }
 
-        let (server, delay) = distant_host(&isp, "uplink", SERVER, line.rtt)?;
-        Ok(Self { tv, laptop, gateway, isp, server, _delay: delay })
+    /// The download's and the upload's dial, in a lab that [`Self::behind`] has made.
+    pub fn dials(&self) -> Result<&[Arc<Dial>; 2]> {
+        self.dials.as_ref().context("the lab has no access line")
     }
 
     /// Gives the way out of the home a bottleneck too.
@@ -263,6 +292,12 @@ impl Lab {
     /// Sets the congestion control of the server's new connections.
     pub fn set_congestion_control(&self, name: &str) -> Result<()> {
         set_congestion_control(&self.server, name)
+    }
+
+    /// The same for the laptop's too.
+    pub fn set_congestion_control_everywhere(&self, name: &str) -> Result<()> {
+        LAPTOP.route(&self.laptop, &format!("congctl {name}"))?;
+        self.set_congestion_control(name)
     }
 
     /// Adds a bridge to the gateway, and returns the one client on it.

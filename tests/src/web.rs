@@ -17,6 +17,7 @@ use tempfile::TempDir;
 
 use crate::{
     host::{Host, Process},
+    load::Way,
     network::{Family, SERVER},
     wait::wait_for,
 };
@@ -180,5 +181,31 @@ impl QuicDownload {
 
     pub fn received(&self) -> u64 {
         fs::metadata(self.folder.path().join(ENDLESS)).map_or(0, |file| file.len())
+    }
+}
+
+/// Several of ngtcp2's clients, each fetching or sending without end until dropped. They keep nothing.
+pub struct QuicLoad {
+    _clients: Vec<Process>,
+    _folder: TempDir,
+}
+
+impl QuicLoad {
+    /// Starts the transfers over IPv4, with a port that [`Web::serve_quic`] serves.
+    pub fn start(client: &Host, port: u16, way: Way, count: usize) -> Result<Self> {
+        let (folder, address) = (TempDir::new()?, SERVER.port(Family::V4, port));
+        File::create(folder.path().join("body"))?.set_len(1 << 33)?;
+        let start = |_| {
+            let mut quic = Command::new("gtlsclient");
+            quic.current_dir(folder.path()).arg("--quiet");
+            quic.args((way == Way::Up).then_some(["--http-method=PUT", "--data=body"]).into_iter().flatten());
+            let file = if way == Way::Up { "nowhere" } else { ENDLESS };
+            client.spawn(quic.args([
+                address.ip().to_string(),
+                port.to_string(),
+                format!("https://{address}/{file}"),
+            ]))
+        };
+        Ok(Self { _clients: (0..count).map(start).collect::<Result<_>>()?, _folder: folder })
     }
 }

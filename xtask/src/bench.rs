@@ -17,7 +17,9 @@ const ON_BOARDS: [&str; 3] = ["router", "router-latency", "rrul"];
 
 /// The words that are neither an option nor its value.
 fn cases(options: &[String]) -> impl Iterator<Item = &str> {
-    let takes_value = |word: &str| word.starts_with("--") && !word.contains('=') && word != "--profile";
+    let takes_value = |word: &str| {
+        word.starts_with("--") && !word.contains('=') && !["--profile", "--trace"].contains(&word)
+    };
     let earlier = [""].into_iter().chain(options.iter().map(String::as_str));
     let words = options.iter().map(String::as_str).zip(earlier);
     words.filter(move |(word, earlier)| !word.starts_with('-') && !takes_value(earlier)).map(|(word, _)| word)

@@ -1,11 +1,14 @@
 //! `cargo xtask bench`: measures the real daemon in the lab, and prints Markdown.
 
 mod accuracy;
+mod auto;
 mod autorate;
 mod classifier;
 mod connections;
+mod healthy;
 mod latency;
 mod ledger;
+mod lte;
 mod mixed;
 mod neighbours;
 mod options;
@@ -55,7 +58,7 @@ fn main() -> Result<()> {
         if case.needs_board() != has_board {
             continue;
         }
-        if matches!(case, Case::Cake | Case::Police | Case::Jitter) && !has_peers {
+        if matches!(case, Case::Cake | Case::Police | Case::Jitter | Case::Lte) && !has_peers {
             ensure!(options.left_over.is_some(), "`{name}` needs a kernel with CAKE and tc police");
             left_over += &format!("{name}\n");
             continue;
@@ -88,6 +91,9 @@ fn run(case: Case, options: &Options) -> Result<()> {
         Case::Classifier => classifier::run(options),
         Case::PacketCost => packet_cost::run(options),
         Case::Autorate => autorate::run(options),
+        Case::Auto => auto::run(options),
+        Case::Lte => lte::run(options),
+        Case::Healthy => healthy::run(options),
         Case::FarServer => autorate::far_server(options),
         Case::Neighbourhood => neighbours::run(options),
         Case::Saving => neighbours::saving(options),

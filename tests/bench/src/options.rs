@@ -47,6 +47,12 @@ pub enum Case {
     /// Autorate from 5 to 60 Mbit/s on a line that changes, beside a fixed limit
     #[value(alias = "floating")]
     Autorate,
+    /// `auto` on three lines, with three kinds of sender and three kinds of ISP
+    Auto,
+    /// `auto` on a line that changes every few seconds, beside CAKE at fixed rates
+    Lte,
+    /// Ten minutes of mixed traffic on a healthy line, which must bring no finding
+    Healthy,
     /// Autorate with a distant or a slow server
     FarServer,
     /// Four gateways and a flooding neighbour on one link, with and without the enforcer
@@ -96,9 +102,15 @@ pub struct Options {
     /// Only these limits in Mbit/s, in `rrul`
     #[arg(long, value_delimiter = ',', value_parser = clap::value_parser!(u64).range(1..=100))]
     limits: Vec<u64>,
-    /// Only these limiters, in the cases of latency and of the router; a part of a name will do, as in `cake,kernel`
+    /// Only these limiters, in the cases of latency and of the router, or these scenes of `auto`; a part of a name will do, as in `cake,kernel`
     #[arg(long, value_delimiter = ',')]
     limiters: Vec<String>,
+    /// A program that moves the rate of CAKE on `ifb-wan`, which `lte` runs on the gateway as one more peer
+    #[arg(long, value_name = "FILE")]
+    pub steering: Option<PathBuf>,
+    /// Show each second's limits, rates and delay, in `auto` and `lte`
+    #[arg(long)]
+    pub trace: bool,
     /// Show where the MIPS router's instructions go
     #[arg(long)]
     pub profile: bool,

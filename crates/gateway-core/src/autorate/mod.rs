@@ -8,7 +8,11 @@
 //! A range starts at its bottom, which the line always has. `auto` has no such bottom, so it starts at the line's
 //! *usual* rate, or with no limit at all, and goes back there when the home has done with a lower one.
 
+#[cfg(test)]
+mod auto_tests;
 mod losses;
+#[cfg(test)]
+mod model;
 mod provisional;
 #[cfg(test)]
 mod tests;

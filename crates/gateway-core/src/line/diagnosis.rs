@@ -23,6 +23,8 @@ const OFFERED_PERCENT: u64 = 92;
 const FLOOD_PERCENT: u64 = 115;
 /// A policer holds the rate steady: its lowest second has this percentage of its highest. Chance losses do not.
 const STEADY_PERCENT: u64 = 85;
+/// Losses are weaker evidence than a queue, and must show in this many seconds.
+const POLICED_SECONDS: usize = 9;
 /// The limit wastes the line if that has carried this percentage of it.
 const WASTE_PERCENT: u64 = 130;
 
@@ -111,8 +113,9 @@ impl Diagnosis {
         let is_policed =
             |second: &Second| second.is_losing && second.rate >= LIGHT_LOAD && !second.is_limited();
         let rates = self.evidence(direction, is_policed)?.map(|second| second.rate);
+        let is_lasting = rates.clone().count() >= POLICED_SECONDS;
         let [low, rate, high] = [20, 50, 80].map(|percent| percentile(rates.clone(), percent));
-        (limit.is_some() && low? >= high? / 100 * STEADY_PERCENT).then_some(Strain {
+        (limit.is_some() && is_lasting && low? >= high? / 100 * STEADY_PERCENT).then_some(Strain {
             rate: rate?,
             limit,
             delay: None,
