@@ -8,7 +8,7 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.job }} on {{ $labels.instance }} does not answer"}
       - alert: OwnbandNotShaping
-        expr: ownband_shaping == 0
+        expr: ownband_shaping == 0 unless ownband_watching == 1
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "Traffic passes unshaped; `ownband status` says why"}
@@ -17,6 +17,11 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "Traffic goes around Ownband ({{ $labels.cause }}: {{ $labels.subject }}); `ownband doctor` has the fix"}
+      - alert: OwnbandLineFault
+        expr: ownband_finding{cause!="wasted_line"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Ownband has found a fault of the line ({{ $labels.cause }}); `ownband status` has the fix"}
       - alert: OwnbandReloadFailed
         expr: increase(ownband_reloads_total{result="failed"}[15m]) > 0
         labels: {severity: warning}
