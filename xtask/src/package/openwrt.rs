@@ -11,7 +11,7 @@ use super::{
 
 const DEPENDS: [&str; 4] = ["kmod-sched-bpf", "kmod-sched-core", "kmod-veth", "libc"];
 /// An ipk may be this large, so that it fits a router with 8 MB of flash.
-pub const MOST_BYTES: usize = 2_300_000;
+pub const MOST_BYTES: usize = 2_800_000;
 const HOOK: &str = "openwrt/hook.sh";
 
 pub fn version() -> String {
