@@ -2,8 +2,9 @@
 # required; docs/configuration.md has every key.
 version: 1
 
-lan: [br-lan]
-download: 50mbit          # 5 to 10% under what a speed test shows; or see docs/autorate.md
+mode: shape               # or watch, which counts and diagnoses but changes no packet
+lan: [br-lan]             # or auto
+download: 50mbit          # 5 to 10% under what a speed test shows; or auto
 upload: 10mbit            # the same; without it, uploads are not limited
 
 # Busy apps share the rate in proportion to their weights.

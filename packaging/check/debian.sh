@@ -10,13 +10,13 @@ cp "$@" "$work"
 cd "$work"
 # The index of man pages would take the emulator minutes.
 dpkg --no-triggers -i ./*.deb | tee said
-grep -q 'Edit /etc/ownband/config.yaml' said || fail "the install did not say how to set a rate"
-if systemctl is-active ownband; then fail "it runs with no rate"; fi
-expect_unshaped "Freshly installed"
+grep -q 'ownband link' said || fail "the install did not say how to get to the page"
+systemctl is-enabled ownband || fail "it would not start at boot"
+expect_watching
 
-printf 'lan: br-lan\ndownload: 2mbit\n' >>/etc/ownband/config.yaml
-systemctl start ownband
-await ownband status
+sed -i 's/^mode:.*/mode: shape/; s/^download:.*/download: 2mbit/' /etc/ownband/config.yaml
+systemctl restart ownband
+await status_has '"shaping":true'
 expect_shaped "With a rate"
 status_has '"connections_total":1,' || fail "the download was not proxied"
 test -s /var/lib/ownband/password || fail "the page has no password"

@@ -85,6 +85,14 @@ status_has() {
 	ownband status --json | grep -q "$1"
 }
 
+# What a fresh install does: it finds the home by itself, and holds nothing back.
+expect_watching() {
+	await status_has '"name":"br-lan","attached":true'
+	status_has '"shaping":false,"mode":"watch"' || fail "a fresh install does not watch"
+	expect_unshaped "Freshly installed"
+	ownband link | grep -q '/#/login/' || fail "there is no login link"
+}
+
 expect_nothing_left() {
 	if busybox ip link | grep ownband; then fail "an interface was left"; fi
 }

@@ -10,11 +10,15 @@ uname -srm
 # As on OpenWrt. Some of Debian's kernels interpret by default.
 echo 1 >/proc/sys/net/core/bpf_jit_enable
 expect_unshaped "Before the start"
-printf 'download: 2mbit\nupload: 2mbit\n' >>/etc/ownband/config.yaml
 ownband doctor
 ownband run &
 daemon=$!
-await ownband status
+expect_watching
+
+# As LuCI would write it.
+printf "\toption mode 'shape'\n\toption download '2mbit'\n\toption upload '2mbit'\n" >>/etc/config/ownband
+kill -HUP $daemon
+await status_has '"shaping":true'
 expect_shaped "Through the proxy"
 status_has '"connections_total":1,' || fail "the download was not proxied"
 await status_has '"youtube"'
@@ -23,7 +27,7 @@ grep VmRSS "/proc/$daemon/status"
 
 echo 'proxy: false' >>/etc/ownband/config.yaml
 kill -HUP $daemon
-await status_has '"reloads":1,'
+await status_has '"reloads":2,'
 expect_shaped "On the kernel path"
 
 kill -KILL $daemon

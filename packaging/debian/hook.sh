@@ -24,8 +24,11 @@ postinst() {
 		getent passwd ownband-ledger >/dev/null ||
 			adduser --quiet --system --group --home /var/lib/ownband-ledger ownband-ledger
 	elif ! fault=$(ownband check 2>&1 >/dev/null); then
-		echo "Ownband is not shaping: ${fault#error: }"
+		echo "Ownband cannot start: ${fault#error: }"
 		echo "Edit /etc/ownband/config.yaml, then run: systemctl start ownband"
+	elif [ -z "${2-}" ]; then
+		echo "A fresh install of Ownband only watches the line."
+		echo "To open its page and turn shaping on, run: sudo ownband link"
 	fi
 	if deb-systemd-helper --quiet was-enabled "$package.service"; then
 		deb-systemd-helper enable "$package.service" >/dev/null || true

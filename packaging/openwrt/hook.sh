@@ -22,7 +22,9 @@ installed() {
 		upgraded "$@"
 	else
 		refresh_luci
-		default_postinst "$@"
+		default_postinst "$@" || return
+		echo "A fresh install of Ownband only watches the line."
+		echo "To turn shaping on, reload LuCI and open Services > Ownband, or run: ownband link"
 	fi
 }
 

@@ -43,7 +43,16 @@ fn every_binary_checks_and_classifies_as_the_hosts_does() {
     fs::write(folder.path().join("example.yaml"), include_str!("../../config/ownband.yaml")).unwrap();
     // These weights come from floating-point maths.
     fs::write(folder.path().join("auto.yaml"), "lan: br-lan\ndownload: 37mbit\npriorities: auto").unwrap();
+    for (name, text) in [
+        ("fresh.yaml", include_str!("../../packaging/openwrt/files/etc/ownband/config.yaml")),
+        ("fresh.uci", include_str!("../../packaging/openwrt/files/etc/config/ownband")),
+        ("set.uci", "config ownband 'main'\n\toption download '1.5mbit-2.5gbit'\n"),
+    ] {
+        fs::write(folder.path().join(name), text).unwrap();
+    }
     let cases = [
+        ("check --config fresh.yaml --uci fresh.uci", true),
+        ("check --config fresh.yaml --uci set.uci", true),
         ("check --config example.yaml", true),
         ("check --config auto.yaml", true),
         ("check --config apps.yaml", false),

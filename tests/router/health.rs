@@ -1,11 +1,11 @@
-//! `doctor`, and the classifier.
+//! A fresh install, `doctor`, and the classifier.
 
 use std::{net::UdpSocket, time::Duration};
 
 use lab::{
     Downloads, ENDLESS, Family, SERVER, Web,
     payloads::{handshake, quic},
-    router::Daemon,
+    router::{Daemon, LAN},
     wait_for,
 };
 
@@ -20,6 +20,24 @@ fn doctor_is_clean_beside_the_daemon_and_without_it() {
         assert_eq!(complaints(lab), Vec::<serde_json::Value>::new());
         assert_eq!(daemon.end(nix::sys::signal::Signal::SIGTERM).unwrap(), 0);
         assert_eq!(complaints(lab), Vec::<serde_json::Value>::new());
+    });
+}
+
+#[test]
+#[ignore = "needs `cargo xtask router`"]
+fn a_fresh_install_finds_the_home_and_watches_until_uci_says_to_shape() {
+    on_router(LINE, |lab| {
+        let daemon = Daemon::start_as_configured(&lab.router).unwrap();
+        let status = daemon.status().unwrap();
+        assert!(status["mode"] == "watch" && status["shaping"] == false, "{status}");
+        let is_home = |lan: &serde_json::Value| lan["name"] == LAN && lan["attached"] == true;
+        assert!(status["lans"].as_array().unwrap().iter().any(is_home), "{status}");
+
+        let uci = format!("config ownband main\noption mode shape\noption download {LIMIT}bit\n");
+        lab.router.write("/etc/config/ownband", &uci).unwrap();
+        daemon.signal(nix::sys::signal::Signal::SIGHUP).unwrap();
+        wait_for("shaping", || (daemon.status().ok()?["shaping"] == true).then_some(())).unwrap();
+        assert_shaped(lab, Family::V4);
     });
 }
 

@@ -27,6 +27,11 @@ impl<'a> Daemon<'a> {
     /// Starts the daemon on the router's LAN with these further settings, and waits until it shapes.
     pub fn start(router: &'a Router, settings: &str) -> Result<Self> {
         router.write(CONFIG, &format!("lan: [{LAN}]\n{settings}\n"))?;
+        Self::start_as_configured(router)
+    }
+
+    /// Starts the daemon with the config that is on the router, which at first is the package's.
+    pub fn start_as_configured(router: &'a Router) -> Result<Self> {
         router.sh(START)?;
         let daemon = Self { router };
         match router.sh(AWAIT_START)?.trim() {

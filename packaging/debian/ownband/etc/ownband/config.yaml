@@ -1,8 +1,9 @@
-# Ownband shapes nothing until these are set. Name the interfaces that face the home,
-# take the rates 5 to 10% under what a speed test shows, remove the three # signs,
-# and run: systemctl start ownband
+# As installed, Ownband finds the home's networks and the line's rates, and only watches.
+# Turn shaping on in its page, to which `ownband link` prints a login link.
+# What is set there wins over this file. After an edit here, run: systemctl reload ownband
 version: 1
 state_dir: /var/lib/ownband
-# lan: [br0]
-# download: 50mbit
-# upload: 10mbit
+mode: watch       # or shape
+lan: auto         # or a list, such as [br0, br1]
+download: auto    # or a rate, such as 50mbit
+upload: auto      # or a rate, such as 10mbit

@@ -1,6 +1,8 @@
-# Ownband shapes nothing until `download` is set. Take the rates 5 to 10% under
-# what a speed test shows, remove the two # signs, and run: service ownband reload
+# As installed, Ownband finds the home's networks and the line's rates, and only watches.
+# Turn shaping on in LuCI under Services > Ownband, or on the page that `ownband link` opens.
+# What is set there wins over this file. After an edit here, run: service ownband reload
 version: 1
-lan: [br-lan]
-# download: 50mbit
-# upload: 10mbit
+mode: watch       # or shape
+lan: auto         # or a list, such as [br-lan, br-guest]
+download: auto    # or a rate, such as 50mbit
+upload: auto      # or a rate, such as 10mbit
