@@ -44,6 +44,19 @@ fn dependencies() -> Result<()> {
     Ok(())
 }
 
+/// LuCI runs a view as the body of a function, which Biome cannot parse. So Biome gets a copy that is a module,
+/// with the same line numbers.
+fn luci() -> Result<()> {
+    say("Linting LuCI's view");
+    shell::sh(
+        r#"files=packaging/openwrt/files; mkdir -p "$1"
+        sed 's/^"use strict";/"module";/; s/^return /export default /' \
+            $files/www/luci-static/resources/view/ownband.js > "$1/ownband.js"
+        web/node_modules/.bin/biome ci --error-on-warnings --config-path web "$1/ownband.js" $files/usr/share"#,
+        [&shell::target_dir().join("luci")],
+    )
+}
+
 pub fn run() -> Result<()> {
     imports()?;
     setup::build_tools()?;
@@ -57,6 +70,7 @@ pub fn run() -> Result<()> {
     shell::npm_install()?;
     shell::npm(&["run", "lint"])?;
     shell::npm(&["run", "check"])?;
+    luci()?;
     say("Linting the scripts");
     shell::sh(
         "shellcheck -x .ci/run packaging/*/*.sh packaging/openwrt/files/etc/init.d/* \

@@ -78,3 +78,28 @@ pub fn apk(files: &Tree, arch: &str) -> Result<Vec<u8>> {
     };
     package.bytes()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn luci_finds_the_view_and_the_rights_that_its_menu_names() {
+        let files = files(b"", 0).unwrap().files;
+        let json = |folder: &str| -> serde_json::Value {
+            serde_json::from_slice(&files[&format!("usr/share/{folder}/luci-app-ownband.json")].bytes)
+                .unwrap()
+        };
+        let (menu, rights) = (json("luci/menu.d"), json("rpcd/acl.d"));
+        let entry = &menu["admin/services/ownband"];
+        assert_eq!(entry["action"]["type"], "view");
+        let view = entry["action"]["path"].as_str().unwrap();
+        assert!(files.contains_key(&format!("www/luci-static/resources/view/{view}.js")));
+        assert!(rights[entry["depends"]["acl"][0].as_str().unwrap()].is_object());
+    }
+
+    #[test]
+    fn an_upgrade_keeps_both_config_files_and_replaces_the_init_script() {
+        assert_eq!(files(b"", 0).unwrap().conffiles(), "/etc/config/ownband\n/etc/ownband/config.yaml\n");
+    }
+}
