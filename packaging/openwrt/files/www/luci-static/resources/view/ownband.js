@@ -60,15 +60,15 @@ function notify(title, error) {
 
 /** Opens Ownband's page with a new one-time link, in a new tab if the browser allows one. */
 async function openPage() {
-  // A pop-up blocker allows a tab only during the click, which is over by the time the link arrives.
-  const tab = window.open("", "_blank");
-  if (tab) tab.opener = null;
   try {
     const link = JSON.parse(await run("link", "--json"));
     const scheme = location.protocol === "https:" || !link.is_plain_allowed ? "https" : "http";
-    (tab ?? window).location.href = `${scheme}://${location.hostname}:${link.port}${link.path}`;
+    const url = `${scheme}://${location.hostname}:${link.port}${link.path}`;
+    // The tab cannot be opened sooner: LuCI sends requests on animation frames, which a hidden tab never gets.
+    const tab = window.open(url, "_blank");
+    if (tab) tab.opener = null;
+    else location.href = url;
   } catch (error) {
-    tab?.close();
     notify(_("Cannot open Ownband's page"), error);
   }
 }
