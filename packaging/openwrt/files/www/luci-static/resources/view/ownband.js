@@ -15,6 +15,8 @@ const CONFIG = "ownband";
 const SECTION = "main";
 /** Each poll starts a process on the router, so polls are no more frequent than LuCI's own. */
 const POLL_SECONDS = 5;
+/** The limit that the daemon reports while `auto` has not found the line's speed. */
+const UNFOUND_BPS = 1e10;
 
 // These bounds are the daemon's. The form applies them so that a wrong value is never saved.
 const LEAST_BPS = 8e3;
@@ -79,6 +81,11 @@ function formatRate(bps) {
   return `${Number((bps / scale).toPrecision(3))} ${unit}`;
 }
 
+function formatLimit(bps) {
+  if (bps == null) return _("None");
+  return bps === UNFOUND_BPS ? _("Finding the line's speed") : formatRate(bps);
+}
+
 function table(titles, rows) {
   const head = titles.map((title) => E("th", { class: "th left" }, [title]));
   const cell = (content, column) => E("td", { class: "td left", "data-title": titles[column] }, [content]);
@@ -141,7 +148,7 @@ function renderLine(status) {
     title,
     formatRate(rateBps),
     formatRate(line.peak_bps),
-    line.is_limited && limitBps != null ? formatRate(limitBps) : _("None"),
+    formatLimit(status.mode === "watch" ? null : limitBps),
     formatRate(line.capacity_bps),
     line.delay_ms == null ? _("Not measured") : `${Number(line.delay_ms.toFixed(1))} ms`,
   ];
