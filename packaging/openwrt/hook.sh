@@ -37,11 +37,15 @@ removing() {
 upgraded() {
 	refresh_luci
 	if [ -z "${IPKG_INSTROOT}" ]; then
-		/usr/sbin/ownband restart
+		said=$(/usr/sbin/ownband restart 2>&1)
 		case $? in
-		0) ;;
-		"$NO_DAEMON") /etc/init.d/ownband stop ;;
-		*) return 0 ;;
+		0) echo "$said" ;;
+		# That is no fault: the service is started below.
+		"$NO_DAEMON") /etc/init.d/ownband stop 2>/dev/null ;;
+		*)
+			echo "$said" >&2
+			return 0
+			;;
 		esac
 	fi
 	PKG_UPGRADE=1 default_postinst "$@"
