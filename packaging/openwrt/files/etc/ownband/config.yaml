@@ -1,5 +1,5 @@
 # As installed, Ownband finds the home's networks and the line's rates, and only watches.
-# Turn shaping on in LuCI under Services > Ownband, or on the page that `ownband link` opens.
+# Turn shaping on in LuCI under Services > Ownband, or on the page to which `ownband link` leads.
 # What is set there wins over this file. After an edit here, run: service ownband reload
 version: 1
 mode: watch       # or shape
