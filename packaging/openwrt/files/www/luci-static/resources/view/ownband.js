@@ -111,7 +111,7 @@ function button(label, action) {
 
 /** Whether the switch is on. The words for off are those of the init script. */
 function isEnabled() {
-  return !["0", "off", "false", "no", "disabled"].includes(uci.get(CONFIG, SECTION, "enabled"));
+  return !/^(0|off|false|no|disabled)$/i.test(uci.get(CONFIG, SECTION, "enabled") ?? "");
 }
 
 function renderStopped({ failure, configFault }) {
