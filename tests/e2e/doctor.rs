@@ -72,6 +72,12 @@ fn what_is_in_the_way_is_named_with_its_fix() {
 
     let fresh = concat!(env!("CARGO_MANIFEST_DIR"), "/../packaging/openwrt/files/etc/ownband/config.yaml");
     let (is_ok, findings) = doctor(&lab, "", &format!("--config '{fresh}'"));
+    assert!(is_ok, "{findings:#?}");
+    assert_found(&findings, "ok lan: br-lan can be shaped", "");
+
+    let no_rate = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&no_rate, "lan: [br-lan]").unwrap();
+    let (is_ok, findings) = doctor(&lab, "", &format!("--config '{}'", no_rate.path().display()));
     assert!(!is_ok);
     assert_found(&findings, "problem config", "download: 50mbit");
 

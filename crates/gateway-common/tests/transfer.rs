@@ -43,7 +43,7 @@ fn small_packets_a_pause_and_another_flow_are_no_loss() {
 }
 
 #[test]
-fn an_upload_is_timed_to_its_acknowledgement_unless_data_was_repeated() {
+fn an_upload_is_timed_to_its_acknowledgement_unless_that_was_delayed_or_data_was_repeated() {
     let mut transfer = Transfer::default();
     (0..3).for_each(|number| transfer.note_data(&packet(number), 7, Direction::Up, START, || 1_000 + number));
     transfer.note_answer(&packet(0), 7, || 20_000);
@@ -55,5 +55,9 @@ fn an_upload_is_timed_to_its_acknowledgement_unless_data_was_repeated() {
         .into_iter()
         .for_each(|number| transfer.note_data(&packet(number), 7, Direction::Up, START, || 50_000));
     transfer.note_answer(&packet(4), 7, || 90_000);
+    assert_eq!(transfer.round_trips, 1);
+
+    (4..6).for_each(|number| transfer.note_data(&packet(number), 7, Direction::Up, START, || 91_000));
+    transfer.note_answer(&packet(6), 7, || 170_000);
     assert_eq!(transfer.round_trips, 1);
 }

@@ -145,7 +145,8 @@ mod tests {
 
     #[test]
     fn each_setting_comes_from_the_highest_layer_that_has_it() {
-        let uci = Layer::parse_uci(b"config ownband\noption download 20mbit\noption upload none").unwrap();
+        let uci =
+            Layer::parse_uci(b"config ownband main\noption download 20mbit\noption upload none").unwrap();
         let flags = Layer { download: "30mbit".parse().ok(), ..Layer::default() };
         let text = b"lan: auto\ndownload: 9mbit\nupload: {min: 1mbit, max: 2mbit}";
         let config = super::Config::parse_under(text, &Layers { uci, flags, ..Layers::default() }).unwrap();

@@ -166,7 +166,7 @@ impl Daemon {
         let settings = self.controller.settings();
         match settings.mode {
             Mode::Shape => info!("{news}dividing {}", settings.limits()),
-            Mode::Watch => info!("{news}watching; no packet is changed"),
+            Mode::Watch => info!("{news}changing no packet"),
         }
     }
 

@@ -12,7 +12,10 @@ use super::{
     topology::{Framing, Link, Topology},
     xdp,
 };
-use gateway_core::{config::InterfaceName, controller::Interfaces};
+use gateway_core::{
+    config::{InterfaceName, Mode},
+    controller::Interfaces,
+};
 
 #[derive(Clone, Debug)]
 pub struct LanState {
@@ -138,6 +141,7 @@ impl Lans {
             let Slot { state, retired, .. } = &mut self.slots[number];
             match &attached {
                 _ if *retired || attached == state.attached => {}
+                Ok(_) if wanted.mode == Mode::Watch => info!("watching {}", state.name),
                 Ok(_) => info!("shaping {}", state.name),
                 Err(why) => warn!("{} is not shaped for now: {why}", state.name),
             }

@@ -121,8 +121,12 @@ impl Transfer {
     #[inline(always)]
     pub fn note_answer(&mut self, packet: &Packet, connection: u32, exact_now: impl FnOnce() -> u32) {
         if self.timed_at != 0 && self.connection == connection && distance(self.timed, packet.ack) >= 0 {
-            self.round_trip = (exact_now() | 1).wrapping_sub(self.timed_at);
-            (self.round_trips, self.timed_at) = (self.round_trips.wrapping_add(1), 0);
+            // An acknowledgement of later data too has waited for that, which on a slow line takes long.
+            if packet.ack == self.timed {
+                self.round_trip = (exact_now() | 1).wrapping_sub(self.timed_at);
+                self.round_trips = self.round_trips.wrapping_add(1);
+            }
+            self.timed_at = 0;
         }
     }
 }

@@ -54,7 +54,7 @@ impl Layer {
     fn take_statement(&mut self, words: &[String], is_in_section: &mut bool) -> Result<(), String> {
         match words.iter().map(String::as_str).collect::<Vec<_>>()[..] {
             [] | ["package", _] => {}
-            ["config", SECTION] | ["config", SECTION, _] => *is_in_section = true,
+            ["config", SECTION, "main"] => *is_in_section = true,
             ["config", ..] => return Err(format!("the only section is `config {SECTION} 'main'`")),
             ["option" | "list", ..] if !*is_in_section => {
                 return Err(format!("put `config {SECTION} 'main'` before the first option"));
@@ -69,6 +69,7 @@ impl Layer {
 
     fn set(&mut self, name: &str, text: &str, is_added: bool) -> Result<(), String> {
         let outcome = match name {
+            "enabled" if matches!(text, "enabled" | "disabled") => Ok(()),
             "enabled" => value::<Switch>(text).map(drop),
             "mode" => value(text).map(|mode| self.mode = mode),
             "download" => value(text).map(|download| self.download = download),
@@ -113,8 +114,8 @@ mod tests {
         };
         for text in [
             "\nconfig ownband 'main'\n\toption mode 'watch'\n\toption download '50mbit'\n\tlist lan 'auto'\n\tlist lan 'wg0'\n",
-            "package ownband\r\nconfig ownband # it's ours\r\n option mode watch; option download \"50 Mbit/s\"\r\n option lan 'auto wg0'",
-            "config 'ownband'\noption mode shape\noption 'mode' wa\\tch\noption download 50'mbit'\noption upload ''\nlist lan auto\nlist lan wg0#x",
+            "package ownband\r\nconfig ownband main # it's ours\r\n option mode watch; option download \"50 Mbit/s\"\r\n option lan 'auto wg0'",
+            "config 'ownband' \"main\"\noption enabled disabled\noption mode shape\noption 'mode' wa\\tch\noption download 50'mbit'\noption upload ''\nlist lan auto\nlist lan wg0#x",
         ] {
             assert_eq!(Layer::parse_uci(text.as_bytes()), Ok(expected.clone()), "{text}");
         }
@@ -137,16 +138,17 @@ mod tests {
             ("list lan a/b", "`lan`"),
             ("download: 50mbit", "write each setting as in"),
             ("config queue", "the only section"),
+            ("config ownband", "the only section"),
         ] {
             let error =
-                Layer::parse_uci(format!("config ownband\n{line}").as_bytes()).unwrap_err().to_string();
+                Layer::parse_uci(format!("config ownband main\n{line}").as_bytes()).unwrap_err().to_string();
             assert!(error.starts_with("line 2: ") && error.contains(words), "{error}");
         }
     }
 
     proptest! {
         #[test]
-        fn any_text_is_read_or_refused(text in "(config ownband\n|option |list |lan |mode |['\"\\\\#; \n]|\\PC){0,30}") {
+        fn any_text_is_read_or_refused(text in "(config ownband main\n|option |list |lan |mode |['\"\\\\#; \n]|\\PC){0,30}") {
             let lans = Layer::parse_uci(text.as_bytes()).ok().and_then(|layer| layer.lan);
             prop_assert!(lans.is_none_or(|lans| (1..=MAX_LANS).contains(&lans.len())));
         }

@@ -284,6 +284,7 @@ impl Controller {
                 hook: config.hook,
                 local_networks: config.local_networks.clone(),
                 sampling: self.line.pace.sampling,
+                mode: self.line.mode,
                 guards_ports: is_offloading,
             },
             shares: self.shares(),

@@ -8,7 +8,7 @@ use ownband_units::Rate;
 
 use crate::{
     choices::Choices,
-    config::{Hook, Https, InterfaceName},
+    config::{Hook, Https, InterfaceName, Mode},
     coverage::Gap,
     credits::Preferences,
     policy::Policy,
@@ -43,6 +43,7 @@ pub struct Interfaces {
     pub local_networks: Vec<IpNet>,
     /// The time between two samples of a connection's TCP timestamps.
     pub sampling: Duration,
+    pub mode: Mode,
     /// Whether the ports beneath each LAN get programs too, which hand offloaded packets back to it.
     pub guards_ports: bool,
 }
