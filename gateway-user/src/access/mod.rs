@@ -1,5 +1,6 @@
-//! Decides who may use the web page and the API: it checks passwords and tokens, and keeps the login sessions.
+//! Decides who may use the web page and the API: it checks passwords, login links and tokens, and keeps the login sessions.
 
+mod links;
 pub mod origin;
 pub mod secrets;
 mod throttle;
@@ -14,7 +15,7 @@ use std::{
 
 use anyhow::{Context, Result};
 
-use self::{secrets::Fingerprint, throttle::Throttle};
+use self::{links::Links, secrets::Fingerprint, throttle::Throttle};
 use crate::clock;
 
 /// A login lasts this long, or until the daemon ends or the password changes. A month is a judgement: less would
@@ -24,8 +25,15 @@ pub const SESSION_LIFE: Duration = Duration::from_secs(30 * 86_400);
 /// than a household has browsers.
 const MAX_SESSIONS: usize = 64;
 
+/// What a browser logs in with.
+pub enum Credential {
+    Password(String),
+    /// The secret of a one-time login link.
+    Link(String),
+}
+
 pub enum Login {
-    /// The password was right. This holds the new session's secret, for the cookie.
+    /// The credential was right. This holds the new session's secret, for the cookie.
     Accepted(String),
     Refused,
     Throttled(Duration),
@@ -38,6 +46,7 @@ struct State {
     /// Maps the fingerprint of each session's secret to the session's end, and to the fingerprint of the stored
     /// password that opened it.
     sessions: HashMap<Fingerprint, (Duration, Fingerprint)>,
+    links: Links,
     throttle: Throttle,
 }
 
@@ -60,14 +69,28 @@ impl Access {
         origin::is_own_host(host, &self.state().hostnames)
     }
 
-    pub async fn log_in(&self, client: IpAddr, password: String) -> Result<Login> {
+    /// Returns the secret of a new one-time login link.
+    pub fn issue_link(&self) -> Result<String> {
+        let (secret, mut state) = (secrets::random("")?, self.state());
+        let password = secrets::fingerprint(&secrets::stored_password(&state.folder)?);
+        state.links.add(&secret, password, clock::now());
+        Ok(secret)
+    }
+
+    pub async fn log_in(&self, client: IpAddr, credential: Credential) -> Result<Login> {
         if let Err(wait) = self.state().throttle.attempt(client, clock::now()) {
             return Ok(Login::Throttled(wait));
         }
         let stored = secrets::stored_password(&self.state().folder)?;
         let opened_by = secrets::fingerprint(&stored);
-        let check = tokio::task::spawn_blocking(move || secrets::is_password(&stored, &password));
-        if !check.await.context("cannot check the password")?? {
+        let is_right = match credential {
+            Credential::Link(secret) => self.state().links.redeem(&secret, &opened_by, clock::now()),
+            Credential::Password(password) => {
+                let check = tokio::task::spawn_blocking(move || secrets::is_password(&stored, &password));
+                check.await.context("cannot check the password")??
+            }
+        };
+        if !is_right {
             return Ok(Login::Refused);
         }
         let (secret, mut state) = (secrets::random("")?, self.state());

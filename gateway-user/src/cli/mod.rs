@@ -7,11 +7,13 @@ mod credits;
 mod devices;
 mod doctor;
 mod flows;
+mod link;
 mod logging;
 mod restart;
 mod secrets;
 mod status;
 mod table;
+mod undo;
 
 use std::{
     io::{self, Write},
@@ -88,6 +90,17 @@ enum Command {
     },
     /// Show the budget and the planned spends, or boost or save
     Credits(credits::Options),
+    /// Print a link that logs a browser in to the web page; it works once, within five minutes
+    Link {
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// Take back what the web page has set of the line, so that the config or UCI holds again
+    Undo {
+        /// The setting to take back [default: all three]
+        setting: Option<undo::Setting>,
+    },
     /// Set the web page's password, from the terminal or standard input
     Passwd(secrets::Place),
     /// Print a new token for the API; the old one stops working
@@ -204,6 +217,8 @@ fn execute(command: Command) -> Result<String> {
         Command::Flows { json } => flows::run(json),
         Command::Devices { json } => devices::run(json),
         Command::Credits(options) => credits::run(&options),
+        Command::Link { json } => link::run(json),
+        Command::Undo { setting } => undo::run(setting),
         Command::Passwd(place) => secrets::passwd(&place),
         Command::Token { place, revoke } => secrets::token(&place, revoke),
         Command::Classify(options) => classify::run(&options),

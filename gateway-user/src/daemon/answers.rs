@@ -47,6 +47,10 @@ pub async fn answer(daemon: &mut Daemon, query: Query) -> Result<()> {
         Query::Status(reply) => drop(reply.send(status(daemon).await?)),
         Query::Flows(reply) => drop(reply.send(flows(daemon, None).await?)),
         Query::Api(call, reply) => drop(reply.send(call_api(daemon, call).await)),
+        Query::Link(reply) => {
+            let link = daemon.http.link(!daemon.controller.config().https.is_required);
+            let _ = reply.send(link.map_err(|error| format!("{error:#}")));
+        }
         Query::StateDir(reply) => {
             let _ =
                 std::path::absolute(&daemon.controller.config().state_dir).map(|folder| reply.send(folder));

@@ -15,7 +15,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail, ensure};
-use gateway_core::credits::OverrideRequest;
+use gateway_core::{choices::Edit, credits::OverrideRequest, settings::LineChange};
 use nix::{
     sys::socket::{getsockopt, sockopt::PeerCredentials},
     unistd::geteuid,
@@ -28,7 +28,10 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::query::{ACCEPT_PAUSE, Asker, Query, REQUEST_TIMEOUT};
+use super::{
+    api::{Answer, Call, Refusal},
+    query::{ACCEPT_PAUSE, Asker, Query, REQUEST_TIMEOUT},
+};
 
 /// The most that is read of a request. The longest real one, an override, takes about a tenth of this.
 const MAX_REQUEST_BYTES: u64 = 1_024;
@@ -47,6 +50,8 @@ pub enum Request {
     #[serde(rename = "Wish")]
     Override(OverrideRequest),
     Restart,
+    Link,
+    Line(LineChange),
 }
 
 /// The connection of a command that has asked for a restart. The next daemon answers it, unless the restart fails.
@@ -111,12 +116,24 @@ async fn answer(mut stream: UnixStream, daemon: &Asker, restarts: &mpsc::Sender<
         Request::Flows => serde_json::to_vec(&daemon.ask(Query::Flows).await?)?,
         Request::Devices => serde_json::to_vec(&daemon.ask(Query::Devices).await?)?,
         Request::StateDir => serde_json::to_vec(&daemon.ask(Query::StateDir).await?)?,
+        Request::Link => serde_json::to_vec(&daemon.ask(Query::Link).await?)?,
+        Request::Line(change) => {
+            serde_json::to_vec(&change_line(change, daemon).await.map_err(|refusal| refusal.message))?
+        }
         Request::Restart => return Ok(restarts.send(Requester(stream.into_std()?)).await?),
         Request::Override(request) => {
             serde_json::to_vec(&daemon.ask(|reply| Query::Override(request, reply)).await?)?
         }
     };
     Ok(stream.write_all(&reply).await?)
+}
+
+/// Changes the line's settings as the API does, and waits until they are stored.
+async fn change_line(change: LineChange, daemon: &Asker) -> Result<(), Refusal> {
+    match daemon.ask(|reply| Query::Api(Call::Edit(Edit::Line(change)), reply)).await?? {
+        Answer::Pending(stored) => stored.await,
+        Answer::Json(_) | Answer::Csv(_) => Ok(()),
+    }
 }
 
 /// Returns the user id of the process that holds the control socket, if any does. Callers may need to check it,

@@ -22,6 +22,7 @@ use tokio::{
 };
 
 use super::{
+    LoginLink,
     query::{ACCEPT_PAUSE, Asker, REQUEST_TIMEOUT},
     respond::respond,
 };
@@ -40,9 +41,9 @@ const LOOPBACK_INDEX: u32 = 1;
 
 /// An address, perhaps reachable through one interface only.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-struct Endpoint {
-    address: SocketAddr,
-    interface: Option<NonZeroU32>,
+pub(super) struct Endpoint {
+    pub address: SocketAddr,
+    pub interface: Option<NonZeroU32>,
 }
 
 /// Returns where to listen: the addresses in the config or, with none, loopback and the LANs. Those are bound by
@@ -70,6 +71,12 @@ pub struct Server {
 impl Server {
     pub fn new(daemon: Asker) -> Self {
         Self { daemon, access: Arc::default(), fault: Fault::default(), tasks: HashMap::new() }
+    }
+
+    /// Issues a one-time login link.
+    pub fn link(&self, is_plain_allowed: bool) -> Result<LoginLink> {
+        let endpoints: Vec<Endpoint> = self.tasks.keys().copied().collect();
+        LoginLink::new(&self.access.issue_link()?, &endpoints, is_plain_allowed)
     }
 
     /// Listens on exactly these addresses or, with none, on loopback and the LANs with these indices. If one

@@ -4,8 +4,10 @@
 pub mod api;
 pub mod control;
 pub mod http;
+mod link;
 mod metrics;
 mod query;
 mod respond;
 
+pub use link::LoginLink;
 pub use query::{Asker, Query};

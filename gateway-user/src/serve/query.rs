@@ -9,7 +9,7 @@ use gateway_core::{
 };
 use tokio::sync::{mpsc, oneshot};
 
-use super::api;
+use super::{LoginLink, api};
 
 /// The longest that one request may take, from accepting it to the last byte. A login or a write to flash on a slow
 /// router must fit in it, but an idle client holds its connection for as long.
@@ -21,6 +21,7 @@ pub const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 pub enum Query {
     Api(api::Call, oneshot::Sender<Result<api::Answer, api::Refusal>>),
     StateDir(oneshot::Sender<PathBuf>),
+    Link(oneshot::Sender<Result<LoginLink, String>>),
     Status(oneshot::Sender<Status>),
     Flows(oneshot::Sender<Vec<FlowReport>>),
     Devices(oneshot::Sender<Vec<DeviceReport>>),

@@ -18,7 +18,7 @@ use super::{
     metrics,
     query::{Asker, Query},
 };
-use crate::access::{Access, Login, SESSION_LIFE, origin::is_own_origin};
+use crate::access::{Access, Credential, Login, SESSION_LIFE, origin::is_own_origin};
 
 type Response = hyper::Response<Full<Bytes>>;
 
@@ -159,12 +159,21 @@ async fn read(body: Incoming) -> Result<Bytes, Refusal> {
 async fn log_in(body: &[u8], client: IpAddr, access: &Access) -> Result<Response, Refusal> {
     #[derive(Deserialize)]
     struct Credentials {
-        password: String,
+        password: Option<String>,
+        link: Option<String>,
     }
-    let Credentials { password } = api::parse(body)?;
-    match access.log_in(client, password).await? {
+    let (credential, if_wrong) = match api::parse(body)? {
+        Credentials { password: Some(password), link: None } => {
+            (Credential::Password(password), "that is not the password")
+        }
+        Credentials { password: None, link: Some(secret) } => {
+            (Credential::Link(secret), "that link has expired, or was used before")
+        }
+        _ => return Err(Refusal::wrong("give either `password` or `link`")),
+    };
+    match access.log_in(client, credential).await? {
         Login::Accepted(secret) => Ok(with_session(&secret, SESSION_LIFE.as_secs())),
-        Login::Refused => Err(Refusal::new(StatusCode::UNAUTHORIZED, "that is not the password")),
+        Login::Refused => Err(Refusal::new(StatusCode::UNAUTHORIZED, if_wrong)),
         Login::Throttled(wait) => {
             let seconds = wait.as_secs() + 1;
             let refusal = Refusal::new(
