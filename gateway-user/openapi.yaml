@@ -8,7 +8,7 @@ info:
     disk when it is answered; a request with an unknown field is refused.
   license: {name: MIT OR Apache-2.0, identifier: MIT OR Apache-2.0}
 servers: [{url: /api/v1}]
-security: [{token: []}, {session: []}]
+security: [{token: []}, {session: []}, {secure_session: []}]
 paths:
   /session:
     post:
@@ -162,7 +162,8 @@ paths:
 components:
   securitySchemes:
     token: {type: http, scheme: bearer, description: From `ownband token`}
-    session: {type: apiKey, in: cookie, name: ownband_session}
+    session: {type: apiKey, in: cookie, name: ownband_session, description: Over plain HTTP}
+    secure_session: {type: apiKey, in: cookie, name: __Secure-ownband_session, description: Over HTTPS}
   parameters:
     id: {name: id, in: path, required: true, description: "A MAC, or an address on a link that has none", schema: {type: string}}
     name: {name: name, in: path, required: true, schema: {type: string}}
@@ -173,7 +174,7 @@ components:
         |---|---|
         | 400, 404, 413 | The request is wrong, names nothing, or has over 16 KiB. Nothing has changed |
         | 401 | No login or token, a wrong password, or a link that has expired or been used |
-        | 403 | It comes from another site's page |
+        | 403 | It comes from another site's page, or over plain HTTP while that is turned off. A `GET` is then redirected with 307 |
         | 429 | Too many logins; see `Retry-After` |
         | 503 | It cannot be done now |
         | 507 | The change is in force, but could not be stored |

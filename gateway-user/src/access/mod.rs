@@ -1,5 +1,6 @@
 //! Decides who may use the web page and the API: it checks passwords, login links and tokens, and keeps the login sessions.
 
+mod client;
 mod links;
 pub mod origin;
 pub mod secrets;
@@ -7,7 +8,6 @@ mod throttle;
 
 use std::{
     collections::HashMap,
-    net::IpAddr,
     path::PathBuf,
     sync::{Mutex, MutexGuard, PoisonError},
     time::Duration,
@@ -15,6 +15,7 @@ use std::{
 
 use anyhow::{Context, Result};
 
+pub use self::client::{Client, Scheme};
 use self::{links::Links, secrets::Fingerprint, throttle::Throttle};
 use crate::clock;
 
@@ -39,13 +40,21 @@ pub enum Login {
     Throttled(Duration),
 }
 
+struct Session {
+    end: Duration,
+    /// The fingerprint of the password that was stored when the session was opened.
+    password: Fingerprint,
+    /// The session holds only for this scheme, so that one overheard on plain HTTP is no use once that is off.
+    scheme: Scheme,
+}
+
 #[derive(Default)]
 struct State {
     folder: PathBuf,
     hostnames: Vec<String>,
-    /// Maps the fingerprint of each session's secret to the session's end, and to the fingerprint of the stored
-    /// password that opened it.
-    sessions: HashMap<Fingerprint, (Duration, Fingerprint)>,
+    is_https_required: bool,
+    /// The sessions, by the fingerprints of their secrets.
+    sessions: HashMap<Fingerprint, Session>,
     links: Links,
     throttle: Throttle,
 }
@@ -60,9 +69,13 @@ impl Access {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn configure(&self, folder: PathBuf, hostnames: Vec<String>) {
+    pub fn configure(&self, folder: PathBuf, hostnames: Vec<String>, is_https_required: bool) {
         let mut state = self.state();
-        (state.folder, state.hostnames) = (folder, hostnames);
+        (state.folder, state.hostnames, state.is_https_required) = (folder, hostnames, is_https_required);
+    }
+
+    pub fn is_https_required(&self) -> bool {
+        self.state().is_https_required
     }
 
     pub fn is_own_host(&self, host: &str) -> bool {
@@ -77,8 +90,8 @@ impl Access {
         Ok(secret)
     }
 
-    pub async fn log_in(&self, client: IpAddr, credential: Credential) -> Result<Login> {
-        if let Err(wait) = self.state().throttle.attempt(client, clock::now()) {
+    pub async fn log_in(&self, client: Client, credential: Credential) -> Result<Login> {
+        if let Err(wait) = self.state().throttle.attempt(client.address, clock::now()) {
             return Ok(Login::Throttled(wait));
         }
         let stored = secrets::stored_password(&self.state().folder)?;
@@ -94,12 +107,14 @@ impl Access {
             return Ok(Login::Refused);
         }
         let (secret, mut state) = (secrets::random("")?, self.state());
-        state.throttle.forgive(client);
+        state.throttle.forgive(client.address);
         if state.sessions.len() >= MAX_SESSIONS {
-            let oldest = state.sessions.values().map(|(end, _)| *end).min();
-            state.sessions.retain(|_, (end, _)| Some(*end) != oldest);
+            let oldest = state.sessions.values().map(|session| session.end).min();
+            state.sessions.retain(|_, session| Some(session.end) != oldest);
         }
-        state.sessions.insert(secrets::fingerprint(&secret), (clock::now() + SESSION_LIFE, opened_by));
+        let session =
+            Session { end: clock::now() + SESSION_LIFE, password: opened_by, scheme: client.scheme };
+        state.sessions.insert(secrets::fingerprint(&secret), session);
         Ok(Login::Accepted(secret))
     }
 
@@ -107,12 +122,13 @@ impl Access {
         self.state().sessions.remove(&secrets::fingerprint(session));
     }
 
-    pub fn has_session(&self, session: &str) -> bool {
+    pub fn has_session(&self, secret: &str, scheme: Scheme) -> bool {
         let state = self.state();
-        state.sessions.get(&secrets::fingerprint(session)).is_some_and(|(end, opened_by)| {
+        state.sessions.get(&secrets::fingerprint(secret)).is_some_and(|session| {
             let password = secrets::stored_password(&state.folder);
-            clock::now() < *end
-                && password.is_ok_and(|password| secrets::fingerprint(&password) == *opened_by)
+            clock::now() < session.end
+                && session.scheme == scheme
+                && password.is_ok_and(|password| secrets::fingerprint(&password) == session.password)
         })
     }
 

@@ -2,6 +2,8 @@
 
 use std::net::IpAddr;
 
+use super::client::Scheme;
+
 /// Domains that are used only on local networks. Nobody on the internet can register a name under them.
 const LOCAL_DOMAINS: [&str; 7] =
     ["lan", "local", "localdomain", "localhost", "home", "home.arpa", "internal"];
@@ -22,10 +24,12 @@ pub fn is_own_host(host: &str, allowed: &[String]) -> bool {
 }
 
 /// Whether a request's `Origin` header, if it has one, names this host. Browsers send the header with every request
-/// that changes something; other clients send none.
-pub fn is_own_origin(origin: Option<&str>, host: &str) -> bool {
+/// that changes something; other clients send none. A page from plain HTTP may have been forged on its way, so it
+/// may not use HTTPS. The opposite is allowed, since that is what a reverse proxy that adds TLS passes on.
+pub fn is_own_origin(origin: Option<&str>, scheme: Scheme, host: &str) -> bool {
     origin.is_none_or(|origin| {
-        origin.split_once("://").is_some_and(|(_, rest)| rest.eq_ignore_ascii_case(host))
+        let plain = || origin.strip_prefix("http://").filter(|_| scheme == Scheme::Http);
+        origin.strip_prefix("https://").or_else(plain).is_some_and(|rest| rest.eq_ignore_ascii_case(host))
     })
 }
 
@@ -67,7 +71,7 @@ mod tests {
             Some("http://a.lan:9470.evil.example"),
         ];
         assert_eq!(
-            origins.map(|origin| is_own_origin(origin, "a.lan:9470")),
+            origins.map(|origin| is_own_origin(origin, Scheme::Http, "a.lan:9470")),
             [true, true, false, false, false]
         );
     }

@@ -15,7 +15,7 @@ use gateway_core::{
 };
 
 use super::table::{or_dash, table};
-use crate::{config_file::Source, store};
+use crate::{config_file::Source, serve::tls, store};
 
 /// What the page has set of the line. A user who may not read its file sees the config alone.
 fn page_choices(config: &Config) -> LineChoices {
@@ -74,6 +74,9 @@ pub fn run(source: &Source) -> Result<String> {
         if let Err(error) = ledger.endpoint.check() {
             writeln!(text, "warning: {}", printable(&format!("{error:#}")))?;
         }
+    }
+    if let Err(fault) = tls::check(config.https.files.as_ref()) {
+        writeln!(text, "warning: {}", printable(&fault))?;
     }
     for warning in &config.warnings {
         writeln!(text, "warning: {warning}")?;

@@ -47,10 +47,7 @@ pub async fn answer(daemon: &mut Daemon, query: Query) -> Result<()> {
         Query::Status(reply) => drop(reply.send(status(daemon).await?)),
         Query::Flows(reply) => drop(reply.send(flows(daemon, None).await?)),
         Query::Api(call, reply) => drop(reply.send(call_api(daemon, call).await)),
-        Query::Link(reply) => {
-            let link = daemon.http.link(!daemon.controller.config().https.is_required);
-            let _ = reply.send(link.map_err(|error| format!("{error:#}")));
-        }
+        Query::Link(reply) => drop(reply.send(daemon.http.link().map_err(|error| format!("{error:#}")))),
         Query::StateDir(reply) => {
             let _ =
                 std::path::absolute(&daemon.controller.config().state_dir).map(|folder| reply.send(folder));
@@ -150,6 +147,7 @@ fn warnings(
     let faults = [
         &shapers.proxy.fault,
         &http.fault,
+        &http.certificate_fault,
         &classifier.leases.fault,
         &line_reader.fault,
         &queues.up,

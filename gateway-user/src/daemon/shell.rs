@@ -79,7 +79,7 @@ impl Daemon {
             Action::OpenState(settings) => {
                 let saved = self.state.move_to(&settings.folder, self.controller.record());
                 self.state.ensure_password(&settings.folder);
-                self.http.access.configure(settings.folder, settings.hostnames);
+                self.http.configure(self.controller.config());
                 return Ok(saved.map(|saved| Event::StateLoaded(saved.into())));
             }
             Action::SetProxy(settings) => {
@@ -143,6 +143,8 @@ impl Daemon {
             }
             Err(why) => error!("keeping the old config: {why}"),
         }
+        // A renewed certificate changes no setting, so no action reads it.
+        self.http.configure(self.controller.config());
         // If the old rules cannot be put back, some flows get the wrong app. That is no reason to stop shaping.
         let rules = actions.extract_if(.., |action| matches!(action, Action::LoadRules(_))).collect();
         if let Err(error) = self.perform_all(rules).await {

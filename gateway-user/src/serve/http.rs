@@ -1,18 +1,14 @@
-//! Listens for HTTP, within limits on connections, size and time.
+//! Listens for HTTP and HTTPS, within limits on connections and time.
 
 use std::{
     collections::HashMap,
-    convert::Infallible,
     io,
-    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
-    num::NonZeroU32,
+    net::{IpAddr, SocketAddr},
     sync::Arc,
 };
 
 use anyhow::{Context, Result};
-use gateway_core::config::DEFAULT_PORT;
-use hyper::{server::conn::http1, service::service_fn};
-use hyper_util::rt::TokioIo;
+use gateway_core::config::Config;
 use socket2::{Domain, Socket, Type};
 use tokio::{
     net::TcpListener,
@@ -22,9 +18,11 @@ use tokio::{
 };
 
 use super::{
-    LoginLink,
+    connection::{self, Site},
+    endpoint::{Endpoint, endpoints},
+    link::LoginLink,
     query::{ACCEPT_PAUSE, Asker, REQUEST_TIMEOUT},
-    respond::respond,
+    tls::{Place, Tls},
 };
 use crate::{access::Access, fault::Fault};
 
@@ -34,49 +32,32 @@ use crate::{access::Access, fault::Fault};
 const MAX_CONNECTIONS: usize = 48;
 /// The most connections of one client; further ones are closed. A browser opens up to six, so this serves two.
 const MAX_OF_ONE_CLIENT: usize = 12;
-/// The most that a request's line and headers may take. It bounds each connection's buffer, and leaves space for
-/// the cookies of the router's other web pages, which a browser sends here too.
-const MAX_HEAD_BYTES: usize = 16 * 1024;
-const LOOPBACK_INDEX: u32 = 1;
-
-/// An address, perhaps reachable through one interface only.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Endpoint {
-    pub address: SocketAddr,
-    pub interface: Option<NonZeroU32>,
-}
-
-/// Returns where to listen: the addresses in the config or, with none, loopback and the LANs. Those are bound by
-/// interface, because a LAN's address could also be reached from the WAN.
-fn endpoints(listen: Option<&[SocketAddr]>, lans: impl IntoIterator<Item = u32>) -> Vec<Endpoint> {
-    if let Some(addresses) = listen {
-        return addresses.iter().map(|address| Endpoint { address: *address, interface: None }).collect();
-    }
-    let any = [
-        SocketAddr::from((Ipv4Addr::UNSPECIFIED, DEFAULT_PORT)),
-        (Ipv6Addr::UNSPECIFIED, DEFAULT_PORT).into(),
-    ];
-    let on = |index: u32| any.map(|address| Endpoint { address, interface: NonZeroU32::new(index) });
-    [LOOPBACK_INDEX].into_iter().chain(lans).flat_map(on).collect()
-}
 
 pub struct Server {
-    daemon: Asker,
-    pub access: Arc<Access>,
+    site: Arc<Site>,
     /// Why an address is not served.
     pub fault: Fault,
+    /// Why the config's certificate is not used.
+    pub certificate_fault: Fault,
     tasks: HashMap<Endpoint, JoinHandle<()>>,
 }
 
 impl Server {
     pub fn new(daemon: Asker) -> Self {
-        Self { daemon, access: Arc::default(), fault: Fault::default(), tasks: HashMap::new() }
+        let site = Arc::new(Site { daemon, access: Access::default(), tls: Tls::default() });
+        Self { site, fault: Fault::default(), certificate_fault: Fault::default(), tasks: HashMap::new() }
+    }
+
+    /// Applies the config's settings for the page, and reads the certificate anew.
+    pub fn configure(&mut self, Config { state_dir, hostnames, https, .. }: &Config) {
+        self.site.access.configure(state_dir.clone(), hostnames.clone(), https.is_required);
+        self.certificate_fault.set(self.site.tls.configure(https.files.clone(), state_dir.clone()));
     }
 
     /// Issues a one-time login link.
-    pub fn link(&self, is_plain_allowed: bool) -> Result<LoginLink> {
+    pub fn link(&self) -> Result<LoginLink> {
         let endpoints: Vec<Endpoint> = self.tasks.keys().copied().collect();
-        LoginLink::new(&self.access.issue_link()?, &endpoints, is_plain_allowed)
+        LoginLink::new(&self.site.access.issue_link()?, &endpoints, !self.site.access.is_https_required())
     }
 
     /// Listens on exactly these addresses or, with none, on loopback and the LANs with these indices. If one
@@ -97,10 +78,9 @@ impl Server {
                 continue;
             }
             match bind(endpoint) {
-                Ok(listener) => drop(self.tasks.insert(
-                    *endpoint,
-                    tokio::spawn(accept(listener, self.daemon.clone(), self.access.clone())),
-                )),
+                Ok(listener) => {
+                    drop(self.tasks.insert(*endpoint, tokio::spawn(accept(listener, self.site.clone()))))
+                }
                 // The default includes IPv6 only where the kernel has it.
                 Err(error)
                     if error.raw_os_error() == Some(libc::EAFNOSUPPORT) && endpoint.interface.is_some() => {}
@@ -129,9 +109,9 @@ fn bind(Endpoint { address, interface }: &Endpoint) -> io::Result<TcpListener> {
     TcpListener::from_std(socket.into())
 }
 
-async fn accept(listener: TcpListener, daemon: Asker, access: Arc<Access>) {
+async fn accept(listener: TcpListener, site: Arc<Site>) {
     let (places, mut clients) =
-        (Arc::new(Semaphore::new(MAX_CONNECTIONS)), HashMap::<IpAddr, Arc<()>>::new());
+        (Arc::new(Semaphore::new(MAX_CONNECTIONS)), HashMap::<IpAddr, Arc<Place>>::new());
     while let Ok(place) = places.clone().acquire_owned().await {
         let Ok((stream, peer)) = listener.accept().await else {
             sleep(ACCEPT_PAUSE).await;
@@ -143,14 +123,9 @@ async fn accept(listener: TcpListener, daemon: Asker, access: Arc<Access>) {
         if Arc::strong_count(&counted) > 1 + MAX_OF_ONE_CLIENT {
             continue;
         }
-        let (daemon, access) = (daemon.clone(), access.clone());
+        let site = site.clone();
         tokio::spawn(async move {
-            let service = service_fn(async |request| {
-                Ok::<_, Infallible>(respond(request, client, &daemon, &access).await)
-            });
-            let mut http = http1::Builder::new();
-            http.keep_alive(false).half_close(true).max_buf_size(MAX_HEAD_BYTES);
-            let _ = timeout(REQUEST_TIMEOUT, http.serve_connection(TokioIo::new(stream), service)).await;
+            let _ = timeout(REQUEST_TIMEOUT, connection::serve(site, stream, client, &counted)).await;
             drop((place, counted));
         });
     }

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use nix::{ifaddrs::getifaddrs, net::if_::if_nametoindex};
 use serde::{Deserialize, Serialize};
 
-use super::http::Endpoint;
+use super::endpoint::Endpoint;
 
 /// What `ownband link --json` prints.
 #[derive(Serialize, Deserialize)]

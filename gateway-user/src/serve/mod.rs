@@ -1,13 +1,16 @@
-//! The daemon's interfaces: the control socket for the commands, and HTTP for the web page, the API and the
-//! metrics.
+//! The daemon's interfaces: the control socket for the commands, and HTTP and HTTPS for the web page, the API
+//! and the metrics.
 
 pub mod api;
+mod connection;
 pub mod control;
+mod endpoint;
 pub mod http;
 mod link;
 mod metrics;
 mod query;
 mod respond;
+pub mod tls;
 
 pub use link::LoginLink;
 pub use query::{Asker, Query};

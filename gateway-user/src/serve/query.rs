@@ -9,7 +9,7 @@ use gateway_core::{
 };
 use tokio::sync::{mpsc, oneshot};
 
-use super::{LoginLink, api};
+use super::{api, link::LoginLink};
 
 /// The longest that one request may take, from accepting it to the last byte. A login or a write to flash on a slow
 /// router must fit in it, but an idle client holds its connection for as long.

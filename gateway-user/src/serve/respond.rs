@@ -1,14 +1,13 @@
 //! Answers one HTTP request: checks who sends it, and finds its route.
 
-use std::net::IpAddr;
-
 use bytes::Bytes;
+use gateway_core::config::Mode;
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use hyper::{
     HeaderMap, Method, Request, StatusCode,
     body::Incoming,
     header::{self, HeaderName, HeaderValue},
-    http::request::Parts,
+    http::{request::Parts, uri::Authority},
 };
 use serde::Deserialize;
 use serde_json::json;
@@ -18,14 +17,13 @@ use super::{
     metrics,
     query::{Asker, Query},
 };
-use crate::access::{Access, Credential, Login, SESSION_LIFE, origin::is_own_origin};
+use crate::access::{Access, Client, Credential, Login, SESSION_LIFE, Scheme, origin::is_own_origin};
 
 type Response = hyper::Response<Full<Bytes>>;
 
 /// The largest request body. The API takes only small JSON objects, and a login's body is read before its sender is
 /// known, so the limit is low.
 const MAX_BODY_BYTES: usize = 16 * 1024;
-const COOKIE: &str = "ownband_session";
 const TEXT: &str = "text/plain; charset=utf-8";
 /// The security headers on every response. The page runs only its own script, loads nothing from elsewhere, and
 /// cannot be framed or cached.
@@ -92,7 +90,7 @@ fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
 
 pub async fn respond(
     request: Request<Incoming>,
-    client: IpAddr,
+    client: Client,
     daemon: &Asker,
     access: &Access,
 ) -> Response {
@@ -101,6 +99,11 @@ pub async fn respond(
     if path != "/healthz" && !access.is_own_host(host) {
         let why = "Ownband does not know this name as its own. Use the router's address, or add the name to `hostnames` in the config.\n";
         return reply(StatusCode::FORBIDDEN, TEXT, why);
+    }
+    // A monitor on the router itself sends no secret, and nobody can overhear it.
+    let is_local_monitor = client.address.is_loopback() && matches!(path, "/metrics" | "/healthz");
+    if client.scheme == Scheme::Http && access.is_https_required() && !is_local_monitor {
+        return send_to_https(&head, host, access);
     }
     if let Some(route) = path.strip_prefix("/api/v1/") {
         return call_api(&head, route, body, client, daemon, access).await.unwrap_or_else(refuse);
@@ -124,6 +127,9 @@ pub async fn respond(
     };
     match path {
         "/healthz" if status.shaping => reply(StatusCode::OK, TEXT, "ok\n"),
+        "/healthz" if status.mode == Mode::Watch => {
+            reply(StatusCode::SERVICE_UNAVAILABLE, TEXT, "not shaping; Ownband is only watching\n")
+        }
         "/healthz" => {
             reply(StatusCode::SERVICE_UNAVAILABLE, TEXT, "not shaping; `ownband status` says why\n")
         }
@@ -134,14 +140,42 @@ pub async fn respond(
     }
 }
 
-fn sessions(headers: &HeaderMap) -> impl Iterator<Item = &str> {
-    let cookies =
-        headers.get_all(header::COOKIE).iter().flat_map(|value| value.as_bytes().split(|byte| *byte == b';'));
-    cookies.filter_map(|cookie| str::from_utf8(cookie).ok()?.trim().strip_prefix(COOKIE)?.strip_prefix('='))
+/// Redirects a plain request that only reads, and refuses any other before its body is read. The redirect is a
+/// temporary one, so that browsers forget it when plain HTTP is allowed again.
+fn send_to_https(head: &Parts, host: &str, access: &Access) -> Response {
+    let why = "plain HTTP is turned off; use https:// with the same port";
+    let is_reading = matches!(head.method, Method::GET | Method::HEAD);
+    match host.parse::<Authority>().ok().filter(|host| is_reading && access.is_own_host(host.host())) {
+        Some(host) => {
+            let target = head.uri.path_and_query().map(|target| target.as_str());
+            let target = target.filter(|target| target.starts_with('/')).unwrap_or("/");
+            let location = format!("https://{}:{}{target}", host.host(), host.port_u16().unwrap_or(80));
+            with(reply(StatusCode::TEMPORARY_REDIRECT, TEXT, format!("{why}\n")), header::LOCATION, &location)
+        }
+        None => refuse(Refusal::new(StatusCode::FORBIDDEN, why)),
+    }
 }
 
-fn with_session(secret: &str, seconds: u64) -> Response {
-    let cookie = format!("{COOKIE}={secret}; Max-Age={seconds}; Path=/api/v1; HttpOnly; SameSite=Strict");
+/// Returns the name of the session's cookie, and its last attributes. Each scheme has its own cookie, since a
+/// browser lets no plain page replace a secure one.
+fn cookie(scheme: Scheme) -> (&'static str, &'static str) {
+    match scheme {
+        Scheme::Http => ("ownband_session", "HttpOnly; SameSite=Strict"),
+        Scheme::Https => ("__Secure-ownband_session", "Secure; HttpOnly; SameSite=Strict"),
+    }
+}
+
+fn sessions(headers: &HeaderMap, scheme: Scheme) -> impl Iterator<Item = &str> {
+    let cookies =
+        headers.get_all(header::COOKIE).iter().flat_map(|value| value.as_bytes().split(|byte| *byte == b';'));
+    let (name, _) = cookie(scheme);
+    cookies
+        .filter_map(move |cookie| str::from_utf8(cookie).ok()?.trim().strip_prefix(name)?.strip_prefix('='))
+}
+
+fn with_session(secret: &str, seconds: u64, scheme: Scheme) -> Response {
+    let (name, attributes) = cookie(scheme);
+    let cookie = format!("{name}={secret}; Max-Age={seconds}; Path=/api/v1; {attributes}");
     with(reply(StatusCode::NO_CONTENT, TEXT, ""), header::SET_COOKIE, &cookie)
 }
 
@@ -156,7 +190,7 @@ async fn read(body: Incoming) -> Result<Bytes, Refusal> {
     }
 }
 
-async fn log_in(body: &[u8], client: IpAddr, access: &Access) -> Result<Response, Refusal> {
+async fn log_in(body: &[u8], client: Client, access: &Access) -> Result<Response, Refusal> {
     #[derive(Deserialize)]
     struct Credentials {
         password: Option<String>,
@@ -172,7 +206,7 @@ async fn log_in(body: &[u8], client: IpAddr, access: &Access) -> Result<Response
         _ => return Err(Refusal::wrong("give either `password` or `link`")),
     };
     match access.log_in(client, credential).await? {
-        Login::Accepted(secret) => Ok(with_session(&secret, SESSION_LIFE.as_secs())),
+        Login::Accepted(secret) => Ok(with_session(&secret, SESSION_LIFE.as_secs(), client.scheme)),
         Login::Refused => Err(Refusal::new(StatusCode::UNAUTHORIZED, if_wrong)),
         Login::Throttled(wait) => {
             let seconds = wait.as_secs() + 1;
@@ -189,12 +223,13 @@ async fn call_api(
     head: &Parts,
     route: &str,
     body: Incoming,
-    client: IpAddr,
+    client: Client,
     daemon: &Asker,
     access: &Access,
 ) -> Result<Response, Refusal> {
-    let headers = &head.headers;
-    if !is_own_origin(text(headers, header::ORIGIN), text(headers, header::HOST).unwrap_or_default()) {
+    let (headers, scheme) = (&head.headers, client.scheme);
+    if !is_own_origin(text(headers, header::ORIGIN), scheme, text(headers, header::HOST).unwrap_or_default())
+    {
         return Err(Refusal::new(StatusCode::FORBIDDEN, "another site's page may not use this API"));
     }
     if (&head.method, route) == (&Method::POST, "session") {
@@ -204,7 +239,7 @@ async fn call_api(
     let has_token = token.is_some_and(|(scheme, token)| {
         scheme.eq_ignore_ascii_case("bearer") && access.has_token(token.trim())
     });
-    if !has_token && !sessions(headers).any(|session| access.has_session(session)) {
+    if !has_token && !sessions(headers, scheme).any(|session| access.has_session(session, scheme)) {
         let how = "log in, or send the token from `ownband token` as `Authorization: Bearer …`";
         return Err(Refusal::new(StatusCode::UNAUTHORIZED, how));
     }
@@ -213,8 +248,8 @@ async fn call_api(
             return Ok(reply(StatusCode::OK, "application/yaml", include_str!("../../openapi.yaml")));
         }
         (&Method::DELETE, "session") => {
-            sessions(headers).for_each(|session| access.log_out(session));
-            return Ok(with_session("", 0));
+            sessions(headers, scheme).for_each(|session| access.log_out(session));
+            return Ok(with_session("", 0, scheme));
         }
         _ => {}
     }
