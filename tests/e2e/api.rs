@@ -178,6 +178,93 @@ fn the_first_password_is_roots_alone_a_new_one_ends_all_logins_and_guessing_is_s
     assert_eq!(log_in(&lab.laptop, "São Paulo 1").status, 204);
 }
 
+fn link(daemon: &Ownband<'_>) -> Value {
+    serde_json::from_str(&daemon.ask(&["link", "--json"]).unwrap()).unwrap()
+}
+
+fn redeem(client: &Host, link: &Value) -> Reply {
+    let secret = link["path"].as_str().unwrap().strip_prefix("/#/login/").unwrap();
+    send(client, "POST", "/session", &[], &json!({"link": secret}).to_string())
+}
+
+#[test]
+fn a_link_logs_in_once_and_guessing_one_is_slow() {
+    let lab = lab();
+    let daemon = start(&lab, SLOW);
+    let [first, second, third] = [(); 3].map(|()| link(&daemon));
+    let path = first["path"].as_str().unwrap();
+    assert_eq!(json!([first["port"], first["is_plain_allowed"]]), json!([9_470, true]));
+    let hosts = [GATEWAY.v4.to_string(), format!("[{}]", GATEWAY.v6), "127.0.0.1".into(), "[::1]".into()];
+    assert_eq!(first["urls"], json!(hosts.map(|host| format!("http://{host}:9470{path}"))));
+    let session = cookie(&redeem(&lab.tv, &first));
+    assert_eq!(send(&lab.tv, "GET", "/now", &[("Cookie", &session)], "").status, 200);
+    assert!(!daemon.log().contains(&path[9..]));
+    for body in ["{}", r#"{"link": "a", "password": "b"}"#, r#"{"link": 1}"#] {
+        assert_eq!(send(&lab.tv, "POST", "/session", &[], body).status, 400);
+    }
+
+    let [empty, wrong] = ["/#/login/", "/#/login/0"].map(|path| json!({"path": path}));
+    let tries = [&first, &empty, &wrong, &wrong, &wrong, &second].map(|link| redeem(&lab.tv, link).status);
+    assert_eq!(tries, [401, 401, 401, 401, 401, 429]);
+    assert_eq!(redeem(&lab.laptop, &second).status, 204);
+    lab.gateway.sh(&format!("echo 'another password' | {OWNBAND} passwd")).unwrap();
+    assert_eq!(redeem(&lab.laptop, &third).status, 401);
+
+    daemon.reload(&format!("{SLOW}listen: 127.0.0.1:8080")).unwrap();
+    let printed = daemon.ask(&["link"]).unwrap();
+    assert!(printed.starts_with("http://127.0.0.1:8080/#/login/") && printed.lines().count() == 1);
+}
+
+#[test]
+fn a_link_expires_after_five_minutes() {
+    let (lab, folder) = (lab(), TempDir::new().unwrap());
+    let (offset, fresh) = (folder.path().join("offset"), folder.path().join("fresh"));
+    let set_clock =
+        |ahead: &str| fs::write(&fresh, ahead).and_then(|()| fs::rename(&fresh, &offset)).unwrap();
+    set_clock("+0");
+    let environment = [
+        ("LD_PRELOAD", "/usr/$LIB/faketime/libfaketimeMT.so.1"),
+        ("FAKETIME_TIMESTAMP_FILE", offset.to_str().unwrap()),
+        ("FAKETIME_NO_CACHE", "1"),
+        ("FAKETIME_DONT_FAKE_MONOTONIC", "0"),
+    ];
+    let daemon = Ownband::start_with(&lab.gateway, Path::new(OWNBAND), SLOW, &environment).unwrap();
+    let [first, second] = [(); 2].map(|()| link(&daemon));
+    set_clock("+240");
+    assert_eq!(redeem(&lab.tv, &first).status, 204);
+    set_clock("+301");
+    assert_eq!(redeem(&lab.tv, &second).status, 401);
+}
+
+#[test]
+fn undo_takes_the_line_back_to_the_config_and_stores_that() {
+    let (lab, folder) = (lab(), TempDir::new().unwrap());
+    let config = with_state(BOTH_SLOW, &folder);
+    let daemon = start(&lab, &config);
+    let script = Script::new(&lab.tv, &daemon);
+    let sources = |daemon: &Ownband<'_>| {
+        let settings = daemon.status().unwrap()["settings"].take();
+        ["mode", "download", "upload"].map(|name| settings[name]["source"].clone())
+    };
+    script.change("PATCH", "/line", json!({"mode": "watch", "download": "5mbit", "upload": "auto"}));
+    let health = request(&lab.tv, "GET", &format!("http://{}:9470/healthz", GATEWAY.v4), &[], "").unwrap();
+    assert!(health.status == 503 && health.body.as_str().unwrap().contains("only watching"));
+    assert!(daemon.ask(&["undo", "lan"]).unwrap_err().to_string().contains("mode, download, upload"));
+    assert!(daemon.ask(&["undo", "download"]).unwrap().contains("8 Mbit/s"));
+    drop(daemon);
+    let daemon = start(&lab, &config);
+    assert_eq!(sources(&daemon), ["page", "config", "page"]);
+    for _ in 0..2 {
+        daemon.ask(&["undo"]).unwrap();
+        assert_eq!(sources(&daemon), ["default", "config", "config"]);
+    }
+    assert_shaped(&proxied_pair(&lab, &daemon, Family::V4));
+
+    script.change("PATCH", "/line", json!({"download": "5mbit"}));
+    fs::create_dir(folder.path().join("state/choices.json.new")).unwrap();
+    assert!(daemon.ask(&["undo"]).unwrap_err().to_string().contains("only until a restart"));
+}
+
 #[test]
 fn requests_are_limited_in_size_time_and_number() {
     let lab = lab();

@@ -19,6 +19,7 @@ mod failures;
 mod firewall;
 mod first_run;
 mod fitness;
+mod https;
 mod incidents;
 mod integrity;
 mod interfaces;
