@@ -31,6 +31,8 @@ pub struct Download<'a> {
     buffers: Buffers<'a>,
     /// The `TCP_WINDOW_CLAMP` that was last set on the server's socket. Zero forces it to be set again.
     clamp: u32,
+    /// The least round trip that the kernel has estimated from the data that it received.
+    least_rtt: Duration,
 }
 
 /// The IP and TCP headers on each of the connection's packets.
@@ -88,7 +90,7 @@ pub fn for_both_directions<'a>(
             uptake: Uptake::new(up.buffer),
             buffers: up,
         },
-        Download { shared, connection, server, cost: cost(), window, buffers: down, clamp: 0 },
+        Download { shared, connection, server, cost: cost(), window, buffers: down, clamp: 0, least_rtt: Duration::MAX },
     ))
 }
 
@@ -127,12 +129,10 @@ impl Download<'_> {
         {
             let (framing, headers) = (self.shared.shares().link.overhead, header_len(self.connection, &info));
             self.cost.observe_framed(framing, headers, info.tcpi_bytes_received, info.tcpi_data_segs_in);
-            self.window.end_round(
-                base_rtt(&info),
-                Duration::from_micros(info.tcpi_rcv_rtt.into()),
-                fair_share,
-                now,
-            );
+            let recent_rtt = Duration::from_micros(info.tcpi_rcv_rtt.into());
+            // A download sends nothing that could be timed but its request, which may have waited in a queue.
+            self.least_rtt = self.least_rtt.min(if recent_rtt.is_zero() { Duration::MAX } else { recent_rtt });
+            self.window.end_round(base_rtt(&info).min(self.least_rtt), recent_rtt, fair_share, now);
             // Force the clamp to be set again: the kernel resets it as it learns the packets' overhead.
             self.clamp = 0;
         }

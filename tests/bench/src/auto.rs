@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use lab::{Access, Excess, Family, Lab, Load, Ownband, Probe, QuicLoad, Way, Web};
 
 use crate::{
@@ -74,7 +74,8 @@ pub fn trace<T>(
         let limits =
             ["limit_bps", "upload_limit_bps"].map(|name| status[name].as_f64().unwrap_or_default() / 1e6);
         let ping = ping_at(std::slice::from_ref(second), 95);
-        println!("{number:3} s: limits {limits:8.2?}, carried {:6.2?}, ping {ping:3.0} ms", second.mbit);
+        let delays = ["down", "up"].map(|way| status["line"][way]["delay_ms"].as_f64().unwrap_or(f64::NAN));
+        println!("{number:3} s: limits {limits:8.2?}, delays {delays:3.0?}, carried {:6.2?}, ping {ping:3.0} ms", second.mbit);
     }
     Ok(seconds)
 }
@@ -102,7 +103,10 @@ fn measure(options: &Options, Scene { mbit, sender, excess }: Scene) -> Result<[
                 false => Box::new(Load::tcp(&lab, &lab.laptop, Family::V4, port, way, FLOWS)?),
             })
         };
-        [(Way::Up, 5_002), (Way::Down, 5_001)].into_iter().map(start).collect::<Result<Vec<_>>>()
+        thread::scope(|scope| {
+            let starting = [(Way::Up, 5_002), (Way::Down, 5_001)].map(|load| scope.spawn(move || start(load)));
+            starting.into_iter().map(|load| load.join().map_err(|_| anyhow!("a thread panicked"))?).collect::<Result<Vec<_>>>()
+        })
     })?;
     let [found, followed] = [(FOUND, 1.0), (FOLLOWED, 0.5)].map(|([from, to], part)| {
         let used = |way: usize| 100.0 * mean_mbit(&seconds[from..to], way) / (part * mbit[way] as f64);

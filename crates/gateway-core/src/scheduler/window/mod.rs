@@ -270,11 +270,12 @@ impl Window {
     /// Returns the window clamp: the largest receive window that the socket should advertise.
     ///
     /// When the clamp limits the window, the kernel acknowledges every packet; when the buffer does, only every
-    /// read. So where the buffer is tight enough by itself, the clamp is raised to the buffer's size.
+    /// read. So where the buffer is tight enough by itself, the clamp is raised to the buffer's size. A full buffer
+    /// reopens by a sixteenth at a time, so one that is left from a higher rate must drain under the clamp.
     pub fn clamp(&self) -> u32 {
         let wanted = self.wanted();
         let clamp = match self.buffer.filter(|size| *size <= self.most + self.most / 8) {
-            Some(size) if self.is_filled || (wanted >= size / 2 && !self.is_opening) => size,
+            Some(size) if (self.is_filled && size <= self.roomy() / 2 * 3) || (wanted >= size / 2 && !self.is_opening) => size,
             _ => wanted.min(self.most / 2),
         };
         clamp.max(self.least()).min(MAX_BUDGET) as u32
@@ -303,6 +304,11 @@ impl Window {
         pace.saturating_mul(time.as_micros() as u64) / self.rtt.as_micros() as u64
     }
 
+    /// Returns the buffer's size that holds the reserve and any window that the flow needs.
+    fn roomy(&self) -> u64 {
+        self.within_bounds(2 * (self.reserve() + 4 * self.over(self.pace, self.base_rtt) + self.mss))
+    }
+
     fn within_bounds(&self, buffer: u64) -> u64 {
         buffer.clamp(LEAST_BUFFER.into(), MAX_BUFFER).min(self.most)
     }
@@ -311,8 +317,7 @@ impl Window {
     /// the read, a nearby sender would already have filled the freed space. `look` asks the kernel for the buffer's
     /// state, and is called only if that is needed.
     pub fn resize(&mut self, reading: u32, look: impl FnOnce() -> Option<Buffer>) -> Option<u32> {
-        let roomy =
-            self.within_bounds(2 * (self.reserve() + 4 * self.over(self.pace, self.base_rtt) + self.mss));
+        let roomy = self.roomy();
         let is_overfull =
             self.wanted() < self.least() || self.buffer.is_some_and(|size| size > self.most + self.most / 8);
         let size = match self.buffer {
