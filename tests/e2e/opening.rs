@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use lab::{Family, SERVER, TV, WAN};
+use lab::{Family, SERVER, TV, WAN, wait_for};
 use socket2::{Domain, Protocol, Socket, Type};
 
 use crate::rig::*;
@@ -79,6 +79,31 @@ fn a_lost_answer_to_the_client_is_repeated() {
         add rule inet lossy drops tcp flags & syn == syn numgen inc mod 2 == 0 drop'";
     lab.tv.sh(lose_every_other).unwrap();
     carry_both_ways(&proxied_pair(&lab, &daemon, Family::V4), 10_000);
+}
+
+#[test]
+fn a_handshake_survives_the_loss_of_any_of_its_packets_on_the_line_though_the_client_is_silent() {
+    for packet in [
+        "dport 5001 tcp flags & ack == 0",
+        "sport 5001 tcp flags & syn == syn",
+        "dport 5001 tcp flags == ack",
+    ] {
+        for bridge_filter in ["0", "1"] {
+            let lab = lab();
+            let _ = lab.gateway.set("bridge/bridge-nf-call-iptables", bridge_filter);
+            let (_daemon, listener) = (start(&lab, BOTH_SLOW), lab.server.listen(5_001).unwrap());
+            watch(&lab.isp, "forward", &[]);
+            lab.isp
+                .sh(&format!(
+                    "nft 'add rule inet watch at_forward tcp {packet} numgen inc mod 1000 == 0 drop'"
+                ))
+                .unwrap();
+            let client = lab.tv.connect(SERVER.port(Family::V4, 5_001)).unwrap();
+            listener.set_nonblocking(true).unwrap();
+            let (server, _) = wait_for(packet, || listener.accept().ok()).unwrap();
+            carry(&server, &client, 1_000);
+        }
+    }
 }
 
 #[test]

@@ -56,6 +56,7 @@ pub async fn run(daemon: &mut Daemon, seconds: u64) -> Result<()> {
     }
     if seconds.is_multiple_of(SWEEP) {
         daemon.classifier.sweep(&mut daemon.kernel.programs);
+        kernel::bridge_filter::refresh();
     }
     ensure!(
         Wear::now() != Wear::Spent,

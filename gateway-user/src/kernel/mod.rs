@@ -1,6 +1,7 @@
 //! Sets up, maintains and takes down all that the daemon has in the kernel: eBPF programs and maps, veth pairs,
 //! qdiscs and the proxy's network namespace.
 
+pub(crate) mod bridge_filter;
 pub(crate) mod classes;
 mod discovery;
 pub(crate) mod fast_paths;
@@ -203,6 +204,7 @@ impl Kernel {
                 return Ok(());
             }
         };
+        bridge_filter::refresh();
         let wanted = &Interfaces { lan: self.discovery.resolve(&wanted.lan, &topology), ..wanted.clone() };
         let lans: Vec<_> = wanted.lan.iter().filter_map(|name| topology.link(name.as_str())).collect();
         let mtu = lans.iter().map(|lan| lan.mtu).max().unwrap_or(0).min(65_535);

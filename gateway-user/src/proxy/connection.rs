@@ -21,7 +21,7 @@ use tokio::{
 use tracing::debug;
 
 use super::{handshakes::is_shortage, liveness::Liveness, shared::Shared, sockets, syn::Syn};
-use crate::{clock, restart::handover::Progress, sys};
+use crate::{clock, kernel::bridge_filter, restart::handover::Progress, sys};
 
 /// How long the proxy waits for the server's handshake. TCP repeats a SYN after 1 s and 3 s, so this allows for two
 /// lost ones. After that, the client's own SYN is sent on.
@@ -53,6 +53,8 @@ pub struct Connection {
     pub liveness: Liveness,
     /// Notified if routing is asymmetric, so that the server's answer cannot reach the proxy.
     pub is_one_way: Notify,
+    /// Notified if conntrack has seen the client repeat its SYN.
+    is_superseded: Notify,
     pub tally: RefCell<Tally>,
     started: Duration,
     /// When the first bytes came, from either end.
@@ -81,6 +83,7 @@ impl Connection {
             progress: PerDirection::default(),
             liveness: Liveness::default(),
             is_one_way: Notify::new(),
+            is_superseded: Notify::new(),
             tally: RefCell::default(),
             started: clock::now(),
             spoken: Cell::new(None),
@@ -120,6 +123,7 @@ impl Connection {
         let connected = tokio::select! {
             connected = timeout(CONNECT_TIMEOUT, socket.connect(self.key.server_addr())) => connected,
             () = self.is_one_way.notified() => return Err(Path::Unsupported),
+            () = self.is_superseded.notified() => return Err(Path::ConnectFailed),
         };
         let Ok(Ok(server)) = connected else { return Err(Path::ConnectFailed) };
 
@@ -132,9 +136,18 @@ impl Connection {
         Ok((client, server))
     }
 
+    /// With `br_netfilter`, conntrack takes a client's repeated SYN for a new attempt, and from then on all of the
+    /// proxy's handshake for invalid. If the server has not answered yet, the client's own SYN must be sent on.
+    pub fn take_repeated_syn(&self, shared: &Shared) {
+        if bridge_filter::is_on(self.key.client.is_v4()) {
+            self.is_superseded.notify_one();
+        }
+        self.show_syn_to_listener(shared);
+    }
+
     /// Replays the client's SYN to the proxy's listener. It does nothing unless the server has connected and the
     /// client has not.
-    pub fn show_syn_to_listener(&self, shared: &Shared) {
+    fn show_syn_to_listener(&self, shared: &Shared) {
         if let Some(answer) = &*self.answer.borrow() {
             shared.to_listener.send(&answer.frame);
         }

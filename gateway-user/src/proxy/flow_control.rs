@@ -90,7 +90,16 @@ pub fn for_both_directions<'a>(
             uptake: Uptake::new(up.buffer),
             buffers: up,
         },
-        Download { shared, connection, server, cost: cost(), window, buffers: down, clamp: 0, least_rtt: Duration::MAX },
+        Download {
+            shared,
+            connection,
+            server,
+            cost: cost(),
+            window,
+            buffers: down,
+            clamp: 0,
+            least_rtt: Duration::MAX,
+        },
     ))
 }
 
@@ -131,7 +140,8 @@ impl Download<'_> {
             self.cost.observe_framed(framing, headers, info.tcpi_bytes_received, info.tcpi_data_segs_in);
             let recent_rtt = Duration::from_micros(info.tcpi_rcv_rtt.into());
             // A download sends nothing that could be timed but its request, which may have waited in a queue.
-            self.least_rtt = self.least_rtt.min(if recent_rtt.is_zero() { Duration::MAX } else { recent_rtt });
+            self.least_rtt =
+                self.least_rtt.min(if recent_rtt.is_zero() { Duration::MAX } else { recent_rtt });
             self.window.end_round(base_rtt(&info).min(self.least_rtt), recent_rtt, fair_share, now);
             // Force the clamp to be set again: the kernel resets it as it learns the packets' overhead.
             self.clamp = 0;

@@ -216,7 +216,7 @@ impl Table {
         let HeldSyn { key, steering, .. } = held;
         let earlier = self.connections.borrow().get(key).cloned();
         if let Some(same) = earlier.as_ref().filter(|earlier| earlier.is_opened_by(steering.isn)) {
-            return same.show_syn_to_listener(&self.shared);
+            return same.take_repeated_syn(&self.shared);
         }
         // If we were slow, the kernel may have let a repeat of this SYN pass.
         let is_still_ours = |flow: &Flow| flow.path == Path::Proxied as u8 && flow.isn == steering.isn;

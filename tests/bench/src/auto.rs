@@ -75,7 +75,10 @@ pub fn trace<T>(
             ["limit_bps", "upload_limit_bps"].map(|name| status[name].as_f64().unwrap_or_default() / 1e6);
         let ping = ping_at(std::slice::from_ref(second), 95);
         let delays = ["down", "up"].map(|way| status["line"][way]["delay_ms"].as_f64().unwrap_or(f64::NAN));
-        println!("{number:3} s: limits {limits:8.2?}, delays {delays:3.0?}, carried {:6.2?}, ping {ping:3.0} ms", second.mbit);
+        println!(
+            "{number:3} s: limits {limits:8.2?}, delays {delays:3.0?}, carried {:6.2?}, ping {ping:3.0} ms",
+            second.mbit
+        );
     }
     Ok(seconds)
 }
@@ -104,8 +107,12 @@ fn measure(options: &Options, Scene { mbit, sender, excess }: Scene) -> Result<[
             })
         };
         thread::scope(|scope| {
-            let starting = [(Way::Up, 5_002), (Way::Down, 5_001)].map(|load| scope.spawn(move || start(load)));
-            starting.into_iter().map(|load| load.join().map_err(|_| anyhow!("a thread panicked"))?).collect::<Result<Vec<_>>>()
+            let starting =
+                [(Way::Up, 5_002), (Way::Down, 5_001)].map(|load| scope.spawn(move || start(load)));
+            starting
+                .into_iter()
+                .map(|load| load.join().map_err(|_| anyhow!("a thread panicked"))?)
+                .collect::<Result<Vec<_>>>()
         })
     })?;
     let [found, followed] = [(FOUND, 1.0), (FOLLOWED, 0.5)].map(|([from, to], part)| {

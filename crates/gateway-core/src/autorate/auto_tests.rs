@@ -64,7 +64,10 @@ fn the_usual_rate_is_remembered_and_comes_back_after_a_brief_dip() {
     line.run(20);
     let usual = line.steering.autorate.usual().unwrap();
     assert!(usual.abs_diff(40_000_000) < 1_000_000, "{usual}");
-    assert!((36_000_000..38_000_000).contains(&Autorate::new(Range::AUTO, Some(usual)).limit().bits()));
+    assert!(
+        (36_000_000..38_000_000)
+            .contains(&Autorate::new(Direction::Down, Range::AUTO, Some(usual)).limit().bits())
+    );
     line.capacity = 20.0;
     line.run(2);
     (line.capacity, line.servers) = (40.0, Vec::new());

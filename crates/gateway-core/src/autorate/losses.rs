@@ -6,6 +6,9 @@
 /// A cut needs losses in this many of the last [`READINGS_WATCHED`] readings. One loss may be chance.
 const READINGS_TO_CUT: u32 = 2;
 const READINGS_WATCHED: u32 = 10;
+/// A deep cut also needs a loss before those, within this many readings. The first flights of new senders overflow a
+/// policer long before they have found its rate.
+const READINGS_BEFORE_DEEP_CUT: u32 = 30;
 /// Losses within this many readings of a cut were under way before it.
 const SETTLING: u32 = 6;
 /// After a cut the limit stays for this many readings. Each try of a higher one ends in losses, from which senders
@@ -36,12 +39,20 @@ pub struct Losses {
 }
 
 impl Losses {
-    /// Takes a reading. `is_settled` is whether the senders keep to the limit.
-    pub fn observe(&mut self, is_losing: bool, is_settled: bool, limit: f64) -> Option<Verdict> {
+    /// Takes a reading. `is_settled` is whether the senders keep to the limit, and `is_deep` whether they send far less.
+    pub fn observe(
+        &mut self,
+        is_losing: bool,
+        is_settled: bool,
+        is_deep: bool,
+        limit: f64,
+    ) -> Option<Verdict> {
         let is_settling = self.ignored > 0 || (self.dwell > 0 && !is_settled);
         (self.ignored, self.dwell) = (self.ignored.saturating_sub(1), self.dwell.saturating_sub(1));
-        self.recent = (self.recent << 1 | u32::from(is_losing && !is_settling)) % (1 << READINGS_WATCHED);
-        if self.recent.count_ones() < READINGS_TO_CUT {
+        self.recent =
+            (self.recent << 1 | u32::from(is_losing && !is_settling)) % (1 << READINGS_BEFORE_DEEP_CUT);
+        let (earlier, lately) = (self.recent >> READINGS_WATCHED, self.recent % (1 << READINGS_WATCHED));
+        if lately.count_ones() < READINGS_TO_CUT || (is_deep && earlier == 0) {
             return None;
         }
         if self.cuts == CUTS_IN_VAIN {

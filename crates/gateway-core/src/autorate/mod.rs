@@ -19,6 +19,8 @@ mod tests;
 
 use std::{collections::VecDeque, time::Duration};
 
+use gateway_common::maps::Direction;
+
 use self::{
     losses::{Losses, Verdict},
     provisional::{DISPROOF, ProvisionalCut},
@@ -46,6 +48,12 @@ const READINGS_KEPT: usize = 10;
 /// The limit after a queue has drained, as a fraction of the capacity. A higher one brings the queue back sooner; a
 /// lower one wastes more of the line.
 const AFTER_CUT: f64 = 0.93;
+/// The same for the upload. Its queue also holds the download's acknowledgements up, and its rate is less certain.
+const AFTER_UPLOAD_CUT: f64 = 0.9;
+/// The upload's capacity is a mean over this many readings, since each is worked out from a delay that jitters. Any
+/// direction's is one over this many packets, if the readings that are kept hold as many.
+const READINGS_IN_UPLOAD: usize = 6;
+const PACKETS_IN_CAPACITY: f64 = 80.0;
 /// While a queue stands, the limit is lower still, by the fraction that would drain the queue in this long. A
 /// shorter time cuts deeper; a longer one lets the delay last.
 const DRAIN_TIME: Duration = Duration::from_millis(700);
@@ -62,12 +70,26 @@ const READINGS_IN_VAIN: u32 = 5;
 /// The limit counts as filled, and may rise, while this fraction of it arrives. A higher fraction is seldom reached
 /// by bursty senders; a lower one lets the limit climb further above the line's rate.
 const FILLED: f64 = 0.88;
+/// Just above the capacity, `auto` needs this fraction. The line would otherwise seem to fill a limit well above it.
+const FILLED_AT_THE_EDGE: f64 = 0.96;
 /// The least and the most that the limit rises in one reading, as fractions of itself. The small step holds up to
 /// the last known capacity, so that a queue builds slowly. The large one holds far beyond that, or if none is
 /// known, and doubles the limit in under a second.
 const STEPS: (f64, f64) = (0.005, 0.1);
-/// The small step on a line whose capacity has just changed, and is likely to do so again.
+/// With `auto`, the limit rests after a cut, since each try of a higher one ends in a brief queue. The rest is this
+/// long, and longer by as much for each cut in a row that has found the same capacity, up to [`LONGEST_REST`].
+const REST: Duration = Duration::from_secs(8);
+const LONGEST_REST: Duration = Duration::from_secs(16);
+/// While `auto` tries more than the capacity, this shorter queue shows that the line has not grown.
+const QUEUED_AT_THE_EDGE: Duration = Duration::from_millis(5);
+/// A line that has grown twice within this time is *restless* for as long. The limit then takes no rest, and its small step is larger.
+const RESTLESS: Duration = Duration::from_secs(25);
 const RESTLESS_STEP: f64 = 0.015;
+/// A queue was a burst if the line carried this fraction of the limit within the same second, and the limit was under
+/// this fraction of the capacity.
+const BURST: f64 = 0.96;
+/// Each burst takes this fraction off the capacity, in case the line has shrunk to just the limit.
+const BURST_STEP: f64 = 0.01;
 /// Two capacities agree if they are within this fraction of each other.
 const AGREEMENT: f64 = 0.12;
 /// A queue beside less than this fraction of the limit is more likely jitter than a line that has slowed so much.
@@ -77,14 +99,17 @@ const DEEP_EVIDENCE: Duration = Duration::from_millis(120);
 /// `auto` goes back to the usual rate once a lower limit has not been filled for this long.
 const RELAX: Duration = Duration::from_secs(5);
 /// The limit after losses, as a fraction of the capacity. There is no queue to drain.
-const AFTER_LOSSES: f64 = 0.96;
+const AFTER_LOSSES: f64 = 0.95;
+/// Senders keep to the limit once at most this many times as much arrives. Until then the proxy's sockets fill.
+const SETTLED: f64 = 1.01;
 /// The capacity at a loss is the best mean within this many readings, since senders slow down at once.
-const READINGS_AT_LOSS: usize = 6;
+const READINGS_AT_LOSS: usize = 8;
 /// A full packet. On a slow line one takes longer than [`QUEUED`], so waiting for it is no queue.
 const PACKET_BITS: f64 = 12_000.0;
 
 #[derive(Clone, Debug)]
 pub struct Autorate {
+    direction: Direction,
     range: Range,
     /// The limit. Like `capacity`, it is in bits a second.
     limit: f64,
@@ -110,16 +135,23 @@ pub struct Autorate {
     found: Option<f64>,
     /// The last capacity that two cuts in a row have agreed on.
     usual: Option<f64>,
-    /// Whether the last two cuts disagreed.
-    is_restless: bool,
+    /// For how much longer the line counts as grown, and as restless, and the limit rests.
+    grown: Duration,
+    restless: Duration,
+    rest: Duration,
+    /// How many cuts in a row have agreed with the one before.
+    agreements: u32,
+    /// The bytes that the line has carried while the present queue has stood, and for how long that is.
+    while_queued: (u64, Duration),
     /// For how long the limit has not been filled.
     unfilled: Duration,
 }
 
 impl Autorate {
     /// `usual` is the line's capacity in bits a second, if that is remembered.
-    pub fn new(range: Range, usual: Option<u64>) -> Self {
+    pub fn new(direction: Direction, range: Range, usual: Option<u64>) -> Self {
         let mut autorate = Self {
+            direction,
             range,
             limit: range.min.bits() as f64,
             capacity: None,
@@ -133,7 +165,11 @@ impl Autorate {
             faint: (0, Duration::ZERO),
             found: None,
             usual: usual.map(|bits| bits as f64),
-            is_restless: false,
+            grown: Duration::ZERO,
+            restless: Duration::ZERO,
+            rest: Duration::ZERO,
+            agreements: 0,
+            while_queued: (0, Duration::ZERO),
             unfilled: Duration::ZERO,
         };
         autorate.relax();
@@ -170,7 +206,7 @@ impl Autorate {
     /// Sets the limit's bounds. The limit moves only if it lies outside them, or if `auto` starts.
     pub fn set_range(&mut self, range: Range, usual: Option<u64>) {
         if range != self.range && range == Range::AUTO {
-            *self = Self::new(range, usual);
+            *self = Self::new(self.direction, range, usual);
         } else if range != self.range {
             // A new range usually means a new grant from the ISP, under which the old capacity says little.
             (self.range, self.capacity, self.provisional) = (range, None, ProvisionalCut::default());
@@ -183,29 +219,50 @@ impl Autorate {
         self.limit = limit.clamp(min.bits() as f64, max.bits() as f64);
     }
 
-    /// Returns the mean bits a second of `count` readings, but at most [`READINGS_IN_MEAN`], skipping the `newer`
+    /// Returns the mean bits a second of `count` readings, skipping the `newer`
     /// latest ones.
     fn mean(&self, newer: usize, count: usize) -> f64 {
-        let readings = self.readings.iter().skip(newer).take(count.min(READINGS_IN_MEAN));
+        let readings = self.readings.iter().skip(newer).take(count);
         let (bytes, time) = readings.fold((0, Duration::ZERO), |sum, each| (sum.0 + each.0, sum.1 + each.1));
         bytes as f64 * 8.0 / time.max(TICK / 10).as_secs_f64()
     }
 
-    /// Returns the best mean of [`READINGS_IN_MEAN`] readings within the latest `count`.
+    /// How many readings in a row it takes to measure the capacity.
+    fn readings_in_capacity(&self) -> usize {
+        let packets = self.mean(0, READINGS_KEPT) * TICK.as_secs_f64() / PACKET_BITS;
+        let least = if self.direction == Direction::Up { READINGS_IN_UPLOAD } else { READINGS_IN_MEAN };
+        ((PACKETS_IN_CAPACITY / packets).ceil() as usize).clamp(least, READINGS_KEPT)
+    }
+
+    /// Returns the best rate that the latest `count` readings show for long enough to measure it.
     fn best_mean(&self, count: usize) -> f64 {
-        let starts = 0..=self.readings.len().min(count).saturating_sub(READINGS_IN_MEAN);
-        starts.map(|newer| self.mean(newer, READINGS_IN_MEAN)).fold(0.0, f64::max)
+        let length = self.readings_in_capacity();
+        let starts = 0..=self.readings.len().min(count).saturating_sub(length);
+        starts.map(|newer| self.mean(newer, length)).fold(0.0, f64::max)
+    }
+
+    fn after_cut(&self) -> f64 {
+        if self.direction == Direction::Up { AFTER_UPLOAD_CUT } else { AFTER_CUT }
     }
 
     /// The least delay that is a standing queue.
     fn threshold(&self) -> Duration {
-        QUEUED.max(Duration::from_secs_f64(PACKET_BITS / self.limit))
+        let is_trying = self.range == Range::AUTO
+            && self.restless.is_zero()
+            && self
+                .capacity
+                .is_some_and(|capacity| (capacity..(1.0 + AGREEMENT) * capacity).contains(&self.limit));
+        if is_trying { QUEUED_AT_THE_EDGE } else { QUEUED }
+            .max(Duration::from_secs_f64(PACKET_BITS / self.limit))
     }
 
     /// Takes one reading, and moves the limit. Returns its queue if that has turned out not to be on the home's line.
     pub fn observe(&mut self, signs: &Signs) -> Option<Queue> {
         self.readings.truncate(READINGS_KEPT - 1);
         self.readings.push_front((signs.bytes, signs.time));
+        for left in [&mut self.grown, &mut self.restless, &mut self.rest] {
+            *left = left.saturating_sub(signs.time);
+        }
         let arrived = self.mean(0, READINGS_IN_MEAN);
         // The line always has its minimum, so less than that is held up elsewhere.
         let is_slow = arrived < FILLED * self.bounds().min.bits() as f64;
@@ -232,8 +289,10 @@ impl Autorate {
     /// Takes a reading with a standing queue, and returns that queue if no cut has drained it.
     fn drain(&mut self, queue: Queue, arrived: f64) -> Option<Queue> {
         if self.queued == 0 {
-            (self.in_vain, self.uncut) = (0, self.limit);
+            (self.in_vain, self.uncut, self.while_queued) = (0, self.limit, (0, Duration::ZERO));
         }
+        let (bytes, time) = self.readings[0];
+        self.while_queued = (self.while_queued.0.saturating_add(bytes), self.while_queued.1 + time);
         let is_faint = self.faint.0 <= READINGS_TO_CUT || self.faint.1 < DEEP_EVIDENCE;
         if self.queued == READINGS_TO_CUT - 1 && arrived < DEEP * self.limit && is_faint {
             return None;
@@ -257,8 +316,13 @@ impl Autorate {
 
     /// Takes a reading with no standing queue, when no cut is under way.
     fn cruise(&mut self, signs: &Signs, arrived: f64, is_slow: bool) {
-        let is_settled = AFTER_LOSSES * arrived <= self.limit;
-        match self.losses.observe(signs.is_losing && !is_slow, is_settled, self.limit) {
+        let is_settled = arrived <= SETTLED * self.limit;
+        match self.losses.observe(
+            signs.is_losing && !is_slow,
+            is_settled,
+            arrived < DEEP * self.limit,
+            self.limit,
+        ) {
             Some(Verdict::Cut) => {
                 let (uncut, capacity) = (self.limit, self.best_mean(READINGS_AT_LOSS).min(self.limit));
                 self.find(capacity, uncut);
@@ -295,7 +359,7 @@ impl Autorate {
     /// Estimates the capacity from what has arrived, and sets the limit below it. `is_anew` discards the earlier
     /// estimate.
     fn cut(&mut self, delay: Duration, is_anew: bool) {
-        let arrived = self.mean(0, self.queued as usize);
+        let arrived = self.mean(0, READINGS_IN_MEAN.min(self.queued as usize));
         // If as much arrives as the limit lets in, that says nothing about the line.
         let is_unproven = !is_anew && self.queued > READINGS_TO_CUT && arrived > FILLED * self.limit;
         let capacity =
@@ -303,14 +367,33 @@ impl Autorate {
         self.capacity = Some(capacity);
         let drain =
             delay.div_duration_f64(DRAIN_TIME) + DRAIN_STEP * f64::from(self.queued - READINGS_TO_CUT);
-        self.set(capacity * (AFTER_CUT - drain).max(DEEPEST_CUT));
+        self.set(capacity * (self.after_cut() - drain).max(DEEPEST_CUT));
     }
 
     /// Ends a cut once the queue has drained: the limit returns to just under the best recent rate.
     fn resume(&mut self, capacity: f64) {
-        let capacity = capacity.max(self.best_mean(READINGS_KEPT));
-        self.find(capacity, self.uncut);
-        self.set(AFTER_CUT * capacity);
+        // A few packets, or a few of the upload's readings, can show more than the line has.
+        let best = self.best_mean(READINGS_KEPT);
+        let capacity = if self.readings_in_capacity() == READINGS_IN_MEAN {
+            capacity.max(best)
+        } else if self.queued as usize >= READINGS_KEPT {
+            best.max(self.while_queued.0 as f64 * 8.0 / self.while_queued.1.max(TICK).as_secs_f64())
+        } else {
+            best
+        };
+        let is_burst =
+            |known: &f64| BURST * self.uncut < capacity && capacity < *known && self.uncut < BURST * known;
+        match self.found.filter(is_burst) {
+            Some(known) => self.find(capacity.max(known * (1.0 - BURST_STEP)), self.uncut),
+            None => self.find(capacity, self.uncut),
+        }
+        self.set(self.after_cut() * self.capacity.unwrap_or(capacity));
+        // The upload's capacity is certain enough to rest at only if the limit has climbed into it.
+        let is_certain = (BURST * capacity..DISPROOF * capacity).contains(&self.uncut)
+            || self.direction == Direction::Down && self.uncut > capacity;
+        if self.range == Range::AUTO && self.restless.is_zero() && is_certain {
+            self.rest = LONGEST_REST.min(REST * (1 + self.agreements));
+        }
     }
 
     /// Takes the capacity that a cut from `uncut` has found. It becomes the usual one if the limit has climbed into
@@ -318,8 +401,12 @@ impl Autorate {
     fn find(&mut self, capacity: f64, uncut: f64) {
         let agrees = |other: f64| (capacity / other - 1.0).abs() < AGREEMENT;
         let last = self.found.replace(capacity);
-        self.is_restless = last.is_some_and(|last| !agrees(last));
-        if last.is_some_and(agrees) && uncut < DISPROOF * capacity && !self.provisional.is_pending() {
+        if last.is_some_and(|last| capacity > last && !agrees(last)) {
+            self.restless = if self.grown.is_zero() { Duration::ZERO } else { RESTLESS };
+            self.grown = RESTLESS;
+        }
+        self.agreements = if last.is_some_and(agrees) { self.agreements.saturating_add(1).min(8) } else { 0 };
+        if self.agreements > 0 && uncut < DISPROOF * capacity && !self.provisional.is_pending() {
             self.usual = Some(capacity);
         }
         self.capacity = Some(capacity);
@@ -332,7 +419,7 @@ impl Autorate {
 
     /// Lifts the limit of `auto` to the usual rate, or takes it away if none is known.
     fn relax(&mut self) {
-        let usual = self.usual.map_or(f64::MAX, |usual| AFTER_CUT * usual);
+        let usual = self.usual.map_or(f64::MAX, |usual| self.after_cut() * usual);
         if self.range == Range::AUTO && self.limit < usual {
             (self.capacity, self.losses) = (self.usual, Losses::default());
             self.set(usual);
@@ -342,17 +429,24 @@ impl Autorate {
     /// Raises a limit that the home fills. The step shrinks as the delay nears that of a standing queue.
     fn rise(&mut self, queue: Option<Queue>, arrived: f64) {
         self.provisional.note_fill(queue);
-        if self.losses.is_dwelling() {
+        if self.losses.is_dwelling() || !self.rest.is_zero() {
             return;
         }
         // More than the last capacity, with no queue, proves that the line has grown.
         let beyond = self.capacity.map_or(f64::MAX, |capacity| arrived / capacity.max(1.0) - 1.0);
+        let is_at_the_edge =
+            self.range == Range::AUTO && beyond < AGREEMENT && self.capacity < Some(self.limit);
+        if is_at_the_edge && arrived < FILLED_AT_THE_EDGE * self.limit {
+            return;
+        }
         if beyond > AFTER_LOSSES.sqrt() - 1.0 {
             self.losses.note_climb();
         }
         let delay = queue.map_or(Duration::ZERO, |queue| queue.delay);
         let caution = (1.0 - delay.div_duration_f64(self.threshold())).max(0.0);
-        let least = if self.is_restless { RESTLESS_STEP } else { STEPS.0 };
-        self.set(self.limit * (1.0 + (beyond / 2.0).clamp(least, STEPS.1) * caution));
+        let least = if self.restless.is_zero() { STEPS.0 } else { RESTLESS_STEP };
+        // The upload's queue shows later, so its limit speeds up more slowly.
+        let haste = if self.direction == Direction::Up { beyond / 4.0 } else { beyond / 2.0 };
+        self.set(self.limit * (1.0 + haste.clamp(least, STEPS.1) * caution));
     }
 }

@@ -36,7 +36,7 @@ pub struct Steering {
 impl Steering {
     pub fn new(range: Range) -> Self {
         let mut steering = Self {
-            autorate: Autorate::new(range, None),
+            autorate: Autorate::new(Direction::Down, range, None),
             gauge: Gauge::default(),
             reading: LineReading::default(),
         };

@@ -1,5 +1,6 @@
 //! One direction's limit: the range that the settings and the grant allow, and where in it autorate puts it.
 
+use gateway_common::maps::Direction;
 use ownband_units::Rate;
 
 use crate::{
@@ -41,8 +42,8 @@ pub fn range(download: Range, config: &Config, grant: GrantState) -> Range {
 
 impl Limit {
     /// `usual` is the line's capacity in bits a second, if that is remembered.
-    pub fn new(range: Range, usual: Option<u64>) -> Self {
-        let autorate = Autorate::new(range, usual);
+    pub fn new(direction: Direction, range: Range, usual: Option<u64>) -> Self {
+        let autorate = Autorate::new(direction, range, usual);
         let mut limit = Self { rate: range.min, least: Rate::MAX, autorate };
         limit.take_autorates();
         limit

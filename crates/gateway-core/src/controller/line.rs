@@ -90,7 +90,7 @@ impl Line {
             }
             match (limit.as_mut().filter(|_| !is_new_mode), ranges[way]) {
                 (Some(limit), Some(range)) => limit.set_range(range, usual),
-                (_, range) => *limit = range.map(|range| Limit::new(range, usual)),
+                (_, range) => *limit = range.map(|range| Limit::new(way, range, usual)),
             }
         }
     }

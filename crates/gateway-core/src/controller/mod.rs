@@ -240,7 +240,13 @@ impl Controller {
             upload.or((*has_caps && !is_watching).then_some((CEILING, CEILING))).unzip();
         let least_download =
             if config.ledger.is_some() && !is_watching { config.least_download() } else { least };
-        let link = Link { least_download, least_upload, overhead: config.overhead, is_watching };
+        let link = Link {
+            least_download,
+            least_upload,
+            is_upload_auto: self.settings().upload == Some(Range::AUTO),
+            overhead: config.overhead,
+            is_watching,
+        };
         Shares { policy: policy.clone(), download, upload, link }
     }
 

@@ -16,11 +16,13 @@ use super::{
     timestamps::Timestamps,
     transfers::{Bulk, TransferWatch},
 };
-use crate::config::Framing;
+use crate::config::{Framing, Rate};
 
 /// A direction whose packets have fewer bytes than this on average carries only acknowledgements.
 const DATA_BYTES: u64 = 150;
 const FULL_PACKET: u64 = 1_500;
+/// At most this fraction of an upload counts as lost, since senders also repeat what has arrived.
+const MOST_LOST: f64 = 0.25;
 /// The probe and the servers must agree, or disagree, in this many readings in a row. One could be chance.
 const READINGS_TO_JUDGE: i32 = 3;
 /// A line that has shown a buffer is taken to have it for this long.
@@ -167,6 +169,8 @@ pub struct Gauge {
     read_at: Option<Duration>,
     /// The download's queue in the last reading.
     download_delay: Duration,
+    /// What the probe showed of that queue in the last few readings.
+    probed_down: [Duration; 4],
 }
 
 impl Gauge {
@@ -209,7 +213,7 @@ impl Gauge {
             suspects => suspects,
         };
         let echoed = self.echoes.read(&echoes, rates.down.max(rates.up) < LIGHT_LOAD, now);
-        let probed = echoed.map(|echoed| split(echoed, shown.down, suspects));
+        let probed = echoed.map(|echoed| self.smooth(split(echoed, shown.down, suspects), shown.down));
         for way in Direction::BOTH {
             // A lone server's slow link is common on the way down, and rare on the way up.
             let may_veto = way == Direction::Down && hop.is_some_and(|hop| hop.is_beyond_the_line);
@@ -224,11 +228,32 @@ impl Gauge {
                 _ => (bytes > 0).then_some(Queue { delay: signs.delay.unwrap_or_default(), lone_server }),
             };
         }
+        // Acknowledgements wait for each of an upload's packets, and the download then comes in bursts as long.
+        if let (Some(queue), Some(upload)) =
+            (&mut signs.down.queue, context.up.full_rate.filter(|_| has_data.up))
+        {
+            queue.delay =
+                queue.delay.saturating_sub(Rate::from_bits(upload).time_for(FULL_PACKET as u32) / 2);
+        }
         self.download_delay = signs.down.delay.unwrap_or_default();
-        let lost = (u64::from(bulk.up.losses) * FULL_PACKET) as f64 / bulk.up.bytes.max(1) as f64;
-        let kept = (signs.up.bytes as f64 * (1.0 - lost.min(0.5))) as u64;
+        // Behind a long queue, senders also repeat what was only late.
+        let losses = if signs.up.is_losing { bulk.up.losses } else { 0 };
+        let lost = (u64::from(losses) * FULL_PACKET) as f64 / bulk.up.bytes.max(1) as f64;
+        let kept = (signs.up.bytes as f64 * (1.0 - lost.min(MOST_LOST))) as u64;
         signs.up.bytes = self.departures.deliver(kept, signs.up.delay.unwrap_or_default(), now);
         signs
+    }
+
+    /// The probe's few echoes may all meet a download's bursts, between which its many timestamps show the line
+    /// empty. So it outweighs those only by a delay that lasts.
+    fn smooth(&mut self, probed: PerDirection<Duration>, shown: Option<Queue>) -> PerDirection<Duration> {
+        self.probed_down.rotate_right(1);
+        self.probed_down[0] = probed.down;
+        let lasting = self.probed_down.into_iter().fold(probed.down, Duration::min);
+        PerDirection {
+            down: shown.map_or(probed.down, |queue| queue.delay.clamp(lasting, probed.down)),
+            ..probed
+        }
     }
 
     /// Returns the queues that the servers' own packets show.

@@ -275,7 +275,12 @@ impl Window {
     pub fn clamp(&self) -> u32 {
         let wanted = self.wanted();
         let clamp = match self.buffer.filter(|size| *size <= self.most + self.most / 8) {
-            Some(size) if (self.is_filled && size <= self.roomy() / 2 * 3) || (wanted >= size / 2 && !self.is_opening) => size,
+            Some(size)
+                if (self.is_filled && size <= self.roomy() / 2 * 3)
+                    || (wanted >= size / 2 && !self.is_opening) =>
+            {
+                size
+            }
             _ => wanted.min(self.most / 2),
         };
         clamp.max(self.least()).min(MAX_BUDGET) as u32
