@@ -36,6 +36,16 @@ fn the_first_minute_throttles_no_fast_line() {
 }
 
 #[test]
+fn a_long_spike_beside_a_stream_holds_a_download_back_for_seconds_at_most() {
+    let stall: fn(f64) -> f64 = |time| if (5.0..5.4).contains(&time) { 0.15 } else { 0.01 };
+    let mut line = Line::auto(100.0, &[Server { demand: 5.0, ..QUIC }], Some(stall));
+    assert!(line.run(5).lowest_limit < 5.0);
+    line.servers.push(GREEDY);
+    line.run(7);
+    line.assert_well_used(5, 20.0);
+}
+
+#[test]
 fn a_slow_server_does_not_pull_the_limit_down() {
     let mut line = Line::auto(100.0, &[SLOW], PROBE);
     assert_eq!(line.run(60).lowest_limit, 10_000.0);
@@ -83,7 +93,8 @@ proptest! {
         let mut line = Line::auto(40.0, &[if has_timestamps { GREEDY } else { QUIC }; 2], PROBE);
         for capacity in capacities {
             line.capacity = capacity;
-            line.run(15);
+            // A line that grows is noticed only after the limit's rest.
+            line.run(15 + 16);
             line.assert_well_used(10, 20.0);
         }
     }

@@ -10,20 +10,24 @@
 
 #[cfg(test)]
 mod auto_tests;
+mod capacities;
 mod losses;
 #[cfg(test)]
 mod model;
 mod provisional;
+mod readings;
 #[cfg(test)]
 mod tests;
 
-use std::{collections::VecDeque, time::Duration};
+use std::time::Duration;
 
 use gateway_common::maps::Direction;
 
 use self::{
+    capacities::{AGREEMENT, Capacities},
     losses::{Losses, Verdict},
     provisional::{DISPROOF, ProvisionalCut},
+    readings::{READINGS_IN_MEAN, READINGS_KEPT, Readings, Stretch},
 };
 use crate::{
     config::{Range, Rate},
@@ -38,22 +42,11 @@ pub const TICK: Duration = Duration::from_millis(100);
 /// The limit is cut once this many readings in a row show a queue. A burst can cause one such reading, but hardly
 /// two.
 const READINGS_TO_CUT: u32 = 2;
-/// The arrival rate is a mean over this many readings. Fewer would follow single bursts; more would lag behind a
-/// change of the line.
-const READINGS_IN_MEAN: usize = 3;
-/// This many readings, a second's worth, are kept. When a queue has drained, their best rate counts as the
-/// capacity, so a brief hiccup does not lower the limit for long. More would bring back a rate that the line has
-/// lost.
-const READINGS_KEPT: usize = 10;
 /// The limit after a queue has drained, as a fraction of the capacity. A higher one brings the queue back sooner; a
 /// lower one wastes more of the line.
 const AFTER_CUT: f64 = 0.93;
 /// The same for the upload. Its queue also holds the download's acknowledgements up, and its rate is less certain.
 const AFTER_UPLOAD_CUT: f64 = 0.9;
-/// The upload's capacity is a mean over this many readings, since each is worked out from a delay that jitters. Any
-/// direction's is one over this many packets, if the readings that are kept hold as many.
-const READINGS_IN_UPLOAD: usize = 6;
-const PACKETS_IN_CAPACITY: f64 = 80.0;
 /// While a queue stands, the limit is lower still, by the fraction that would drain the queue in this long. A
 /// shorter time cuts deeper; a longer one lets the delay last.
 const DRAIN_TIME: Duration = Duration::from_millis(700);
@@ -76,22 +69,17 @@ const FILLED_AT_THE_EDGE: f64 = 0.96;
 /// the last known capacity, so that a queue builds slowly. The large one holds far beyond that, or if none is
 /// known, and doubles the limit in under a second.
 const STEPS: (f64, f64) = (0.005, 0.1);
-/// With `auto`, the limit rests after a cut, since each try of a higher one ends in a brief queue. The rest is this
-/// long, and longer by as much for each cut in a row that has found the same capacity, up to [`LONGEST_REST`].
-const REST: Duration = Duration::from_secs(8);
-const LONGEST_REST: Duration = Duration::from_secs(16);
 /// While `auto` tries more than the capacity, this shorter queue shows that the line has not grown.
 const QUEUED_AT_THE_EDGE: Duration = Duration::from_millis(5);
-/// A line that has grown twice within this time is *restless* for as long. The limit then takes no rest, and its small step is larger.
-const RESTLESS: Duration = Duration::from_secs(25);
+/// A queue that stood for this many readings was no spike of delay beside a light load.
+const READINGS_TO_REST: u32 = 8;
+/// The small step on a line that keeps changing.
 const RESTLESS_STEP: f64 = 0.015;
 /// A queue was a burst if the line carried this fraction of the limit within the same second, and the limit was under
 /// this fraction of the capacity.
 const BURST: f64 = 0.96;
 /// Each burst takes this fraction off the capacity, in case the line has shrunk to just the limit.
 const BURST_STEP: f64 = 0.01;
-/// Two capacities agree if they are within this fraction of each other.
-const AGREEMENT: f64 = 0.12;
 /// A queue beside less than this fraction of the limit is more likely jitter than a line that has slowed so much.
 /// It must last a reading longer, and its delays must add up to [`DEEP_EVIDENCE`].
 const DEEP: f64 = 0.33;
@@ -115,12 +103,10 @@ pub struct Autorate {
     limit: f64,
     /// What the line carried when it was last full.
     capacity: Option<f64>,
-    /// The bytes and the duration of each recent reading, the newest first.
-    readings: VecDeque<(u64, Duration)>,
+    readings: Readings,
     /// How many readings in a row have shown a standing queue.
     queued: u32,
-    /// In how many of the `queued` readings the queue stood although senders kept to a cut, or sent less than the
-    /// line's minimum.
+    /// In how many of the `queued` readings the queue stood although senders kept to a cut.
     in_vain: u32,
     /// The limit from before the present queue appeared.
     uncut: f64,
@@ -129,20 +115,11 @@ pub struct Autorate {
     held_up: (u32, f64),
     provisional: ProvisionalCut,
     losses: Losses,
-    /// The readings in a row that have shown a queue beside little traffic, and the sum of their delays.
+    /// The readings in a row that have shown a queue, whether or not it was acted on, and the sum of their delays.
     faint: (u32, Duration),
-    /// The capacity that the last cut found.
-    found: Option<f64>,
-    /// The last capacity that two cuts in a row have agreed on.
-    usual: Option<f64>,
-    /// For how much longer the line counts as grown, and as restless, and the limit rests.
-    grown: Duration,
-    restless: Duration,
-    rest: Duration,
-    /// How many cuts in a row have agreed with the one before.
-    agreements: u32,
-    /// The bytes that the line has carried while the present queue has stood, and for how long that is.
-    while_queued: (u64, Duration),
+    capacities: Capacities,
+    /// What the line has carried while the present queue has stood.
+    while_queued: Stretch,
     /// For how long the limit has not been filled.
     unfilled: Duration,
 }
@@ -155,7 +132,7 @@ impl Autorate {
             range,
             limit: range.min.bits() as f64,
             capacity: None,
-            readings: VecDeque::new(),
+            readings: Readings::default(),
             queued: 0,
             in_vain: 0,
             uncut: 0.0,
@@ -163,13 +140,8 @@ impl Autorate {
             provisional: ProvisionalCut::default(),
             losses: Losses::default(),
             faint: (0, Duration::ZERO),
-            found: None,
-            usual: usual.map(|bits| bits as f64),
-            grown: Duration::ZERO,
-            restless: Duration::ZERO,
-            rest: Duration::ZERO,
-            agreements: 0,
-            while_queued: (0, Duration::ZERO),
+            capacities: Capacities::new(usual.map(|bits| bits as f64)),
+            while_queued: Stretch::default(),
             unfilled: Duration::ZERO,
         };
         autorate.relax();
@@ -186,7 +158,7 @@ impl Autorate {
 
     /// The line's capacity in bits a second, once two cuts have agreed on it.
     pub fn usual(&self) -> Option<u64> {
-        self.usual.map(|bits| bits as u64)
+        self.capacities.usual.map(|bits| bits as u64)
     }
 
     /// The lowest and the highest that the limit can become.
@@ -200,7 +172,7 @@ impl Autorate {
 
     /// Whether a queue stands because senders ignore the limit.
     pub fn is_flooded(&self) -> bool {
-        self.queued > 0 && FILLED * self.mean(0, READINGS_IN_MEAN) > self.limit
+        self.queued > 0 && FILLED * self.readings.mean(READINGS_IN_MEAN) > self.limit
     }
 
     /// Sets the limit's bounds. The limit moves only if it lies outside them, or if `auto` starts.
@@ -219,28 +191,6 @@ impl Autorate {
         self.limit = limit.clamp(min.bits() as f64, max.bits() as f64);
     }
 
-    /// Returns the mean bits a second of `count` readings, skipping the `newer`
-    /// latest ones.
-    fn mean(&self, newer: usize, count: usize) -> f64 {
-        let readings = self.readings.iter().skip(newer).take(count);
-        let (bytes, time) = readings.fold((0, Duration::ZERO), |sum, each| (sum.0 + each.0, sum.1 + each.1));
-        bytes as f64 * 8.0 / time.max(TICK / 10).as_secs_f64()
-    }
-
-    /// How many readings in a row it takes to measure the capacity.
-    fn readings_in_capacity(&self) -> usize {
-        let packets = self.mean(0, READINGS_KEPT) * TICK.as_secs_f64() / PACKET_BITS;
-        let least = if self.direction == Direction::Up { READINGS_IN_UPLOAD } else { READINGS_IN_MEAN };
-        ((PACKETS_IN_CAPACITY / packets).ceil() as usize).clamp(least, READINGS_KEPT)
-    }
-
-    /// Returns the best rate that the latest `count` readings show for long enough to measure it.
-    fn best_mean(&self, count: usize) -> f64 {
-        let length = self.readings_in_capacity();
-        let starts = 0..=self.readings.len().min(count).saturating_sub(length);
-        starts.map(|newer| self.mean(newer, length)).fold(0.0, f64::max)
-    }
-
     fn after_cut(&self) -> f64 {
         if self.direction == Direction::Up { AFTER_UPLOAD_CUT } else { AFTER_CUT }
     }
@@ -248,7 +198,7 @@ impl Autorate {
     /// The least delay that is a standing queue.
     fn threshold(&self) -> Duration {
         let is_trying = self.range == Range::AUTO
-            && self.restless.is_zero()
+            && !self.capacities.is_restless()
             && self
                 .capacity
                 .is_some_and(|capacity| (capacity..(1.0 + AGREEMENT) * capacity).contains(&self.limit));
@@ -258,12 +208,10 @@ impl Autorate {
 
     /// Takes one reading, and moves the limit. Returns its queue if that has turned out not to be on the home's line.
     pub fn observe(&mut self, signs: &Signs) -> Option<Queue> {
-        self.readings.truncate(READINGS_KEPT - 1);
-        self.readings.push_front((signs.bytes, signs.time));
-        for left in [&mut self.grown, &mut self.restless, &mut self.rest] {
-            *left = left.saturating_sub(signs.time);
-        }
-        let arrived = self.mean(0, READINGS_IN_MEAN);
+        let reading = Stretch(signs.bytes, signs.time);
+        self.readings.add(reading);
+        self.capacities.pass(signs.time);
+        let arrived = self.readings.mean(READINGS_IN_MEAN);
         // The line always has its minimum, so less than that is held up elsewhere.
         let is_slow = arrived < FILLED * self.bounds().min.bits() as f64;
         let standing = signs.queue.filter(|queue| queue.delay >= self.threshold());
@@ -278,7 +226,7 @@ impl Autorate {
         });
         self.unfilled = if standing.is_some() { Duration::ZERO } else { self.unfilled + signs.time };
         match (standing, self.queued, self.capacity) {
-            (Some(queue), ..) => return self.drain(queue, arrived),
+            (Some(queue), ..) => return self.drain(queue, reading, arrived),
             (None, READINGS_TO_CUT.., Some(capacity)) => self.resume(capacity),
             (None, ..) => self.cruise(signs, arrived, is_slow),
         }
@@ -287,12 +235,11 @@ impl Autorate {
     }
 
     /// Takes a reading with a standing queue, and returns that queue if no cut has drained it.
-    fn drain(&mut self, queue: Queue, arrived: f64) -> Option<Queue> {
+    fn drain(&mut self, queue: Queue, reading: Stretch, arrived: f64) -> Option<Queue> {
         if self.queued == 0 {
-            (self.in_vain, self.uncut, self.while_queued) = (0, self.limit, (0, Duration::ZERO));
+            (self.in_vain, self.uncut, self.while_queued) = (0, self.limit, Stretch::default());
         }
-        let (bytes, time) = self.readings[0];
-        self.while_queued = (self.while_queued.0.saturating_add(bytes), self.while_queued.1 + time);
+        self.while_queued = self.while_queued.and(reading);
         let is_faint = self.faint.0 <= READINGS_TO_CUT || self.faint.1 < DEEP_EVIDENCE;
         if self.queued == READINGS_TO_CUT - 1 && arrived < DEEP * self.limit && is_faint {
             return None;
@@ -324,7 +271,8 @@ impl Autorate {
             self.limit,
         ) {
             Some(Verdict::Cut) => {
-                let (uncut, capacity) = (self.limit, self.best_mean(READINGS_AT_LOSS).min(self.limit));
+                let (uncut, capacity) =
+                    (self.limit, self.readings.best(READINGS_AT_LOSS, self.direction).min(self.limit));
                 self.find(capacity, uncut);
                 self.set(AFTER_LOSSES * capacity);
                 signs.queue.into_iter().for_each(|queue| self.provisional.note_cut(queue, uncut, self.limit));
@@ -336,13 +284,13 @@ impl Autorate {
                 None => {}
             },
         }
-        if arrived.max(self.mean(0, 1)) >= FILLED * self.limit {
+        if arrived.max(self.readings.mean(1)) >= FILLED * self.limit {
             self.unfilled = Duration::ZERO;
             self.rise(signs.queue, arrived);
         }
     }
 
-    /// Returns whether a queue that only one server shows has turned out to be at that server's end, and not on the line. Once other
+    /// Returns whether a queue that only one server shows has turned out to be at that server's end. Once other
     /// downloads join, that server must be dismissed: while its queue counts, their connections never see the line
     /// without one, and so their delays are never used.
     fn is_elsewhere(&mut self, arrived: f64, is_slow: bool) -> bool {
@@ -359,7 +307,7 @@ impl Autorate {
     /// Estimates the capacity from what has arrived, and sets the limit below it. `is_anew` discards the earlier
     /// estimate.
     fn cut(&mut self, delay: Duration, is_anew: bool) {
-        let arrived = self.mean(0, READINGS_IN_MEAN.min(self.queued as usize));
+        let arrived = self.readings.mean(READINGS_IN_MEAN.min(self.queued as usize));
         // If as much arrives as the limit lets in, that says nothing about the line.
         let is_unproven = !is_anew && self.queued > READINGS_TO_CUT && arrived > FILLED * self.limit;
         let capacity =
@@ -373,42 +321,34 @@ impl Autorate {
     /// Ends a cut once the queue has drained: the limit returns to just under the best recent rate.
     fn resume(&mut self, capacity: f64) {
         // A few packets, or a few of the upload's readings, can show more than the line has.
-        let best = self.best_mean(READINGS_KEPT);
-        let capacity = if self.readings_in_capacity() == READINGS_IN_MEAN {
+        let best = self.readings.best(READINGS_KEPT, self.direction);
+        let capacity = if self.readings.needed(self.direction) == READINGS_IN_MEAN {
             capacity.max(best)
         } else if self.queued as usize >= READINGS_KEPT {
-            best.max(self.while_queued.0 as f64 * 8.0 / self.while_queued.1.max(TICK).as_secs_f64())
+            best.max(self.while_queued.rate())
         } else {
             best
         };
         let is_burst =
             |known: &f64| BURST * self.uncut < capacity && capacity < *known && self.uncut < BURST * known;
-        match self.found.filter(is_burst) {
+        match self.capacities.last.filter(is_burst) {
             Some(known) => self.find(capacity.max(known * (1.0 - BURST_STEP)), self.uncut),
             None => self.find(capacity, self.uncut),
         }
         self.set(self.after_cut() * self.capacity.unwrap_or(capacity));
-        // The upload's capacity is certain enough to rest at only if the limit has climbed into it.
-        let is_certain = (BURST * capacity..DISPROOF * capacity).contains(&self.uncut)
-            || self.direction == Direction::Down && self.uncut > capacity;
-        if self.range == Range::AUTO && self.restless.is_zero() && is_certain {
-            self.rest = LONGEST_REST.min(REST * (1 + self.agreements));
+        // A capacity is certain enough to rest at if the limit has climbed into it, or a download has shown it for long.
+        let is_climbed = (BURST * capacity..DISPROOF * capacity).contains(&self.uncut);
+        let has_lasted =
+            self.direction == Direction::Down && self.uncut > capacity && self.queued >= READINGS_TO_REST;
+        if self.range == Range::AUTO && (is_climbed || has_lasted) {
+            self.capacities.begin_rest();
         }
     }
 
     /// Takes the capacity that a cut from `uncut` has found. It becomes the usual one if the limit has climbed into
     /// it from the last, which no jitter beside a steady stream would bring about.
     fn find(&mut self, capacity: f64, uncut: f64) {
-        let agrees = |other: f64| (capacity / other - 1.0).abs() < AGREEMENT;
-        let last = self.found.replace(capacity);
-        if last.is_some_and(|last| capacity > last && !agrees(last)) {
-            self.restless = if self.grown.is_zero() { Duration::ZERO } else { RESTLESS };
-            self.grown = RESTLESS;
-        }
-        self.agreements = if last.is_some_and(agrees) { self.agreements.saturating_add(1).min(8) } else { 0 };
-        if self.agreements > 0 && uncut < DISPROOF * capacity && !self.provisional.is_pending() {
-            self.usual = Some(capacity);
-        }
+        self.capacities.add(capacity, uncut < DISPROOF * capacity && !self.provisional.is_pending());
         self.capacity = Some(capacity);
     }
 
@@ -419,9 +359,9 @@ impl Autorate {
 
     /// Lifts the limit of `auto` to the usual rate, or takes it away if none is known.
     fn relax(&mut self) {
-        let usual = self.usual.map_or(f64::MAX, |usual| self.after_cut() * usual);
+        let usual = self.capacities.usual.map_or(f64::MAX, |usual| self.after_cut() * usual);
         if self.range == Range::AUTO && self.limit < usual {
-            (self.capacity, self.losses) = (self.usual, Losses::default());
+            (self.capacity, self.losses) = (self.capacities.usual, Losses::default());
             self.set(usual);
         }
     }
@@ -429,7 +369,7 @@ impl Autorate {
     /// Raises a limit that the home fills. The step shrinks as the delay nears that of a standing queue.
     fn rise(&mut self, queue: Option<Queue>, arrived: f64) {
         self.provisional.note_fill(queue);
-        if self.losses.is_dwelling() || !self.rest.is_zero() {
+        if self.losses.is_dwelling() || self.capacities.is_resting() {
             return;
         }
         // More than the last capacity, with no queue, proves that the line has grown.
@@ -444,7 +384,7 @@ impl Autorate {
         }
         let delay = queue.map_or(Duration::ZERO, |queue| queue.delay);
         let caution = (1.0 - delay.div_duration_f64(self.threshold())).max(0.0);
-        let least = if self.restless.is_zero() { STEPS.0 } else { RESTLESS_STEP };
+        let least = if self.capacities.is_restless() { RESTLESS_STEP } else { STEPS.0 };
         // The upload's queue shows later, so its limit speeds up more slowly.
         let haste = if self.direction == Direction::Up { beyond / 4.0 } else { beyond / 2.0 };
         self.set(self.limit * (1.0 + haste.clamp(least, STEPS.1) * caution));

@@ -1,5 +1,7 @@
 //! A line for autorate's tests, in virtual time. Its traffic is modelled as a fluid.
 
+use std::collections::VecDeque;
+
 use gateway_common::maps::{Address, Arrival, Direction};
 
 use super::*;

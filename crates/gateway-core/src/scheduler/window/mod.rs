@@ -57,6 +57,9 @@ const MAX_RESERVE: u64 = 2 * 1024 * 1024;
 /// The largest receive buffer: [`MAX_WINDOW`], doubled for the kernel's overhead.
 const MAX_BUFFER: u64 = 16 * 1024 * 1024;
 
+/// A full buffer of up to this size reopens by a few packets at a time.
+const SMOOTH_BUFFER: u64 = 256 * 1024;
+
 /// The use and the size of a socket's receive buffer. Both count the kernel's overhead, which about doubles the
 /// payload.
 #[derive(Clone, Copy, Debug)]
@@ -276,7 +279,7 @@ impl Window {
         let wanted = self.wanted();
         let clamp = match self.buffer.filter(|size| *size <= self.most + self.most / 8) {
             Some(size)
-                if (self.is_filled && size <= self.roomy() / 2 * 3)
+                if (self.is_filled && size <= (self.roomy() / 2 * 3).max(SMOOTH_BUFFER))
                     || (wanted >= size / 2 && !self.is_opening) =>
             {
                 size

@@ -155,6 +155,15 @@ fn a_filled_buffer_is_not_clamped_and_is_read_whole_until_it_grows() {
 }
 
 #[test]
+fn a_large_buffer_that_is_left_full_from_a_higher_rate_drains_under_the_clamp() {
+    let mut path = Path::new(40, 5_000);
+    path.run(500, 3_000);
+    let window = &mut path.window;
+    (window.most, window.buffer, window.unread, window.is_filled) = (8 << 20, Some(6 << 20), 3 << 20, true);
+    assert!(window.clamp() < 20_000, "{}", window.clamp());
+}
+
+#[test]
 fn the_window_follows_the_share_down_and_up_within_a_second() {
     let mut path = Path::new(40, 20_000);
     path.run(10_000, 2_000);
