@@ -72,8 +72,7 @@ fn what_is_in_the_way_is_named_with_its_fix() {
 
     let fresh = concat!(env!("CARGO_MANIFEST_DIR"), "/../packaging/openwrt/files/etc/ownband/config.yaml");
     let (is_ok, findings) = doctor(&lab, "", &format!("--config '{fresh}'"));
-    assert!(is_ok, "{findings:#?}");
-    assert_found(&findings, "ok lan: br-lan can be shaped", "");
+    assert!(is_ok && findings.iter().all(|finding| !finding.contains(" lan: ")), "{findings:#?}");
 
     let no_rate = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&no_rate, "lan: [br-lan]").unwrap();

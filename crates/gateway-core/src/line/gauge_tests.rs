@@ -105,6 +105,15 @@ fn each_witness_puts_the_delay_on_its_own_direction() {
 }
 
 #[test]
+fn a_few_delayed_acknowledgements_are_no_queue() {
+    let scene = Scene { mbit: [0, 2], round_trip: Some(40), ..Scene::default() };
+    let mut rig = Rig::after_calm(scene);
+    for scene in [scene, scene, Scene { round_trip: None, ..scene }, Scene { round_trip: None, ..scene }] {
+        assert_eq!(rig.read(scene).up.delay, Some(Duration::ZERO));
+    }
+}
+
+#[test]
 fn a_queue_that_stands_for_five_minutes_is_still_shown() {
     let scene = Scene { mbit: [40, 0], ..Scene::default() };
     for scene in [Scene { servers: &[300], ..scene }, Scene { probe: Some([300, 0]), ..scene }] {

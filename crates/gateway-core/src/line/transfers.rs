@@ -10,6 +10,8 @@ const MAX_SERVERS: usize = 64;
 const SERVER_LIFE: Duration = Duration::from_secs(30);
 /// An upload is timed once a round trip, which behind a full buffer takes this long. Its last time holds meanwhile.
 const ROUND_TRIP_LIFE: Duration = Duration::from_millis(700);
+/// A round trip has grown only if this many timings in a row show it. A server delays some acknowledgements by 40 ms.
+const TIMINGS: usize = 3;
 
 /// What the sampled transfers of one direction did since the last reading.
 #[derive(Clone, Copy, Debug, Default)]
@@ -23,9 +25,15 @@ pub struct Bulk {
 #[derive(Clone, Copy, Debug)]
 struct RoundTrips {
     shortest: Duration,
-    /// The least of the latest reading that timed any, and when that was.
-    latest: Duration,
+    /// The least of each of the latest readings that timed any, the newest first, and when that one was.
+    latest: [Duration; TIMINGS],
     timed_at: Duration,
+}
+
+impl RoundTrips {
+    fn lasting(&self) -> Duration {
+        self.latest.into_iter().fold(Duration::MAX, Duration::min)
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -61,9 +69,14 @@ impl TransferWatch {
         if self.servers.len() < MAX_SERVERS || self.servers.contains_key(&upload.server) {
             // The kernel's microseconds are 1,024 nanoseconds long.
             let time = Duration::from_nanos(u64::from(upload.round_trip) << 10);
-            let first = RoundTrips { shortest: time, latest: time, timed_at: now };
+            let first = RoundTrips { shortest: time, latest: [time; TIMINGS], timed_at: now };
             let server = self.servers.entry(upload.server).or_insert(first);
-            let latest = if server.timed_at == now { server.latest.min(time) } else { time };
+            let mut latest = server.latest;
+            if server.timed_at != now {
+                latest.rotate_right(1);
+                latest[0] = time;
+            }
+            latest[0] = latest[0].min(time);
             *server = RoundTrips { shortest: server.shortest.min(time), latest, timed_at: now };
         }
     }
@@ -72,13 +85,13 @@ impl TransferWatch {
     pub fn added_round_trip(&self, now: Duration) -> Option<(Duration, Option<Address>)> {
         let timed = || self.servers.iter().filter(|(_, server)| now < server.timed_at + ROUND_TRIP_LIFE);
         let (added, server) = timed()
-            .map(|(address, server)| (server.latest - server.shortest, *address))
+            .map(|(address, server)| (server.lasting().saturating_sub(server.shortest), *address))
             .min_by_key(|each| each.0)?;
         Some((added, (timed().count() == 1).then_some(server)))
     }
 
     /// Takes the present round trips for the shortest, since what they have grown by is not on the home's line.
     pub fn dismiss(&mut self) {
-        self.servers.values_mut().for_each(|server| server.shortest = server.latest);
+        self.servers.values_mut().for_each(|server| server.shortest = server.lasting());
     }
 }
