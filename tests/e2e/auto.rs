@@ -31,7 +31,23 @@ fn load_both_ways(lab: &Lab) -> [Load; 2] {
 }
 
 #[test]
-fn both_rates_are_found_without_the_probe_and_remembered() {
+fn both_rates_are_found_and_remembered() {
+    let lab = behind(Excess::Fifo);
+    let daemon = start(&lab, AUTO);
+    assert_eq!(["/limit_bps", "/upload_limit_bps"].map(|limit| daemon.count(limit).unwrap()), [NOT_FOUND; 2]);
+    let mut found = Vec::new();
+    for (way, port, name, mbit) in [(Way::Down, 5_001, "down", 12.0), (Way::Up, 5_002, "up", 4.0)] {
+        let _load = Load::tcp(&lab, &lab.tv, Family::V4, port, way, 3).unwrap();
+        let status =
+            await_status(&daemon, name, |status| is_near(&status["line"][name]["capacity_bps"], mbit));
+        found.push(status["line"][name]["capacity_bps"].as_f64().unwrap() / 1e6 * 0.92);
+    }
+    daemon.restart().unwrap();
+    await_limits(&daemon, found[0], found[1]);
+}
+
+#[test]
+fn with_the_probe_off_no_icmp_is_sent_and_tcp_alone_shows_each_rate() {
     let lab = behind(Excess::Fifo);
     watch(
         &lab.isp,
@@ -39,15 +55,12 @@ fn both_rates_are_found_without_the_probe_and_remembered() {
         &[("probes", "ip protocol icmp icmp type { echo-request, timestamp-request }")],
     );
     let daemon = start(&lab, &format!("{AUTO}probe: false"));
-    assert_eq!(["/limit_bps", "/upload_limit_bps"].map(|limit| daemon.count(limit).unwrap()), [NOT_FOUND; 2]);
-    let load = load_both_ways(&lab);
-    await_status(&daemon, "both capacities", |status| {
-        is_near(&status["line"]["down"]["capacity_bps"], 12.0)
-            && is_near(&status["line"]["up"]["capacity_bps"], 4.0)
-    });
-    drop(load);
-    daemon.restart().unwrap();
-    await_limits(&daemon, 12.0, 4.0);
+    for (way, port, limit, mbit) in
+        [(Way::Down, 5_001, "limit_bps", 12.0), (Way::Up, 5_002, "upload_limit_bps", 4.0)]
+    {
+        let _load = Load::tcp(&lab, &lab.tv, Family::V4, port, way, 3).unwrap();
+        await_status(&daemon, limit, |status| is_near(&status[limit], mbit));
+    }
     assert_eq!(packets(&lab.isp, "watch", "probes"), 0);
 }
 

@@ -46,6 +46,16 @@ fn a_long_spike_beside_a_stream_holds_a_download_back_for_seconds_at_most() {
 }
 
 #[test]
+fn one_short_download_is_enough_to_spare_the_next_its_queue() {
+    let mut line = Line::auto(40.0, &[QUIC], PROBE);
+    assert!(line.run(3).delay_p95_ms > 100.0);
+    line.servers.clear();
+    line.run(30);
+    line.servers.push(QUIC);
+    line.assert_well_used(3, 15.0);
+}
+
+#[test]
 fn a_slow_server_does_not_pull_the_limit_down() {
     let mut line = Line::auto(100.0, &[SLOW], PROBE);
     assert_eq!(line.run(60).lowest_limit, 10_000.0);

@@ -16,7 +16,7 @@ pub const AGREEMENT: f64 = 0.12;
 pub struct Capacities {
     /// The capacity that the last cut found.
     pub last: Option<f64>,
-    /// The last capacity that two cuts in a row have agreed on.
+    /// The last capacity that two cuts in a row have agreed on, or else the first at which a queue has long stood.
     pub usual: Option<f64>,
     /// How many cuts in a row have agreed with the one before.
     agreements: u32,

@@ -156,7 +156,7 @@ impl Autorate {
         Rate::from_bits(self.limit as u64)
     }
 
-    /// The line's capacity in bits a second, once two cuts have agreed on it.
+    /// The line's capacity in bits a second, once that is certain.
     pub fn usual(&self) -> Option<u64> {
         self.capacities.usual.map(|bits| bits as u64)
     }
@@ -336,11 +336,14 @@ impl Autorate {
             None => self.find(capacity, self.uncut),
         }
         self.set(self.after_cut() * self.capacity.unwrap_or(capacity));
-        // A capacity is certain enough to rest at if the limit has climbed into it, or a download has shown it for long.
+        // A capacity is certain if the limit has climbed into it, or if a queue has long stood at it. The upload's is
+        // then only good enough to start from.
         let is_climbed = (BURST * capacity..DISPROOF * capacity).contains(&self.uncut);
-        let has_lasted =
-            self.direction == Direction::Down && self.uncut > capacity && self.queued >= READINGS_TO_REST;
-        if self.range == Range::AUTO && (is_climbed || has_lasted) {
+        let has_lasted = self.uncut > capacity && self.queued >= READINGS_TO_REST;
+        if has_lasted && !self.provisional.is_pending() {
+            self.capacities.usual.get_or_insert(capacity);
+        }
+        if self.range == Range::AUTO && (is_climbed || (has_lasted && self.direction == Direction::Down)) {
             self.capacities.begin_rest();
         }
     }
