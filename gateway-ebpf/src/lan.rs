@@ -29,7 +29,11 @@ pub fn ingress(skb: &Skb) -> Option<i32> {
         (entry(CONTROL.get_ptr_mut(0))?, lan_of(skb)?, entry(HEADERS.get_ptr_mut(0))?);
     let has_key = parse(skb, lan, packet);
     if is_shaped {
-        if has_key { _ = line::depart(skb, packet) } else { line::depart_unparsed(skb) }
+        if has_key {
+            _ = line::depart(skb, packet)
+        } else {
+            line::depart_unparsed(skb)
+        }
         return None;
     }
     if has_key {

@@ -3,11 +3,11 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Serialize};
 
 use crate::{
     config::{DeviceId, Hours, MAX_DEVICES, MAX_LABEL_CHARS, Rate, Share, Weight},
-    settings::{LineChange, LineChoices},
+    settings::{LineChange, LineChoices, given},
     stored::{self, Stored, Unusable},
     text::printable,
 };
@@ -45,10 +45,6 @@ pub struct Change {
     name: Option<Option<String>>,
     #[serde(deserialize_with = "given")]
     merged_into: Option<Option<DeviceId>>,
-}
-
-pub(crate) fn given<'de, D: Deserializer<'de>, T: Deserialize<'de>>(value: D) -> Result<Option<T>, D::Error> {
-    T::deserialize(value).map(Some)
 }
 
 /// A change to the household's choices. `None` takes one back.

@@ -3,13 +3,10 @@
 use std::str::FromStr;
 
 use gateway_common::maps::Direction;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
 
-use crate::{
-    choices::given,
-    config::{Config, DownloadSetting, Mode, Origin, Origins, Range, Rate, UploadSetting},
-};
+use crate::config::{Config, DownloadSetting, Mode, Origin, Origins, Range, Rate, UploadSetting};
 
 /// The page sets no limit under this. A slip of the unit would otherwise leave the home as good as cut off.
 const LEAST_LIMIT: u64 = 100_000;
@@ -37,6 +34,11 @@ pub struct LineChange {
     pub download: Option<Value>,
     #[serde(deserialize_with = "given", skip_serializing_if = "Option::is_none")]
     pub upload: Option<Value>,
+}
+
+/// Lets serde tell a field that is null from one that is absent.
+pub(crate) fn given<'de, D: Deserializer<'de>, T: Deserialize<'de>>(value: D) -> Result<Option<T>, D::Error> {
+    T::deserialize(value).map(Some)
 }
 
 fn changed<T: FromStr<Err = String>>(

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use gateway_common::maps::Counter;
-use gateway_core::{controller::Event, coverage::Counters};
+use gateway_core::{controller::Event, coverage::Counters, report};
 
 use super::{
     answers, monitor,
@@ -87,7 +87,7 @@ pub async fn count_usage(daemon: &mut Daemon) -> Result<()> {
     let (usage, now) = (daemon.shapers.take_bytes().await?, shell::now());
     let Daemon { controller, state, monitor, agent, .. } = daemon;
     let policy = controller.policy();
-    monitor.throughput.add(&usage, controller, now.since_boot);
+    monitor.throughput.add(&usage, policy, report::conditions(controller), now.since_boot);
     agent.iter().for_each(|agent| agent.tell_usage(monitor.throughput.downloaded));
     if controller.is_recording() {
         let named =

@@ -27,11 +27,9 @@ use super::{
     shared::Shared,
     steering::SteeringMap,
     syn::Syn,
-    workload::Workload,
+    workload::{SATURATED, Workload},
 };
 use crate::{clock, incident::Incident};
-
-pub const SATURATED: &str = "the proxy has no CPU to spare, so new connections take the kernel path";
 
 pub struct Table {
     pub shared: Shared,

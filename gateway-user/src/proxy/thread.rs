@@ -37,9 +37,9 @@ use super::{
     snapshot::{self, Snapshot},
     sockets::{self, Injector},
     steering::SteeringMap,
-    table::{SATURATED, Table},
+    table::Table,
     transfer::Pipes,
-    workload,
+    workload::{self, SATURATED},
 };
 use crate::{
     clock::{self, Ticker},

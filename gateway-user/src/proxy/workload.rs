@@ -4,9 +4,9 @@ use std::{cell::Cell, time::Duration};
 
 use gateway_core::scheduler::saturation::Saturation;
 
-use super::table::SATURATED;
 use crate::{clock, incident::Incident};
 
+pub const SATURATED: &str = "the proxy has no CPU to spare, so new connections take the kernel path";
 /// A busy thread counts towards saturation only while it relays this many bytes a heartbeat, about 7 Mbit/s. Below
 /// that it is busy with handshakes or is being starved, and then the ring and the lease turn connections away.
 const LEAST_LOAD: u64 = 256 * 1024;

@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::Packet;
+use super::packet::Packet;
 
 const QUANTUM: i64 = 1_514;
 const TARGET: Duration = Duration::from_millis(5);

@@ -2,6 +2,7 @@
 //! that it works on a kernel without fq_codel or a policer, and its rate can change at any moment.
 
 mod fq_codel;
+mod packet;
 
 use std::{
     collections::VecDeque,
@@ -14,6 +15,7 @@ use std::{
 };
 
 use self::fq_codel::FqCodel;
+pub(crate) use self::packet::Packet;
 
 /// The FIFO holds what the line's first rate carries in this time.
 const BUFFER: Duration = Duration::from_millis(500);
@@ -61,16 +63,6 @@ impl Dial {
     fn bytes_per_second(&self) -> f64 {
         self.rate.load(Ordering::Relaxed) as f64 / 8.0
     }
-}
-
-/// A packet or an aggregate, as a TUN device gives it.
-pub(crate) struct Packet {
-    pub frame: Vec<u8>,
-    /// Where in the frame the IP header starts.
-    pub start: usize,
-    /// The IP bytes of all its segments.
-    pub bytes: u64,
-    pub came_at: Instant,
 }
 
 enum Queue {

@@ -23,11 +23,12 @@ use std::time::Duration;
 
 use gateway_common::maps::Direction;
 
+pub use self::readings::TICK;
 use self::{
     capacities::{AGREEMENT, Capacities},
     losses::{Losses, Verdict},
     provisional::{DISPROOF, ProvisionalCut},
-    readings::{READINGS_IN_MEAN, READINGS_KEPT, Readings, Stretch},
+    readings::{PACKET_BITS, READINGS_IN_MEAN, READINGS_KEPT, Readings, Stretch},
 };
 use crate::{
     config::{Range, Rate},
@@ -36,9 +37,6 @@ use crate::{
 
 /// The limit of `auto` until the line has been seen full. It holds no home's line back.
 pub const CEILING: Rate = Rate::from_bits(10_000_000_000);
-/// The time between readings, which the counts and steps below assume. A shorter time holds too few packets to
-/// measure; a longer one lets bufferbloat last longer before a cut.
-pub const TICK: Duration = Duration::from_millis(100);
 /// The limit is cut once this many readings in a row show a queue. A burst can cause one such reading, but hardly
 /// two.
 const READINGS_TO_CUT: u32 = 2;
@@ -92,8 +90,6 @@ const AFTER_LOSSES: f64 = 0.95;
 const SETTLED: f64 = 1.01;
 /// The capacity at a loss is the best mean within this many readings, since senders slow down at once.
 const READINGS_AT_LOSS: usize = 8;
-/// A full packet. On a slow line one takes longer than [`QUEUED`], so waiting for it is no queue.
-const PACKET_BITS: f64 = 12_000.0;
 
 #[derive(Clone, Debug)]
 pub struct Autorate {

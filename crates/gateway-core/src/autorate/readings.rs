@@ -4,8 +4,11 @@ use std::{collections::VecDeque, time::Duration};
 
 use gateway_common::maps::Direction;
 
-use super::{PACKET_BITS, TICK};
-
+/// The time between readings, which autorate's counts and steps assume. A shorter time holds too few packets to
+/// measure; a longer one lets bufferbloat last longer before a cut.
+pub const TICK: Duration = Duration::from_millis(100);
+/// A full packet. On a slow line it takes so long that waiting for one is no queue.
+pub const PACKET_BITS: f64 = 12_000.0;
 /// The arrival rate is a mean over this many readings. Fewer would follow single bursts; more would lag behind a
 /// change of the line.
 pub const READINGS_IN_MEAN: usize = 3;

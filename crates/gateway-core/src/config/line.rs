@@ -5,10 +5,7 @@ use std::{fmt, str::FromStr};
 use ownband_units::Rate;
 use serde::{Deserialize, Serialize};
 
-use super::{
-    model::Overrides,
-    values::{AUTO, Cap, Download, InterfaceName, Range},
-};
+use super::values::{AUTO, Cap, Download, InterfaceName, Range};
 
 const NONE: &str = "none";
 
@@ -169,17 +166,6 @@ pub struct Layer {
     pub mode: Option<Mode>,
     pub download: Option<DownloadSetting>,
     pub upload: Option<UploadSetting>,
-}
-
-impl From<&Overrides> for Layer {
-    fn from(overrides: &Overrides) -> Self {
-        Self {
-            lan: Some(overrides.lan.clone()).filter(|lan| !lan.is_empty()),
-            mode: None,
-            download: overrides.download.map(|rate| DownloadSetting(rate.into())),
-            upload: overrides.upload.map(|rate| UploadSetting(Some(rate.into()))),
-        }
-    }
 }
 
 impl Layer {

@@ -11,7 +11,7 @@ use super::{
     framing::Framing,
     https::Https,
     ledger::Ledger,
-    line::{Layer, Mode, Origins},
+    line::{DownloadSetting, Layer, Mode, Origins, UploadSetting},
     values::{Hook, InterfaceName, MacAddress, Priorities, Range, Share},
 };
 
@@ -69,6 +69,17 @@ pub struct Overrides {
     pub download: Option<Rate>,
     pub upload: Option<Rate>,
     pub listen: Vec<SocketAddr>,
+}
+
+impl From<&Overrides> for Layer {
+    fn from(overrides: &Overrides) -> Self {
+        Self {
+            lan: Some(overrides.lan.clone()).filter(|lan| !lan.is_empty()),
+            mode: None,
+            download: overrides.download.map(|rate| DownloadSetting(rate.into())),
+            upload: overrides.upload.map(|rate| UploadSetting(Some(rate.into()))),
+        }
+    }
 }
 
 /// All that is laid over the config file, and the default for its `state_dir`.

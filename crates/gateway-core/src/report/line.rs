@@ -6,10 +6,11 @@ use gateway_common::maps::Direction;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    config::{Config, Mode, Origin, UploadSetting},
+    config::{Config, Mode, Origin, Rate, UploadSetting},
     controller::Controller,
     line::{LoadedDelay, Second},
     settings::{LineChoices, LineSettings},
+    usage::Conditions,
 };
 
 /// The same report for each direction.
@@ -44,6 +45,18 @@ impl LineState {
             peak_bps: controller.record().peak(way),
             is_limited: controller.seconds(way).iter().take(2).any(Second::is_limited),
         })
+    }
+}
+
+/// The limits and the delay, for a point of the page's chart.
+pub fn conditions(controller: &Controller) -> Conditions {
+    let line = LineState::both(controller);
+    Conditions {
+        limit_bps: controller.limit().bits(),
+        upload_limit_bps: controller.limit_of(Direction::Up).map(Rate::bits),
+        is_limited: line.down.is_limited,
+        delay_down_ms: line.down.delay_ms,
+        delay_up_ms: line.up.delay_ms,
     }
 }
 

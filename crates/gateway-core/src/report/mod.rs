@@ -10,6 +10,6 @@ mod subject;
 
 pub use flow::{Classified, FlowReport};
 pub use household::Household;
-pub use line::{BothWays, LineReport, LineState, SettingsReport};
+pub use line::{BothWays, LineReport, LineState, SettingsReport, conditions};
 pub use status::{ClassReport, DeviceReport, LanReport, MapUse, Status};
 pub use subject::{Identity, Subject};

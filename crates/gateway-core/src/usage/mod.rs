@@ -7,5 +7,5 @@ mod totals;
 
 pub use live::{ClassState, LiveTraffic, ProxiedFlow};
 pub use proxied::{ProxyUsage, Tally};
-pub use throughput::{Sample, Throughput};
+pub use throughput::{Conditions, Sample, Throughput};
 pub use totals::{ClassBytes, Totals, Traffic, Use};

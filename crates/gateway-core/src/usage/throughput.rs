@@ -6,13 +6,12 @@ use std::{
 };
 
 use gateway_common::{
-    maps::{ClassKey, Direction, PerDirection},
+    maps::{ClassKey, PerDirection},
     mark::Category,
 };
-use ownband_units::Rate;
 use serde::Serialize;
 
-use crate::{controller::Controller, report::LineState};
+use crate::policy::Policy;
 
 /// The chart shows five minutes, and gets a point every two seconds.
 const MAX_POINTS: usize = 150;
@@ -67,23 +66,21 @@ impl Throughput {
     }
 
     /// Takes what the classes have carried since the last call, and makes a point of it.
-    pub fn add(&mut self, usage: &[(ClassKey, PerDirection<u64>)], controller: &Controller, now: Duration) {
+    pub fn add(
+        &mut self,
+        usage: &[(ClassKey, PerDirection<u64>)],
+        policy: &Policy,
+        conditions: Conditions,
+        now: Duration,
+    ) {
         let mut bytes = PerDirection::from_fn(|_| [0; Category::COUNT]);
         for (class, carried) in usage {
-            let category = controller.policy().class_category(*class) as usize;
+            let category = policy.class_category(*class) as usize;
             bytes.down[category] += carried.down;
             bytes.up[category] += carried.up;
             self.downloaded[category] += carried.down;
             self.shaped += *carried;
         }
-        let line = LineState::both(controller);
-        let conditions = Conditions {
-            limit_bps: controller.limit().bits(),
-            upload_limit_bps: controller.limit_of(Direction::Up).map(Rate::bits),
-            is_limited: line.down.is_limited,
-            delay_down_ms: line.down.delay_ms,
-            delay_up_ms: line.up.delay_ms,
-        };
         let millis = (now - std::mem::replace(&mut self.counted_to, now)).as_millis().max(1) as u64;
         let rates_bps = bytes.map(|bytes| bytes.map(|bytes| bytes * 8_000 / millis));
         self.points.drain(..self.points.len().saturating_sub(MAX_POINTS - 1));
