@@ -28,7 +28,11 @@ const CALM_MS: f64 = 20.0;
 pub const WIRE_COST: f64 = 1_500.0 / 1_448.0;
 
 fn start<'a>(lab: &'a Lab, options: &Options, download: &str) -> Result<Ownband<'a>> {
-    Ownband::start(&lab.gateway, &options.ownband, &format!("lan: br-lan\ndownload: {download}"))
+    Ownband::start(
+        &lab.gateway,
+        &options.ownband,
+        &format!("lan: br-lan\ndownload: {download}\nprobe: false"),
+    )
 }
 
 /// Each second's delivered Mbit/s, and its added pings.
