@@ -67,14 +67,22 @@ fn measure(options: &Options, limiter: Limiter) -> Result<[f64; 3]> {
     Ok([goodput, ping_at(measured, 50), ping_at(measured, 95)])
 }
 
-pub fn run(options: &Options) -> Result<()> {
+fn limiters(options: &Options) -> Vec<Limiter> {
     let steered = options.steering.as_ref().map(|_| Limiter::Steered);
     let all: Vec<Limiter> = [Limiter::Auto]
         .into_iter()
         .chain(CAKE_KBIT.map(|kbit| Limiter::Cake { kbit }))
         .chain(steered)
         .collect();
-    let limiters = options.contenders(&all);
+    options.contenders(&all)
+}
+
+pub fn has_cake(options: &Options) -> bool {
+    limiters(options).iter().any(|limiter| !matches!(limiter, Limiter::Auto))
+}
+
+pub fn run(options: &Options) -> Result<()> {
+    let limiters = limiters(options);
     table("Limiter | Goodput, Mbit/s | Added ping: median, ms | p95, ms");
     let samples = interleave_any(options.runs, &limiters, |limiter, _| measure(options, limiter))?;
     for (limiter, [goodput, median, worst]) in limiters.iter().zip(samples) {

@@ -58,7 +58,8 @@ fn main() -> Result<()> {
         if case.needs_board() != has_board {
             continue;
         }
-        if matches!(case, Case::Cake | Case::Police | Case::Jitter | Case::Lte) && !has_peers {
+        let has_cake = *case == Case::Lte && lte::has_cake(&options);
+        if (has_cake || matches!(case, Case::Cake | Case::Police | Case::Jitter)) && !has_peers {
             ensure!(options.left_over.is_some(), "`{name}` needs a kernel with CAKE and tc police");
             left_over += &format!("{name}\n");
             continue;

@@ -95,6 +95,26 @@ fn the_usual_rate_is_remembered_and_comes_back_after_a_brief_dip() {
     assert!(line.limit() > 36.0, "{}", line.limit());
 }
 
+#[test]
+fn it_follows_a_line_that_changes_every_few_seconds() {
+    let (mut line, mut random) = (Line::auto(30.0, &[GREEDY; 2], PROBE), fastrand::Rng::with_seed(1));
+    let (mut offered, mut carried, mut delays) = (0.0, 0.0, Vec::new());
+    for change in 0..60 {
+        line.capacity = (line.capacity * (0.7 + 0.65 * random.f64())).clamp(10.0, 60.0);
+        for figures in
+            (0..random.u32(3..7)).map(|_| line.run(1)).collect::<Vec<_>>().iter().filter(|_| change > 5)
+        {
+            (offered, carried) = (offered + line.capacity, carried + figures.mbit);
+            delays.push(figures.delay_p95_ms);
+        }
+    }
+    let slow_seconds = delays.iter().filter(|delay| **delay > 40.0).count();
+    assert!(
+        carried > 0.85 * offered && slow_seconds < delays.len() / 10,
+        "{carried} of {offered}, {slow_seconds} s"
+    );
+}
+
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(100))]
 

@@ -71,8 +71,11 @@ const STEPS: (f64, f64) = (0.005, 0.1);
 const QUEUED_AT_THE_EDGE: Duration = Duration::from_millis(5);
 /// A queue that stood for this many readings was no spike of delay beside a light load.
 const READINGS_TO_REST: u32 = 8;
-/// The small step on a line that keeps changing.
-const RESTLESS_STEP: f64 = 0.015;
+/// On a line that keeps changing, these stand in for the small step, the limit after a cut and the time to drain. They
+/// were tuned with `cargo xtask bench lte`.
+const RESTLESS_STEP: f64 = 0.008;
+const AFTER_RESTLESS_CUT: f64 = 0.86;
+const RESTLESS_DRAIN_TIME: Duration = Duration::from_millis(200);
 /// A queue was a burst if the line carried this fraction of the limit within the same second, and the limit was under
 /// this fraction of the capacity.
 const BURST: f64 = 0.96;
@@ -136,7 +139,7 @@ impl Autorate {
             provisional: ProvisionalCut::default(),
             losses: Losses::default(),
             faint: (0, Duration::ZERO),
-            capacities: Capacities::new(usual.map(|bits| bits as f64)),
+            capacities: Capacities::new(direction, usual.map(|bits| bits as f64)),
             while_queued: Stretch::default(),
             unfilled: Duration::ZERO,
         };
@@ -188,13 +191,20 @@ impl Autorate {
     }
 
     fn after_cut(&self) -> f64 {
-        if self.direction == Direction::Up { AFTER_UPLOAD_CUT } else { AFTER_CUT }
+        match self.direction {
+            _ if self.is_restless() => AFTER_RESTLESS_CUT,
+            Direction::Up => AFTER_UPLOAD_CUT,
+            Direction::Down => AFTER_CUT,
+        }
+    }
+
+    fn is_restless(&self) -> bool {
+        self.capacities.is_restless()
     }
 
     /// The least delay that is a standing queue.
     fn threshold(&self) -> Duration {
         let is_trying = self.range == Range::AUTO
-            && !self.capacities.is_restless()
             && self
                 .capacity
                 .is_some_and(|capacity| (capacity..(1.0 + AGREEMENT) * capacity).contains(&self.limit));
@@ -241,6 +251,10 @@ impl Autorate {
             return None;
         }
         self.queued = self.queued.saturating_add(1);
+        // On a restless line, a queue is more likely another change than a burst.
+        if self.is_restless() && queue.delay >= QUEUED && reading.rate() > DEEP * self.limit {
+            self.queued = self.queued.max(READINGS_TO_CUT);
+        }
         let is_cut = self.queued > READINGS_TO_CUT
             && self.capacity.is_some_and(|capacity| self.limit < FILLED * capacity);
         let is_in_vain = is_cut && !self.is_flooded();
@@ -309,8 +323,8 @@ impl Autorate {
         let capacity =
             self.capacity.filter(|_| is_unproven).map_or(arrived, |capacity| capacity.max(arrived));
         self.capacity = Some(capacity);
-        let drain =
-            delay.div_duration_f64(DRAIN_TIME) + DRAIN_STEP * f64::from(self.queued - READINGS_TO_CUT);
+        let time = if self.is_restless() { RESTLESS_DRAIN_TIME } else { DRAIN_TIME };
+        let drain = delay.div_duration_f64(time) + DRAIN_STEP * f64::from(self.queued - READINGS_TO_CUT);
         self.set(capacity * (self.after_cut() - drain).max(DEEPEST_CUT));
     }
 
@@ -318,7 +332,11 @@ impl Autorate {
     fn resume(&mut self, capacity: f64) {
         // A few packets, or a few of the upload's readings, can show more than the line has.
         let best = self.readings.best(READINGS_KEPT, self.direction);
-        let capacity = if self.readings.needed(self.direction) == READINGS_IN_MEAN {
+        let is_exact = self.range == Range::AUTO && self.direction == Direction::Down;
+        let capacity = if is_exact && self.while_queued.rate() < FILLED * best {
+            // The best rate is from before the change.
+            self.while_queued.rate()
+        } else if self.readings.needed(self.direction) == READINGS_IN_MEAN {
             capacity.max(best)
         } else if self.queued as usize >= READINGS_KEPT {
             best.max(self.while_queued.rate())
@@ -383,7 +401,7 @@ impl Autorate {
         }
         let delay = queue.map_or(Duration::ZERO, |queue| queue.delay);
         let caution = (1.0 - delay.div_duration_f64(self.threshold())).max(0.0);
-        let least = if self.capacities.is_restless() { RESTLESS_STEP } else { STEPS.0 };
+        let least = if self.is_restless() { RESTLESS_STEP } else { STEPS.0 };
         // The upload's queue shows later, so its limit speeds up more slowly.
         let haste = if self.direction == Direction::Up { beyond / 4.0 } else { beyond / 2.0 };
         self.set(self.limit * (1.0 + haste.clamp(least, STEPS.1) * caution));
