@@ -56,7 +56,7 @@ paths:
   /devices/{id}:
     parameters: [{$ref: "#/components/parameters/id"}]
     patch:
-      summary: Weigh, cap, rename or merge a device, which need not have been seen
+      summary: Weigh, cap, rename, merge or group a device, or give it a quota. It need not have been seen
       requestBody:
         required: true
         content: {application/json: {schema: {$ref: "#/components/schemas/DeviceChange"}}}
@@ -68,6 +68,76 @@ paths:
       responses:
         "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/Flows"}}}}
         default: {$ref: "#/components/responses/Failure"}
+  /devices/{id}/pause:
+    parameters: [{$ref: "#/components/parameters/id"}]
+    put:
+      summary: Pause a device, or free it from all pauses, for a time or until further notice
+      requestBody:
+        required: false
+        content: {application/json: {schema: {$ref: "#/components/schemas/PauseChange"}}}
+      responses: *done
+    delete:
+      summary: Leave that to its group, the quotas and the rules
+      responses: *done
+  /me:
+    get:
+      summary: What holds for the device that asks, and why. It needs no login, and tells nothing of other devices
+      security: []
+      responses:
+        "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/Visitor"}}}}
+        default: {$ref: "#/components/responses/Failure"}
+  /controls:
+    get:
+      summary: The groups, the rules, and the whole home's quota and switches
+      responses:
+        "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/Controls"}}}}
+        default: {$ref: "#/components/responses/Failure"}
+    patch:
+      summary: Set the whole home's quota, the default group or DSCP
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/HomeChange"}}}
+      responses: *done
+  /groups/{name}:
+    parameters: [{$ref: "#/components/parameters/name"}]
+    patch:
+      summary: Change a group, or make it. Its name is kept in lower case
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/GroupChange"}}}
+      responses: *done
+    delete:
+      summary: Remove a group with its rules. One that the config has goes back to the config's settings
+      responses: *done
+  /groups/{name}/pause:
+    parameters: [{$ref: "#/components/parameters/name"}]
+    put:
+      summary: As for a device. A member's own setting wins
+      requestBody:
+        required: false
+        content: {application/json: {schema: {$ref: "#/components/schemas/PauseChange"}}}
+      responses: *done
+    delete:
+      summary: Leave that to the quotas and the rules
+      responses: *done
+  /rules:
+    post:
+      summary: Add a rule after all others
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/RuleChange"}}}
+      responses: *done
+  /rules/{id}:
+    parameters: [{name: id, in: path, required: true, schema: {type: integer}}]
+    put:
+      summary: Replace a rule that was made through this API
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/RuleChange"}}}
+      responses: *done
+    delete:
+      summary: Remove it
+      responses: *done
   /first:
     put:
       summary: Put one device first, at 50 times the heaviest device's weight, in place of any other
@@ -105,6 +175,8 @@ paths:
       summary: Bytes over a span; the 500 largest rows
       parameters: &history
         - {name: span, in: query, schema: {enum: [hour, day, week, month], default: day}}
+        - {name: from, in: query, description: "In place of `span`, the first of up to 400 local days. Beyond a month they have less detail", schema: {type: string, format: date}}
+        - {name: to, in: query, description: "The last of them; by default the same", schema: {type: string, format: date}}
         - {name: by, in: query, schema: {enum: [device, app, both], default: device}}
         - {name: device, in: query, description: Only this one, schema: {type: string}}
         - {name: app, in: query, description: Only this one, schema: {type: string}}
@@ -204,6 +276,7 @@ components:
       properties:
         weight: &weight {type: [number, "null"], minimum: 0.01, maximum: 1000}
         limit_bps: &limit {type: [integer, "null"], description: "From 8,000 on. Zero lifts the config's cap"}
+        upload_limit_bps: &upload_limit {type: [integer, "null"], description: "The same for uploads, in place of `limit_bps`"}
     DeviceChange:
       type: object
       description: As Change
@@ -211,8 +284,145 @@ components:
       properties:
         weight: *weight
         limit_bps: *limit
+        upload_limit_bps: *upload_limit
+        group: {type: [string, "null"], description: An empty name keeps it out of the config's group and the default one}
+        quota: &quota {oneOf: [{$ref: "#/components/schemas/QuotaChange"}, {type: "null"}]}
         name: {type: [string, "null"], minLength: 1, maxLength: 64}
         merged_into: {type: [string, "null"], description: The device whose settings and history it shares from now on}
+    HomeChange:
+      type: object
+      description: As Change
+      additionalProperties: false
+      properties:
+        quota: *quota
+        default_group: {type: [string, "null"], description: The group of unknown devices. An empty name lifts the config's}
+        sets_dscp: {type: [boolean, "null"]}
+        trusts_dscp: {type: [boolean, "null"]}
+    GroupChange:
+      type: object
+      description: As Change
+      additionalProperties: false
+      properties:
+        weight: *weight
+        limit_bps: *limit
+        upload_limit_bps: *upload_limit
+        quota: *quota
+        interfaces: {type: [array, "null"], maxItems: 16, items: {type: string}}
+    PauseChange:
+      type: object
+      additionalProperties: false
+      properties:
+        is_paused: {type: boolean, default: true, description: "False frees it from all pauses, as for a later bedtime"}
+        minutes: {type: integer, minimum: 1, maximum: 527040, description: By default until further notice}
+    QuotaChange:
+      type: object
+      required: [size_bytes]
+      additionalProperties: false
+      properties: &quota_fields
+        size_bytes: {type: integer, description: "Both directions together, from 1 MB on. Zero lifts the config's quota"}
+        per: {type: string, enum: [day, week, month], description: By default a month}
+        reset_day: {type: integer, minimum: 1, maximum: 31, description: "Of the month, or of the week with Monday as 1. By default 1"}
+        then_bps: {type: [integer, "null"], description: The cap past it. Null pauses}
+    Quota: {type: object, required: [size_bytes, per, reset_day, then_bps], properties: *quota_fields}
+    RuleChange:
+      type: object
+      description: It needs a pause, or a weight or a cap
+      additionalProperties: false
+      properties: &rule_fields
+        id: {type: [integer, "null"], description: "Null for a rule of the config. In a request it is ignored"}
+        device: {type: [string, "null"], description: "Whom it covers. With neither this nor `group`, everyone"}
+        group: {type: [string, "null"]}
+        apps: {type: array, maxItems: 32, items: {type: string}, description: "What it covers, with `category`. With neither, all traffic"}
+        category: {type: [string, "null"], description: "A category, or `games`"}
+        hours: {$ref: "#/components/schemas/Hours", description: "At most 32, by the router's clock. With none it always holds"}
+        pause: {type: boolean}
+        weight: *weight
+        limit_bps: {type: [integer, "null"], description: On all that it covers together}
+        upload_limit_bps: *upload_limit
+    Rule:
+      type: object
+      required: [id, device, group, apps, category, hours, pause, weight, limit_bps, upload_limit_bps]
+      properties: *rule_fields
+    Holder: {type: string, description: "`home`, `group:NAME` or `device:ID`"}
+    QuotaState:
+      type: object
+      required: [holder, name, quota, is_chosen, level, used_bytes, left_bytes, resets_at, runs_out_at]
+      properties:
+        holder: {$ref: "#/components/schemas/Holder"}
+        name: {type: [string, "null"], description: "Of the group, or of the device if it was given one"}
+        quota: {$ref: "#/components/schemas/Quota"}
+        is_chosen: {type: boolean, description: Whether it was set through this API}
+        level: {type: string, enum: [ample, low, spent], description: It is low from 80% on}
+        used_bytes: {type: integer}
+        left_bytes: {type: integer}
+        resets_at: {type: [integer, "null"], description: Null until the router's clock is set}
+        runs_out_at: {type: [integer, "null"], description: At the pace so far. Null if it lasts or is spent}
+    Restriction:
+      description: A control that applies to a device now
+      type: object
+      required: [effect, cause, holder, is_in_force, limit_bps, upload_limit_bps, rule, until]
+      properties:
+        effect: {type: string, enum: [pause, allow, limit, weight], description: "`allow` frees it from all pauses"}
+        cause: {type: string, enum: [hand, quota, rule, cap], description: "`cap` is one that always holds"}
+        holder: {$ref: "#/components/schemas/Holder", description: Whom it was set for}
+        is_in_force: {type: boolean, description: "False if one before it wins over it, and in `watch`"}
+        limit_bps: {type: [integer, "null"]}
+        upload_limit_bps: {type: [integer, "null"]}
+        rule: {oneOf: [{$ref: "#/components/schemas/Rule"}, {type: "null"}], description: It may cover only some apps}
+        until: {type: [integer, "null"], description: Null if it has no end}
+    Standing:
+      type: object
+      required: [group, membership, is_paused, restrictions, quota]
+      properties:
+        group: {type: [string, "null"]}
+        membership: {type: [string, "null"], enum: [own, interface, default, null], description: Why it is in that}
+        is_paused: {type: boolean, description: Whether all its traffic is}
+        restrictions: {type: array, items: {$ref: "#/components/schemas/Restriction"}, description: In the order in which they win}
+        quota: &quota_state {oneOf: [{$ref: "#/components/schemas/QuotaState"}, {type: "null"}]}
+    Visitor:
+      type: object
+      required: [id, standing, time, utc_offset_seconds]
+      properties:
+        id: {type: string}
+        standing: {$ref: "#/components/schemas/Standing"}
+        time: {type: integer, description: By the router's clock}
+        utc_offset_seconds: {type: integer}
+    Group:
+      type: object
+      required: [name, is_configured, weight, limit_bps, upload_limit_bps, interfaces, pause, quota]
+      properties:
+        name: {type: string}
+        is_configured: {type: boolean, description: Whether the config has it}
+        weight: {type: [number, "null"], description: Of each member that has none of its own}
+        limit_bps: {$ref: "#/components/schemas/LimitSetting", description: On all members together}
+        upload_limit_bps: {$ref: "#/components/schemas/LimitSetting"}
+        interfaces: {$ref: "#/components/schemas/Texts"}
+        pause:
+          description: What was set by hand
+          type: [object, "null"]
+          required: [is_paused, is_chosen, until]
+          properties: {is_paused: {type: boolean}, is_chosen: {type: boolean}, until: {type: [integer, "null"]}}
+        quota: *quota_state
+    RuleState:
+      type: object
+      required: [rule, holds, until]
+      properties:
+        rule: {$ref: "#/components/schemas/Rule"}
+        holds: {type: boolean, description: Whether these are its hours}
+        until: {type: [integer, "null"], description: When they end}
+    Controls:
+      type: object
+      required: [time, utc_offset_seconds, is_clock_set, quota, default_group, sets_dscp, trusts_dscp, groups, rules]
+      properties:
+        time: {type: integer, description: By the router's clock}
+        utc_offset_seconds: {type: integer}
+        is_clock_set: {type: boolean}
+        quota: *quota_state
+        default_group: {type: [string, "null"]}
+        sets_dscp: {type: boolean}
+        trusts_dscp: {type: boolean}
+        groups: {type: array, items: {$ref: "#/components/schemas/Group"}}
+        rules: {type: array, items: {$ref: "#/components/schemas/RuleState"}, description: The config's come first}
     First:
       type: object
       required: [device]
@@ -229,7 +439,7 @@ components:
     Hours: {type: array, maxItems: 168, items: {type: string, examples: ["fri,sat 20:00-22:00"]}}
     Status:
       type: object
-      required: [version, uptime_seconds, mode, settings, shaping, warnings, findings, line, gaps, lans, limit_bps, limit_min_bps, limit_max_bps, queue_delay_ms, credits, rate_bps, upload_limit_bps, upload_rate_bps, proxy, queues, drops_down, drops_up, connections, max_connections, connections_total, pipes_in_use, socket_memory_bytes, socket_memory_limit_bytes, bypasses, bypassed_bytes_down, bypassed_bytes_up, samples, lost_samples, strains, page_settings, reloads, failed_reloads, categories, apps, classes, maps]
+      required: [version, uptime_seconds, mode, settings, shaping, warnings, findings, line, gaps, lans, limit_bps, limit_min_bps, limit_max_bps, queue_delay_ms, credits, rate_bps, upload_limit_bps, upload_rate_bps, proxy, queues, drops_down, drops_up, connections, max_connections, connections_total, pipes_in_use, socket_memory_bytes, socket_memory_limit_bytes, bypasses, bypassed_bytes_down, bypassed_bytes_up, samples, lost_samples, strains, page_settings, quotas, paused_packets, reloads, failed_reloads, categories, apps, classes, maps]
       properties:
         version: {type: string}
         uptime_seconds: {type: integer}
@@ -266,6 +476,8 @@ components:
         lost_samples: {type: integer}
         strains: {$ref: "#/components/schemas/Counts", description: "How often something ran short or went wrong, by cause"}
         page_settings: {type: integer, description: How many settings were made through this API}
+        quotas: {type: array, items: {$ref: "#/components/schemas/QuotaState"}}
+        paused_packets: {type: integer, description: Packets that were dropped for a pause}
         reloads: {type: integer}
         failed_reloads: {type: integer}
         categories: {type: array, items: {$ref: "#/components/schemas/Traffic"}}
@@ -442,7 +654,7 @@ components:
         limit_bps: {$ref: "#/components/schemas/LimitSetting"}
     Now:
       type: object
-      required: [mode, is_first_run, shaping, warnings, findings, line, has_gaps, rate_bps, limit_bps, limit_min_bps, limit_max_bps, upload_rate_bps, upload_limit_bps, has_ledger, samples]
+      required: [mode, is_first_run, shaping, warnings, findings, line, has_gaps, rate_bps, limit_bps, limit_min_bps, limit_max_bps, upload_rate_bps, upload_limit_bps, has_ledger, quotas, samples]
       properties:
         mode: {$ref: "#/components/schemas/Mode"}
         is_first_run: {type: boolean, description: "Whether the mode is `watch`, and this router has never shaped"}
@@ -458,6 +670,7 @@ components:
         upload_rate_bps: {type: integer}
         upload_limit_bps: {type: [integer, "null"], description: "As `limit_bps`, or null if uploads have no limit"}
         has_ledger: {type: boolean}
+        quotas: {type: array, items: {$ref: "#/components/schemas/QuotaState"}, description: "The home's, and any other that is low or spent"}
         samples: {type: array, items: {$ref: "#/components/schemas/Sample"}}
     Sample:
       type: object
@@ -484,7 +697,7 @@ components:
     Devices: {type: array, items: {$ref: "#/components/schemas/Device"}}
     Device:
       type: object
-      required: [id, mac, device, os, kind, is_renamed, merged, addresses, idle_seconds, rate_bps, upload_rate_bps, first_seconds, settings, apps]
+      required: [id, mac, device, os, kind, is_renamed, merged, addresses, idle_seconds, rate_bps, upload_rate_bps, first_seconds, settings, upload_limit_bps, standing, apps]
       properties:
         id: {type: string}
         mac: {type: [string, "null"]}
@@ -499,6 +712,8 @@ components:
         upload_rate_bps: {type: integer}
         first_seconds: {type: [integer, "null"], description: For how much longer it comes first}
         settings: {$ref: "#/components/schemas/Settings"}
+        upload_limit_bps: {$ref: "#/components/schemas/LimitSetting", description: "Without one, the other cap holds for uploads too"}
+        standing: {$ref: "#/components/schemas/Standing"}
         apps: {type: array, items: {$ref: "#/components/schemas/Activity"}}
     Activity:
       type: object
@@ -543,8 +758,9 @@ components:
         apps: {type: array, items: {$ref: "#/components/schemas/Priority"}}
     Priority:
       type: object
-      required: [name, category, settings]
+      required: [name, category, settings, upload_limit_bps]
       properties:
+        upload_limit_bps: {$ref: "#/components/schemas/LimitSetting"}
         name: {type: string}
         category: {$ref: "#/components/schemas/Category"}
         settings: {$ref: "#/components/schemas/Settings"}
@@ -553,7 +769,7 @@ components:
       required: [is_recording, starts, utc_offsets, buckets, upload_buckets, delays_ms, bytes_down, bytes_up, count, rows]
       properties:
         is_recording: {type: boolean}
-        starts: {$ref: "#/components/schemas/Integers", description: "Of each minute, hour or day. The last is the present one"}
+        starts: {$ref: "#/components/schemas/Integers", description: "Of each minute, hour or day. For a `span`, the last is the present one"}
         utc_offsets: {$ref: "#/components/schemas/Integers", description: "Of the router's clock then, in seconds"}
         buckets: {$ref: "#/components/schemas/Integers", description: The download of all rows in each}
         upload_buckets: {$ref: "#/components/schemas/Integers", description: Their upload}

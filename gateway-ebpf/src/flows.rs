@@ -8,6 +8,7 @@ use gateway_common::{
 };
 
 use crate::{
+    conduct,
     maps::{DEVICES, FLOWS, FRAGMENTS, HEARD, count, entry, is_local},
     skb::now,
 };
@@ -50,7 +51,9 @@ pub fn track(
         _ if packet.has(traits::LATER_FRAGMENT) => return None,
         _ => start(frame, lan, packet, direction, steering)?,
     };
-    flow.count(packet, direction, now());
+    let now = now();
+    conduct::follow(flow, packet, direction, now);
+    flow.count(packet, direction, now);
     if flow.path != Path::Proxied as u8 {
         count(
             if direction == Direction::Up { Counter::BYPASSED_UP } else { Counter::BYPASSED_DOWN },

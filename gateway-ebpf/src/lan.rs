@@ -7,7 +7,7 @@ use gateway_common::{
 };
 
 use crate::{
-    classify, flows, line,
+    classify, flows, gate, line,
     maps::{CONTROL, HEADERS, LAN_BY_INDEX, entry},
     pacing, queue,
     skb::{DROP, PASS, Skb},
@@ -48,6 +48,11 @@ pub fn ingress(skb: &Skb) -> Option<i32> {
 
     let mut steering = steer::lookup(control, lan, packet);
     let mut flow = flows::track(skb, lan, packet, UP, steering.as_deref().map(|entry| &entry.steering));
+    if let Some(flow) = &mut flow
+        && gate::stops(skb, lan, packet, UP, flow)
+    {
+        return Some(DROP);
+    }
     if packet.is_syn()
         && let Some(flow) = &mut flow
     {
@@ -97,8 +102,11 @@ pub fn egress(skb: &Skb) -> Option<i32> {
 
     let steering = steer::lookup(control, lan, packet);
     let mut flow = flows::track(skb, lan, packet, DOWN, steering.as_deref().map(|entry| &entry.steering));
-    if let Some(flow) = &flow {
+    if let Some(flow) = &mut flow {
         line::arrive(skb, lan, packet, flow.last_seen);
+        if gate::stops(skb, lan, packet, DOWN, flow) {
+            return Some(DROP);
+        }
     }
     let verdict = match (&mut flow, steering) {
         (_, Some(steering)) => steer::divert(skb, control, lan, packet, steering, DOWN),

@@ -3,6 +3,8 @@
 //! They keep to what OpenWrt's 5.15 kernel and its MIPS JIT can run: no calls
 //! between BPF functions, no newer helpers, no kernel BTF and no unaligned
 //! loads. A packet that they do not understand goes on untouched.
+//!
+//! `#[classifier]` wraps a function in another, so the large ones must be told to inline.
 
 #![no_std]
 #![no_main]
@@ -12,7 +14,9 @@
 )]
 
 mod classify;
+mod conduct;
 mod flows;
+mod gate;
 mod job;
 mod lan;
 mod line;
@@ -40,6 +44,7 @@ use crate::{
 
 /// Handles packets from the LAN to the router.
 #[classifier]
+#[inline(always)]
 pub fn ownband_lan_in(ctx: TcContext) -> i32 {
     count(Counter::HOOKED_UP, ctx.len());
     lan::ingress(&Skb(ctx)).unwrap_or(PASS)
@@ -47,6 +52,7 @@ pub fn ownband_lan_in(ctx: TcContext) -> i32 {
 
 /// Handles packets from the router to the LAN.
 #[classifier]
+#[inline(always)]
 pub fn ownband_lan_out(ctx: TcContext) -> i32 {
     let skb = Skb(ctx);
     let verdict = lan::egress(&skb).unwrap_or(PASS);

@@ -8,13 +8,15 @@ use aya_ebpf::{
 };
 use gateway_common::{
     maps::{
-        Address, Arrival, ClassKey, ClassRecord, Control, Counter, DeviceKey, Flow, FlowKey, Lan, Queues,
-        Shortcut, SteeringEntry, Transfers, capacity,
+        Address, Arrival, ClassKey, ClassRecord, Control, Counter, DeviceKey, Flow, FlowKey, Gate, Lan,
+        Pauses, Queues, Shortcut, SteeringEntry, Transfers, capacity,
     },
     mark::Mark,
     pacing::{Growth, Invitations, Pacing, PacingKey},
     parse::{fingerprint::Protocol, name::DomainKey, packet::Packet},
+    rhythm::Rhythm,
     rules::Rules,
+    track::Allowance,
 };
 
 use crate::job::Job;
@@ -113,6 +115,29 @@ pub static ARRIVAL_TURNS: Array<u64> = Array::with_max_entries(Arrival::TURNS, 0
 
 #[map]
 pub static TRANSFERS: Array<Transfers> = Array::with_max_entries(1, 0);
+
+#[map]
+pub static GATE: Array<Gate> = Array::with_max_entries(1, 0);
+
+#[map]
+pub static DEVICE_PAUSES: HashMap<DeviceKey, Pauses> =
+    HashMap::with_max_entries(capacity::GATED_DEVICES, BPF_F_NO_PREALLOC);
+
+/// The partial pauses that cover each app, by its id.
+#[map]
+pub static APP_PAUSES: Array<Pauses> = Array::with_max_entries(capacity::APPS, 0);
+
+/// The slot of the LAN that each device last sent from.
+#[map]
+pub static WHEREABOUTS: LruHashMap<DeviceKey, u32> = LruHashMap::with_max_entries(capacity::DEVICES, 0);
+
+/// Each device's realtime allowances, for UDP and for TCP.
+#[map]
+pub static ALLOWANCES: LruHashMap<DeviceKey, [Allowance; 2]> =
+    LruHashMap::with_max_entries(capacity::ALLOWANCES, 0);
+
+#[map]
+pub static RHYTHMS: LruHashMap<FlowKey, Rhythm> = LruHashMap::with_max_entries(capacity::RHYTHMS, 0);
 
 #[map]
 pub static COUNTERS: PerCpuArray<u64> = PerCpuArray::with_max_entries(Counter::COUNT, 0);

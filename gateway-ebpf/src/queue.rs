@@ -14,6 +14,7 @@ use gateway_common::{
 };
 
 use crate::{
+    gate,
     maps::{CLASSES, FLOWS, HEARD, LAN_BY_SLOT, LEAF_REQUESTS, QUEUES, SHORTCUT, entry, is_local},
     pacing::{self, Sender},
     skb::{DROP, Skb, Timing, now, receive_on, transmit_on},
@@ -65,9 +66,9 @@ fn may_be_redirected(key: &FlowKey, flow: &mut Flow) -> bool {
 }
 
 /// Queues ICMP, IPsec and any other packet that has no flow record, in its device's class for unknown apps.
+/// It drops those of a paused device.
 #[inline(always)]
 pub fn of_no_flow(skb: &Skb, lan: &Lan, packet: &mut Packet, direction: Direction) -> Option<i32> {
-    let queues = QUEUES.get(0).filter(|queues| now() <= queues.lease_end)?;
     packet.parse_addresses(skb, lan.header_len.into())?;
     if direction == Direction::Down {
         packet.key.reverse();
@@ -78,6 +79,13 @@ pub fn of_no_flow(skb: &Skb, lan: &Lan, packet: &mut Packet, direction: Directio
     let mut mac = [0; 6];
     lan.read_client_mac(skb, direction, &mut mac);
     let class = ClassKey::new(DeviceKey::new(mac, packet.key.client), Mark::default());
+    let now = now();
+    if let Some(gate) = gate::on_duty(now)
+        && gate::is_paused(gate, lan, &class.device, direction, &Mark::default())
+    {
+        return Some(DROP);
+    }
+    let queues = QUEUES.get(0).filter(|queues| now <= queues.lease_end)?;
     let place = leaf_of(queues, &class, packet, direction, true, Sender::Unknown)?;
     enqueue(skb, queues, lan, packet, direction, place)
 }

@@ -310,18 +310,24 @@ impl Skb {
     #[inline(always)]
     pub fn set_labels(&self, packet: &Packet, labels: Labels) -> Option<()> {
         self.0.set_mark(labels.mark);
-        if labels.dscp == u32::from(packet.dscp) {
+        self.set_dscp(ETHERNET_LEN, packet, labels.dscp as u8)
+    }
+
+    /// Sets the DSCP of the IP packet that starts at `offset`.
+    #[inline(always)]
+    pub fn set_dscp(&self, offset: u32, packet: &Packet, dscp: u8) -> Option<()> {
+        if dscp == packet.dscp {
             return Some(());
         }
         let mut old = 0_u16;
-        self.read(ETHERNET_LEN, &mut old)?;
+        self.read(offset, &mut old)?;
         let is_v4 = u16::from_be(old) >> 12 == 4;
         let shift = if is_v4 { 2 } else { 6 };
-        let new = (u16::from_be(old) & !(0x3f << shift) | (labels.dscp as u16 & 0x3f) << shift).to_be();
+        let new = (u16::from_be(old) & !(0x3f << shift) | (u16::from(dscp) & 0x3f) << shift).to_be();
         if is_v4 {
-            self.0.l3_csum_replace(ETHERNET_LEN as usize + 10, old.into(), new.into(), 2).ok()?;
+            self.0.l3_csum_replace(offset as usize + 10, old.into(), new.into(), 2).ok()?;
         }
-        self.0.store(ETHERNET_LEN as usize, &new, 0).ok()
+        self.0.store(offset as usize, &new, 0).ok()
     }
 }
 

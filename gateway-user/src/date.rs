@@ -1,4 +1,4 @@
-//! The router's date and time zone. Only what people see goes by these; timers go by [`crate::clock`].
+//! The router's date and time zone. Schedules, quotas and the history go by these; timers go by [`crate::clock`].
 
 use std::{env, fs, path::Path};
 

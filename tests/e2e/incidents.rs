@@ -4,7 +4,6 @@ use std::{
     fs,
     io::Write,
     net::{Ipv4Addr, SocketAddr, TcpStream, UdpSocket},
-    path::Path,
     thread,
     time::Duration,
 };
@@ -18,7 +17,10 @@ use nix::{
 use socket2::{Domain, Protocol, Socket, Type};
 use tempfile::TempDir;
 
-use crate::rig::*;
+use crate::{
+    fake_clock::{CENTRAL_EUROPE, FakeClock},
+    rig::*,
+};
 
 /// Checks that the metric has counted one episode, and that one line of the log has these words.
 #[track_caller]
@@ -171,24 +173,12 @@ fn a_corrupt_state_file_is_set_aside() {
 
 #[test]
 fn jumps_of_the_date_change_no_rate_and_end_no_connection() {
-    let (lab, folder) = (lab(), TempDir::new().unwrap());
-    let offset = folder.path().join("offset");
-    let set_clock = |to: &str| {
-        fs::write(folder.path().join("next"), to)
-            .and_then(|()| fs::rename(folder.path().join("next"), &offset))
-            .unwrap()
-    };
-    set_clock("-3000d");
-    let environment = [
-        ("LD_PRELOAD", "/usr/$LIB/faketime/libfaketimeMT.so.1"),
-        ("FAKETIME_TIMESTAMP_FILE", offset.to_str().unwrap()),
-        ("FAKETIME_CACHE_DURATION", "1"),
-        ("FAKETIME_DONT_FAKE_MONOTONIC", "1"),
-    ];
-    let daemon = Ownband::start_with(&lab.gateway, Path::new(OWNBAND), SLOW, &environment).unwrap();
+    let (lab, clock) = (lab(), FakeClock::new());
+    clock.shift("-3000d");
+    let daemon = clock.start(&lab, SLOW, CENTRAL_EUROPE);
     let old = proxied_pair(&lab, &daemon, Family::V4);
     for jump in ["+0", "+4000d", "-9000d"] {
-        set_clock(jump);
+        clock.shift(jump);
         (0..3).for_each(|_| assert_shaped(&old));
     }
     assert_told(&lab, &daemon, "clock", "the date has jumped");

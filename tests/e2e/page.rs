@@ -10,9 +10,9 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use crate::{
-    api::LAPTOP_MAC,
     coverage::{GUEST, await_gaps},
     rig::*,
+    script::LAPTOP_MAC,
 };
 
 const DHCP: [&str; 3] = ["--leasefile-ro", "--dhcp-range=192.168.77.100,192.168.77.200", "--no-ping"];

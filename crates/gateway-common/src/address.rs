@@ -86,6 +86,10 @@ impl DeviceKey {
         key
     }
 
+    pub const fn of_address(address: Address) -> Self {
+        Self { address, mac: [0; 6], _pad: [0; 2] }
+    }
+
     /// The address that identifies the device. It is all zeros if the device has a MAC.
     pub fn address(&self) -> Address {
         self.address

@@ -18,8 +18,9 @@ pub mod maps;
 pub mod mark;
 pub mod pacing;
 pub mod parse;
+pub mod rhythm;
 pub mod rules;
-mod track;
+pub mod track;
 
 /// Declares an enum that is stored in maps as one byte and shown to people by
 /// a fixed name.

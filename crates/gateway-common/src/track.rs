@@ -1,5 +1,7 @@
 //! The life of a flow's record: its start, its bytes, and demotion by volume.
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::{
     maps::{Amendment, Direction, Flow, FlowKey, flow_flags},
     mark::{AppId, Category, Evidence, Mark},
@@ -25,6 +27,45 @@ const BASE_ALLOWANCE: u32 = 32;
 const REALTIME_TCP: u32 = 375;
 /// The allowance of a realtime UDP flow. At 10 Mbit/s it carries a large group call.
 const REALTIME_UDP: u32 = 1_250;
+
+/// A packet of up to this many bytes is more likely a game's or a voice's than a download's.
+const SMALL_PACKET: u32 = 400;
+
+/// The time from `earlier` to `now` in roughly milliseconds, with no division. It is cut to what an allowance can be
+/// multiplied by.
+#[inline(always)]
+fn milliseconds(earlier: u64, now: u64) -> u32 {
+    (now >> 20).saturating_sub(earlier >> 20).min(BULK_BYTES as u64 / 4) as u32
+}
+
+/// The allowance that all of one device's realtime flows of one protocol share, so that bulk data gains nothing by
+/// being split among connections or names.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Allowance {
+    drawn_at: u64,
+    /// Recent bytes beyond it, by [`Direction`].
+    excess: [u32; 2],
+}
+
+impl Allowance {
+    /// Takes a packet of a flow that is still realtime, and demotes that flow if the allowance is overdrawn. The flows
+    /// that send most are so the likeliest to go, and they go until the rest keep within it.
+    #[inline(always)]
+    pub fn draw(&mut self, flow: &mut Flow, packet: &Packet, direction: Direction, now: u64) {
+        let rate = if packet.key.protocol == FlowKey::TCP { REALTIME_TCP } else { REALTIME_UDP };
+        let allowed = milliseconds(self.drawn_at, now) * rate;
+        self.drawn_at = now;
+        self.excess = [self.excess[0].saturating_sub(allowed), self.excess[1].saturating_sub(allowed)];
+        let excess = self.excess[direction as usize] + packet.ip_len;
+        if excess <= BULK_BYTES + if packet.ip_len <= SMALL_PACKET { BULK_BYTES / 8 } else { 0 } {
+            self.excess[direction as usize] = excess;
+        } else {
+            (flow.excess[direction as usize], flow.last_seen) = (BULK_BYTES, now);
+            flow.flags |= flow_flags::BULK;
+        }
+    }
+}
 
 impl Flow {
     /// Sets up a zeroed record for the flow's first packet.
@@ -54,8 +95,7 @@ impl Flow {
     /// Counts a packet, at `now` in nanoseconds.
     #[inline(always)]
     pub fn count(&mut self, packet: &Packet, direction: Direction, now: u64) {
-        // The shift converts to roughly milliseconds, with no division.
-        let elapsed = (now >> 20).saturating_sub(self.last_seen >> 20).min(BULK_BYTES as u64 / 4) as u32;
+        let elapsed = milliseconds(self.last_seen, now);
         self.last_seen = now;
         self.bytes[direction as usize] += u64::from(packet.ip_len);
         if packet.tcp_flags & (tcp_flags::FIN | tcp_flags::RST) != 0 {

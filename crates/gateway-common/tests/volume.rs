@@ -4,6 +4,7 @@ use gateway_common::{
     maps::{Direction, Flow, FlowKey},
     mark::{AppId, Category, Evidence, Mark},
     parse::{fingerprint::Protocol, packet::Packet},
+    track::Allowance,
 };
 
 fn marked(category: Category) -> Flow {
@@ -54,4 +55,41 @@ fn a_shell_is_demoted_by_a_copy_and_recovers_once_quiet() {
 #[test]
 fn a_film_is_never_demoted() {
     assert_eq!(run(&mut marked(Category::Streaming), FlowKey::TCP, 25_000, 600), Category::Streaming);
+}
+
+/// Runs one device's flows for a minute, each with its packets' size and their number in 100 ms. Returns the kbit/s
+/// that were realtime in the last ten seconds, and whether each flow still is.
+fn share_allowance(protocol: u32, senders: &[(u32, u64)]) -> (u64, Vec<bool>) {
+    let (mut allowance, mut realtime_bytes) = (Allowance::default(), 0);
+    let mut flows = vec![marked(Category::Realtime); senders.len()];
+    for ms in 0..60_000 {
+        for (number, (flow, (size, count))) in (0..).zip(flows.iter_mut().zip(senders)) {
+            if (ms + number) % (100 / count) != 0 {
+                continue;
+            }
+            let (mut packet, now) = (Packet::default(), ms * 1_000_000);
+            (packet.key.protocol, packet.ip_len) = (protocol, *size);
+            if flow.class().is_realtime() {
+                allowance.draw(flow, &packet, Direction::Down, now);
+            }
+            flow.count(&packet, Direction::Down, now);
+            realtime_bytes += u64::from(ms >= 50_000 && flow.class().is_realtime()) * u64::from(*size);
+        }
+    }
+    (realtime_bytes * 8 / 10_000, flows.iter().map(|flow| flow.class().is_realtime()).collect())
+}
+
+#[test]
+fn bulk_data_is_demoted_however_it_is_split_and_a_game_beside_it_is_not() {
+    for (count, sender) in [(4, (1_500, 20)), (100, (1_500, 1)), (40, (1_000, 2))] {
+        let senders = [vec![(120, 5)], vec![sender; count]].concat();
+        let (kbit, is_realtime) = share_allowance(FlowKey::TCP, &senders);
+        assert!(kbit <= 3_000 && is_realtime[0], "{count} flows: {kbit} kbit/s");
+    }
+    assert!(share_allowance(FlowKey::TCP, &[(300, 10); 50]).0 <= 3_000);
+}
+
+#[test]
+fn a_group_call_of_many_streams_stays_realtime() {
+    assert!(share_allowance(FlowKey::UDP, &[(1_200, 10); 9]).1.iter().all(|is_realtime| *is_realtime));
 }

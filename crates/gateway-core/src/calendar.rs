@@ -2,6 +2,18 @@
 
 use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
 
+/// The start of 2026. A router's clock that shows an earlier date has not been set.
+const EARLIEST: i64 = 1_767_225_600;
+
+pub fn is_set(time: i64) -> bool {
+    time >= EARLIEST
+}
+
+/// The Unix time at which the local clock shows this.
+pub fn unix(local: DateTime, zone: &TimeZone) -> Option<i64> {
+    zone.to_timestamp(local).ok().map(Timestamp::as_second)
+}
+
 /// The seconds by which the local clock is ahead of UTC at this time.
 pub fn offset(time: i64, zone: &TimeZone) -> i64 {
     zone.to_offset(Timestamp::from_second(time).unwrap_or_default()).seconds().into()

@@ -4,15 +4,19 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::{
-    config::{DeviceId, Hours, MAX_DEVICES, MAX_LABEL_CHARS, Rate, Share, Weight},
+    config::{
+        DeviceId, Hours, MAX_DEVICES, Rate, Share, Weight,
+        controls::{Controls, Holder, Rule, check_cap, check_name, check_weight},
+    },
     settings::{LineChange, LineChoices, given},
     stored::{self, Stored, Unusable},
-    text::printable,
 };
 
-const FORMAT: u32 = 1;
+/// Format 2 adds the controls. A file without any is written as format 1, which the release before can still read.
+const FORMAT: u32 = 2;
 /// The most apps that can have a choice. It is well above what the catalogue and one config define, because choices
 /// for apps that a config no longer has are kept, in case they come back.
 const MAX_APPS: usize = 2_048;
@@ -45,6 +49,41 @@ pub struct Change {
     name: Option<Option<String>>,
     #[serde(deserialize_with = "given")]
     merged_into: Option<Option<DeviceId>>,
+    #[serde(deserialize_with = "given")]
+    upload_limit_bps: Option<Value>,
+    #[serde(deserialize_with = "given")]
+    group: Option<Value>,
+    #[serde(deserialize_with = "given")]
+    quota: Option<Value>,
+}
+
+impl Change {
+    /// The fields that belong to the controls, and not to a [`Choice`].
+    pub fn of_controls(&self) -> Fields {
+        let fields =
+            [("upload_limit_bps", &self.upload_limit_bps), ("group", &self.group), ("quota", &self.quota)];
+        fields.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value.clone()?))).collect()
+    }
+}
+
+/// Some fields of one of the controls' settings, as the API takes them. A null one goes back to the config.
+pub type Fields = serde_json::Map<String, Value>;
+
+/// A change to the page's controls.
+#[derive(Clone, Debug)]
+pub enum ControlEdit {
+    Home(Fields),
+    /// Changes a group, or makes it.
+    Group(String, Fields),
+    RemoveGroup(String),
+    Device(DeviceId, Fields),
+    App(String, Fields),
+    Category(String, Fields),
+    /// Sets whether a group or a device is paused, and for how long, or leaves that to the rules again.
+    Pause(Holder, Option<(bool, Option<Duration>)>),
+    /// Replaces the rule with this id, or adds one.
+    Rule(Option<u32>, Rule),
+    RemoveRule(u32),
 }
 
 /// A change to the household's choices. `None` takes one back.
@@ -57,6 +96,7 @@ pub enum Edit {
     Line(LineChange),
     Recording(Option<bool>),
     Important(Option<Vec<Hours>>),
+    Controls(ControlEdit),
 }
 
 /// The device that comes before all others for a while. Times are Unix seconds.
@@ -80,6 +120,8 @@ pub struct Choices {
     pub history: Option<bool>,
     #[serde(skip_serializing_if = "LineChoices::is_empty")]
     pub line: LineChoices,
+    #[serde(skip_serializing_if = "Controls::is_empty")]
+    pub controls: Controls,
 }
 
 impl Choice {
@@ -92,20 +134,9 @@ impl Choice {
     }
 
     fn check(&self) -> Result<(), String> {
-        if self.weight.is_some_and(|weight| !(0.01..=1000.0).contains(&weight)) {
-            return Err("a weight is from 0.01 to 1000".to_owned());
-        }
-        if self.limit_bps.is_some_and(|limit| limit != 0 && Rate::from_bits(limit).bits() != limit) {
-            return Err("a cap is from 8 kbit/s to 1000 Gbit/s, or 0 for none".to_owned());
-        }
-        match &self.name {
-            Some(name)
-                if !(1..=MAX_LABEL_CHARS).contains(&name.chars().count()) || printable(name) != *name =>
-            {
-                Err(format!("a name is one line of 1 to {MAX_LABEL_CHARS} characters"))
-            }
-            _ => Ok(()),
-        }
+        check_weight(self.weight)?;
+        check_cap(self.limit_bps)?;
+        self.name.as_deref().map_or(Ok(()), check_name)
     }
 }
 
@@ -169,6 +200,7 @@ impl Choices {
             + usize::from(self.important.is_some())
             + usize::from(self.history.is_some())
             + self.line.count()
+            + self.controls.count()
     }
 }
 
@@ -179,18 +211,19 @@ impl Stored for Choices {
         let choices: Self = stored::from_json(bytes, FORMAT)?;
         let mut all =
             choices.categories.values().chain(choices.apps.values()).chain(choices.devices.values());
-        if all.all(|choice| choice.check().is_ok()) { Ok(choices) } else { Err(Unusable::Damaged) }
+        let is_sound = all.all(|choice| choice.check().is_ok()) && choices.controls.check().is_ok();
+        if is_sound { Ok(choices) } else { Err(Unusable::Damaged) }
     }
 
     fn encode(&self) -> anyhow::Result<Vec<u8>> {
-        stored::to_json(self, FORMAT)
+        stored::to_json(self, if self.controls.is_empty() { 1 } else { FORMAT })
     }
 }
 
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
-    use serde_json::{Value, json};
+    use serde_json::json;
 
     use super::*;
 
@@ -225,7 +258,7 @@ mod tests {
 
     /// Every release must read this stored file without losing anything.
     #[test]
-    fn a_file_of_format_1_opens_whole() {
+    fn a_file_of_format_1_or_2_opens_whole() {
         let stored = json!({
             "version": 1,
             "categories": {"streaming": {"weight": 8.0}},
@@ -237,7 +270,25 @@ mod tests {
         });
         let mut with_line = stored.clone();
         with_line["line"] = json!({"mode": "watch", "download": "10 Mbit/s to 80 Mbit/s", "upload": "auto"});
-        for stored in [stored, with_line] {
+        let mut with_controls = with_line.clone();
+        let quota =
+            json!({"size_bytes": 50_000_000_000_u64, "per": "month", "reset_day": 15, "then_bps": 1_000_000});
+        let pause = json!({"is_paused": true, "term": {"seconds": 60, "until": 1_800_000_000}});
+        (with_controls["version"], with_controls["controls"]) = (
+            json!(2),
+            json!({
+                "home": {"quota": quota, "default_group": "guests", "sets_dscp": true, "trusts_dscp": false},
+                "groups": {"guests": {"weight": 0.5, "limit_bps": 0, "upload_limit_bps": 8_000, "quota": quota, "interfaces": ["br-guest"], "pause": pause}},
+                "devices": {"10.8.0.2": {"group": "", "upload_limit_bps": 0, "quota": quota, "pause": {"is_paused": false}}},
+                "apps": {"steam": {"upload_limit_bps": 8_000}},
+                "categories": {"web": {"upload_limit_bps": 8_000}},
+                "rules": [{
+                    "id": 3, "device": null, "group": "guests", "apps": ["steam"], "category": "games", "hours": ["sun 21:30-07:00"],
+                    "pause": false, "weight": 2.0, "limit_bps": 8_000, "upload_limit_bps": null,
+                }],
+            }),
+        );
+        for stored in [stored, with_line, with_controls] {
             let choices = Choices::decode(stored.to_string().as_bytes()).unwrap();
             assert_eq!(serde_json::from_slice::<Value>(&choices.encode().unwrap()).unwrap(), stored);
         }

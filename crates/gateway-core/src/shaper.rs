@@ -4,10 +4,13 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use gateway_common::{maps::ClassKey, mark::Category};
+use gateway_common::{
+    maps::{ClassKey, Direction},
+    mark::Category,
+};
 use ownband_units::Rate;
 
-use crate::{config::Framing, policy::Policy, scheduler::Terms, usage::ClassBytes};
+use crate::{config::Framing, gates::Gates, policy::Policy, scheduler::Terms, usage::ClassBytes};
 
 /// All that a shaper is told: the limits, and how to divide them. It is a snapshot that the controller has
 /// made, so a shaper can look classes up in it on its own thread, but cannot change it.
@@ -34,9 +37,23 @@ pub struct Link {
 }
 
 impl Shares {
-    /// The class's weight and caps.
+    /// The class's weight, and the caps on its download.
     pub fn terms(&self, class: ClassKey) -> Terms {
-        let terms = self.policy.terms(class);
+        self.terms_for(class, Direction::Down)
+    }
+
+    /// The class that this one is scheduled as. See [`Policy::pool`].
+    pub fn pool(&self, class: ClassKey, direction: Direction) -> ClassKey {
+        self.policy.pool(class, direction)
+    }
+
+    /// What the kernel programs must drop and mark.
+    pub fn gates(&self) -> Gates {
+        Gates::new(&self.policy, self.link.is_watching)
+    }
+
+    pub fn terms_for(&self, class: ClassKey, direction: Direction) -> Terms {
+        let terms = self.policy.terms_for(class, direction);
         if self.link.is_watching { Terms { caps: Vec::new(), ..terms } } else { terms }
     }
 

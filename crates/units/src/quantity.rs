@@ -111,9 +111,11 @@ impl Quantity {
             "k" | "kb" => 1e3,
             "m" | "mb" => 1e6,
             "g" | "gb" => 1e9,
+            "t" | "tb" => 1e12,
             "kib" => 1_024.0,
             "mib" => 1_048_576.0,
             "gib" => 1_073_741_824.0,
+            "tib" => 1_099_511_627_776.0,
             _ => return None,
         };
         Some(self.number * scale)

@@ -6,7 +6,10 @@ use anyhow::Result;
 use gateway_common::mark::Category;
 use gateway_core::{
     choices::Choices,
-    config::{Config, Framing, Mode, Share},
+    config::{
+        Config, Framing, Mode, Share,
+        controls::{Controls, DEFAULT_CODES, cap},
+    },
     policy::Policy,
     report::SettingsReport,
     settings::{LineChoices, LineSettings},
@@ -21,6 +24,51 @@ use crate::{config_file::Source, serve::tls, store};
 fn page_choices(config: &Config) -> LineChoices {
     let bytes = store::read(&config.state_dir.join(Choices::NAME)).ok().flatten();
     bytes.and_then(|bytes| Choices::decode(&bytes).ok()).map(|choices| choices.line).unwrap_or_default()
+}
+
+/// Says how the groups, pauses, quotas, upload caps and rules were understood.
+fn controls(controls: &Controls) -> String {
+    let mut lines = Vec::new();
+    let capped = |what: &str, bits| cap(bits).map(|rate| format!("{what} capped at {rate}"));
+    for (name, group) in &controls.groups {
+        let members = controls.devices.iter().filter(|(_, device)| device.group.as_ref() == Some(name));
+        let parts = members
+            .map(|(id, _)| id.to_string())
+            .chain(group.interfaces().iter().map(|lan| format!("all on {lan}")));
+        let settings = [
+            (controls.home.default_group.as_ref() == Some(name)).then(|| "unknown devices".to_owned()),
+            group.weight.map(|weight| format!("weight {weight}")),
+            capped("together", group.limit_bps),
+            capped("uploads", group.upload_limit_bps),
+        ];
+        lines.push(format!(
+            "Group {name}: {}",
+            parts.chain(settings.into_iter().flatten()).collect::<Vec<_>>().join(", ")
+        ));
+    }
+    let traffic = controls
+        .categories
+        .iter()
+        .chain(&controls.apps)
+        .map(|(name, own)| (name.clone(), own.upload_limit_bps));
+    let devices = controls.devices.iter().map(|(id, device)| (id.to_string(), device.upload_limit_bps));
+    lines.extend(
+        traffic.chain(devices).filter_map(|(name, bits)| capped(&format!("Uploads of {name}:"), bits)),
+    );
+    lines.extend(controls.pauses().map(|(holder, _)| format!("Paused: {holder}")));
+    lines.extend(controls.quotas().map(|(holder, quota)| format!("Quota of {holder}: {quota}")));
+    lines.extend(controls.rules.iter().map(|rule| format!("Rule: {rule}")));
+    if controls.home.sets_dscp == Some(true) {
+        let codes = Category::ALL.iter().zip(controls.dscp_codes.unwrap_or(DEFAULT_CODES));
+        let codes: Vec<String> =
+            codes.filter_map(|(category, code)| Some(format!("{} {}", category.name(), code?))).collect();
+        lines.push(format!("DSCP to the LAN: {}", codes.join(", ")));
+    }
+    lines.extend(
+        (controls.home.trusts_dscp == Some(true)).then(|| "A device's own DSCP is evidence".to_owned()),
+    );
+    let lines: Vec<String> = lines.iter().map(|line| format!("{}\n", printable(line))).collect();
+    if lines.is_empty() { String::new() } else { format!("\n{}", lines.concat()) }
 }
 
 pub fn run(source: &Source) -> Result<String> {
@@ -60,6 +108,7 @@ pub fn run(source: &Source) -> Result<String> {
         .iter()
         .map(|device| row("device", &or_dash(device.name.as_ref()), device.share, device.mac.to_string()));
     text += &table(["KIND", "NAME", "WEIGHT", "LIMIT", ""], categories.chain(apps).chain(devices));
+    text += &controls(&config.controls);
     if config.overhead != Framing::default() {
         writeln!(text, "\nEach IP packet counts as {}.", config.overhead)?;
     }

@@ -7,7 +7,7 @@ use gateway_core::{
     autorate::CEILING,
     config::Mode,
     report::{LineState, Status},
-    text::printable,
+    text::{printable, size},
 };
 
 use super::table::{device, or_dash, rate, table};
@@ -66,6 +66,11 @@ pub fn run(json: bool) -> Result<String> {
     }
     if status.page_settings > 0 {
         writeln!(text, "Web page:     {} of its settings win over the config", status.page_settings)?;
+    }
+    for quota in &status.quotas {
+        let whose = quota.name.clone().unwrap_or_else(|| quota.holder.to_string());
+        let line = format!("{whose} has {} left of {}", size(quota.left_bytes), quota.quota);
+        writeln!(text, "Quota:        {}", printable(&line))?;
     }
     for warning in &status.warnings {
         writeln!(text, "Warning:      {}", printable(warning))?;

@@ -8,21 +8,23 @@ use gateway_common::{
 };
 use gateway_core::{
     calendar,
-    config::{DeviceId, Mode, Rate},
+    config::{DeviceId, Mode, Rate, controls::Holder},
     controller::{Event, Rejection},
     credits::{NO_LEDGER, OverrideRequest},
     history,
+    line::Finding,
+    quotas::Level,
     report::{
-        self, BothWays, FlowReport, Household, LanReport, LineReport, LineState, MapUse, SettingsReport,
-        Status,
-        page::{Credits, Flows, Now},
+        self, BothWays, ControlsView, FlowReport, Household, LanReport, LineReport, LineState, MapUse,
+        SettingsReport, Status,
+        page::{Credits, Flows, Now, Visitor},
     },
     scheduler::leaves::MAX_OWN_LEAVES,
 };
 use hyper::StatusCode;
 use tokio::sync::oneshot;
 
-use super::shell::Daemon;
+use super::shell::{self, Daemon};
 use crate::{
     agent::Agent,
     clock, date,
@@ -80,20 +82,28 @@ async fn call_api(daemon: &mut Daemon, call: Call) -> Result<Answer, Refusal> {
             Answer::json(&Flows { count, flows })
         }
         Call::Priorities => Answer::json(&household(daemon).priorities()),
-        Call::History { query, is_csv } => history(daemon, &query, is_csv),
+        Call::Controls => Answer::json(&controls(daemon).report()),
+        Call::Visitor(address) => {
+            let (id, time) = (daemon.kernel.device_at(address).await?, date::wall_time());
+            let utc_offset_seconds = calendar::offset(time, daemon.controller.zone());
+            Answer::json(&Visitor { id, standing: controls(daemon).standing(id), time, utc_offset_seconds })
+        }
+        Call::History { query, period, is_csv } => history(daemon, query, period, is_csv),
         Call::Line => {
             let lans = daemon.kernel.lans().into_iter().filter(|lan| lan.attached.is_ok());
             Answer::json(&LineReport::new(&daemon.controller, lans.map(|lan| lan.name).collect()))
         }
         Call::EraseHistory => {
             daemon.handle(Event::HistoryErased).await?;
-            daemon.state.save_line(daemon.controller.record());
-            Ok(once_written(Some(daemon.state.erase_history()), "the history will be back after a restart"))
+            let writes = daemon.state.erase_history(daemon.controller.record());
+            Ok(once_written(writes, "the history will be back after a restart"))
         }
         Call::Credits => Answer::json(&credits(daemon)?),
         Call::Override(request) => set_override(agent(daemon)?, request),
         Call::Edit(edit) => match daemon.handle(Event::Edit(edit)).await.map_err(anyhow::Error::downcast) {
-            Ok(written) => Ok(once_written(written, "the change holds, but only until a restart")),
+            Ok(written) => {
+                Ok(once_written(Vec::from_iter(written), "the change holds, but only until a restart"))
+            }
             Err(Ok(Rejection::Invalid(why))) => Err(Refusal::wrong(why)),
             Err(Ok(Rejection::Missing(what))) => Err(Refusal::missing(what)),
             Err(Err(error)) => Err(error.into()),
@@ -101,21 +111,25 @@ async fn call_api(daemon: &mut Daemon, call: Call) -> Result<Answer, Refusal> {
     }
 }
 
-/// Makes an answer that waits until a state file is written. If the write fails, the error starts with `otherwise`,
+/// Makes an answer that waits until state files are written. If a write fails, the error starts with `otherwise`,
 /// which tells the user the consequence.
-fn once_written(written: Option<Written>, otherwise: &'static str) -> Answer {
+fn once_written(writes: Vec<Written>, otherwise: &'static str) -> Answer {
     let outcome = async move {
-        let Some(written) = written else { return Ok(()) };
-        written
-            .outcome()
-            .await
-            .map_err(|why| Refusal::new(StatusCode::INSUFFICIENT_STORAGE, format!("{otherwise}: {why}")))
+        for written in writes {
+            let refusal = |why| Refusal::new(StatusCode::INSUFFICIENT_STORAGE, format!("{otherwise}: {why}"));
+            written.outcome().await.map_err(refusal)?;
+        }
+        Ok(())
     };
     Answer::Pending(outcome.boxed())
 }
 
 fn household(daemon: &Daemon) -> Household<'_> {
-    Household { controller: &daemon.controller, inspector: &daemon.classifier.inspector, now: clock::now() }
+    Household { controller: &daemon.controller, inspector: &daemon.classifier.inspector, now: shell::now() }
+}
+
+fn controls(daemon: &Daemon) -> ControlsView<'_> {
+    ControlsView { controller: &daemon.controller, now: shell::now() }
 }
 
 fn is_shaping(daemon: &Daemon) -> bool {
@@ -124,13 +138,20 @@ fn is_shaping(daemon: &Daemon) -> bool {
         && daemon.kernel.lans().iter().any(|lan| lan.attached.is_ok())
 }
 
-fn warnings(
-    Daemon {
-        controller, kernel, classifier, line_reader, shapers, agent, state, http, restart_fault, ..
-    }: &Daemon,
-) -> Vec<String> {
+fn warnings(daemon: &Daemon, findings: &[Finding]) -> Vec<String> {
+    let Daemon {
+        controller,
+        kernel,
+        classifier,
+        line_reader,
+        shapers,
+        agent,
+        state,
+        http,
+        restart_fault,
+        ..
+    } = daemon;
     let (lans, mut warnings) = (kernel.lans(), controller.config().warnings.clone());
-    let findings = controller.findings(clock::now());
     warnings.extend(findings.iter().filter(|finding| finding.is_warning()).map(ToString::to_string));
     warnings.extend(lans.is_empty().then(|| NO_LAN.to_owned()));
     warnings.extend(
@@ -142,10 +163,12 @@ fn warnings(
     warnings.extend(restart_fault.iter().map(|why| format!("the last restart failed: {why}")));
     warnings.extend(lans.iter().filter_map(|lan| lan.xdp.clone()?.err()));
     warnings.extend(kernel.port_fault());
+    warnings.extend(controls(daemon).warnings(&lans.iter().map(|lan| lan.name.clone()).collect::<Vec<_>>()));
     warnings.extend(shapers.proxy.thread.as_ref().and_then(|proxy| proxy.fault()).map(str::to_owned));
     let queues = &shapers.kernel_path.faults;
     let faults = [
         &shapers.proxy.fault,
+        &daemon.gate_fault,
         &http.fault,
         &http.certificate_fault,
         &classifier.leases.fault,
@@ -175,15 +198,16 @@ async fn status(daemon: &mut Daemon) -> Result<Status> {
         LanReport { name: lan.name, attached: lan.attached.is_ok(), hook: hook.to_owned() }
     });
     let reasons = Path::ALL.iter().filter(|path| **path != Path::Proxied);
+    let findings = controller.findings(clock::now());
     Ok(Status {
         version: env!("CARGO_PKG_VERSION").to_owned(),
         uptime_seconds: clock::now().saturating_sub(daemon.monitor.started).as_secs(),
         shaping: is_shaping(daemon),
-        warnings: warnings(daemon),
+        warnings: warnings(daemon, &findings),
         mode: controller.settings().mode,
         settings: SettingsReport::new(config, controller.policy().choices().line),
         line: LineState::both(controller),
-        findings: controller.findings(clock::now()),
+        findings,
         gaps: controller.gaps().to_vec(),
         lans: lans.collect(),
         limit_bps: controller.limit().bits(),
@@ -215,6 +239,8 @@ async fn status(daemon: &mut Daemon) -> Result<Status> {
         lost_samples: counter(Counter::LOST_SAMPLES),
         incidents: incident::counts(),
         page_settings: controller.policy().choices().count(),
+        quotas: controls(daemon).quotas(),
+        paused_packets: counter(Counter::PAUSED_PACKETS),
         reloads: controller.reloads().done,
         failed_reloads: controller.reloads().failed,
         maps,
@@ -254,13 +280,16 @@ async fn flows(daemon: &mut Daemon, device: Option<DeviceKey>) -> Result<Vec<Flo
 
 async fn now(daemon: &mut Daemon) -> Result<Now> {
     let (traffic, controller) = (daemon.shapers.snapshot().await?.traffic, &daemon.controller);
+    let findings = controller.findings(clock::now());
+    let mut quotas = controls(daemon).quotas();
+    quotas.retain(|quota| quota.holder == Holder::Home || quota.level != Level::Ample);
     Ok(Now {
         shaping: is_shaping(daemon),
-        warnings: warnings(daemon),
+        warnings: warnings(daemon, &findings),
         mode: controller.settings().mode,
         is_first_run: !controller.record().has_shaped && controller.policy().choices().line.mode.is_none(),
         line: LineState::both(controller),
-        findings: controller.findings(clock::now()),
+        findings,
         has_gaps: !controller.gaps().is_empty(),
         rate_bps: traffic.download_bps(),
         limit_bps: controller.limit().bits(),
@@ -269,23 +298,32 @@ async fn now(daemon: &mut Daemon) -> Result<Now> {
         upload_rate_bps: traffic.upload_bps(),
         upload_limit_bps: controller.limit_of(Direction::Up).map(Rate::bits),
         has_ledger: daemon.agent.is_some(),
+        quotas,
         samples: daemon.monitor.throughput.samples(clock::now()),
     })
 }
 
-fn history(daemon: &Daemon, query: &history::Query, is_csv: bool) -> Result<Answer, Refusal> {
+fn history(
+    daemon: &Daemon,
+    query: history::Query,
+    period: Option<history::Period>,
+    is_csv: bool,
+) -> Result<Answer, Refusal> {
     let (choices, zone) = (daemon.controller.policy().choices(), daemon.controller.zone());
-    let table = daemon
-        .state
-        .recorder
-        .history()
-        .table(query, date::wall_time(), zone, |device| choices.principal(device));
+    let (recent, principal) = (daemon.state.recorder.history(), |device| choices.principal(device));
+    let (table, span) = match period {
+        Some(period) => (
+            recent.table_of_days(&daemon.state.archive, period, &query, zone, principal),
+            history::Span::Month,
+        ),
+        None => (recent.table(&query, date::wall_time(), zone, principal), query.span),
+    };
     let name = |device: DeviceId| household(daemon).identity(device.into(), Os::Unknown).device;
     match is_csv {
         true => Ok(Answer::Csv(report::history::csv(&table, query.by, name, zone)?)),
         false => {
             let delays =
-                BothWays::from_fn(|way| daemon.controller.record().history(way, query.span, &table.starts));
+                BothWays::from_fn(|way| daemon.controller.record().history(way, span, &table.starts));
             Answer::json(&report::history::summary(
                 &table,
                 name,

@@ -8,7 +8,7 @@ use gateway_common::maps::Counter;
 use gateway_core::{controller::Event, coverage::Counters, report};
 
 use super::{
-    answers, monitor,
+    answers, controls, monitor,
     shell::{self, Daemon},
 };
 use crate::{
@@ -31,6 +31,7 @@ const RENEWAL: u64 = 120;
 
 /// Does the periodic work that is due. Call it each second, with the seconds since the start.
 pub async fn run(daemon: &mut Daemon, seconds: u64) -> Result<()> {
+    controls::tend(daemon, seconds).await?;
     if daemon.shapers.kernel_path.next_round.is_none() {
         tend_idle_queues(daemon).await?;
     }
@@ -55,6 +56,7 @@ pub async fn run(daemon: &mut Daemon, seconds: u64) -> Result<()> {
         }
     }
     if seconds.is_multiple_of(SWEEP) {
+        daemon.state.archive_when_due(daemon.controller.zone());
         daemon.classifier.sweep(&mut daemon.kernel.programs);
         kernel::bridge_filter::refresh();
     }
@@ -82,9 +84,9 @@ async fn tend_idle_queues(daemon: &mut Daemon) -> Result<()> {
     daemon.shapers.allocate().await.map(drop)
 }
 
-/// Gives the bytes of both paths to the live chart, the history and the credit agent.
+/// Gives the bytes of both paths to the quotas, the live chart, the history and the credit agent.
 pub async fn count_usage(daemon: &mut Daemon) -> Result<()> {
-    let (usage, now) = (daemon.shapers.take_bytes().await?, shell::now());
+    let (usage, now) = (controls::take_counted(daemon).await?, shell::now());
     let Daemon { controller, state, monitor, agent, .. } = daemon;
     let policy = controller.policy();
     monitor.throughput.add(&usage, policy, report::conditions(controller), now.since_boot);

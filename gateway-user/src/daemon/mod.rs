@@ -6,6 +6,7 @@
 mod answers;
 mod chores;
 mod classifier;
+mod controls;
 mod cpu;
 mod leases;
 mod line_file;

@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use gateway_common::maps::{Counter, Path, capacity};
+use gateway_common::maps::{ClassKey, Counter, Path, PerDirection, capacity};
 use gateway_core::{report::MapUse, usage::Throughput};
 
 use super::cpu::CpuWatch;
@@ -25,6 +25,12 @@ pub struct Monitor {
     pub cpu: CpuWatch,
     /// The bytes that the hooks had seen when the idle queues were last read.
     pub hooked_at_reading: u64,
+    /// The bytes that the quotas have been charged, and that the live chart and the history have yet to get.
+    pub counted: Vec<(ClassKey, PerDirection<u64>)>,
+    pub counted_at: Duration,
+    pub is_a_quota_near: bool,
+    /// The kernel's count of devices that have moved to another LAN, as it was last read.
+    pub moves: u64,
     stalled: u64,
     lost_samples: u64,
     boot_time: i64,
@@ -50,6 +56,10 @@ impl Monitor {
             throughput: Throughput::new(clock::now()),
             cpu: CpuWatch::default(),
             hooked_at_reading: 0,
+            counted: Vec::new(),
+            counted_at: Duration::ZERO,
+            is_a_quota_near: false,
+            moves: 0,
             stalled: 0,
             lost_samples: 0,
             boot_time: boot_time(),
@@ -71,8 +81,9 @@ impl Monitor {
         let jump = boot_time() - self.boot_time;
         self.boot_time += jump;
         if jump.unsigned_abs() >= JUMP {
-            Incident::Clock
-                .report(format_args!("the date has jumped by {jump} s; only the history goes by it"));
+            Incident::Clock.report(format_args!(
+                "the date has jumped by {jump} s; schedules, quotas and the history follow it"
+            ));
         }
     }
 

@@ -16,11 +16,12 @@ use super::{
     shell::{self, Daemon},
 };
 use crate::{
+    clock,
     config_file::Source,
     kernel::{self, programs::Programs, rules::RuleMaps},
     proxy,
     restart::{
-        Launcher, READY, Rehearsed,
+        Launcher, READY, REHEARSAL_TIME, Rehearsed,
         handover::{self, Descriptor, Handover},
     },
     serve::control::Requester,
@@ -99,13 +100,13 @@ impl Restarts {
     async fn hand_over(&self, daemon: &mut Daemon, binary: Rehearsed) -> Result<Infallible> {
         // Flash is slow, so all is written before the connections are made to wait.
         chores::count_usage(daemon).await?;
-        daemon.state.save_history();
-        daemon.state.save_line(daemon.controller.record());
+        daemon.state.save_all(&mut daemon.controller);
         if let Some(agent) = daemon.agent.take() {
             agent.stop().await;
         }
         daemon.state.writer.flush().await.map_err(|why| anyhow!(why))?;
 
+        daemon.kernel.renew_gates(clock::now() + REHEARSAL_TIME)?;
         let policy = daemon.controller.policy();
         let apps =
             [AppId::UNKNOWN].into_iter().chain(policy.app_ids()).map(|app| policy.app_name(app).to_owned());

@@ -18,7 +18,7 @@ use tokio::{
 use tracing::info;
 
 use super::{
-    answers, chores,
+    answers, chores, controls,
     restart::Restarts,
     shell::{self, Daemon},
     start::{self, Inheritance},
@@ -159,6 +159,7 @@ async fn serve(
             (daemon.shapers.kernel_path.next_round, Timer::Allocator),
             (Some(daemon.controller.next_line_reading()), Timer::Line),
             (daemon.controller.next_timer(), Timer::Controller),
+            (controls::next_count(daemon), Timer::Quota),
         ];
         tokio::select! {
             order = inputs.signals.next() => match order {
@@ -209,10 +210,11 @@ enum Timer {
     Allocator,
     Line,
     Controller,
+    Quota,
 }
 
 /// Waits for the earliest of the timers that are set.
-async fn first_of(timers: [(Option<Duration>, Timer); 4]) -> Timer {
+async fn first_of(timers: [(Option<Duration>, Timer); 5]) -> Timer {
     let Some((time, timer)) = timers.into_iter().filter(|(time, _)| time.is_some()).min() else {
         return pending().await;
     };
@@ -225,6 +227,7 @@ async fn fire(timer: Timer, daemon: &mut Daemon) -> Result<()> {
         Timer::Allocator => return daemon.shapers.allocate().await.map(drop),
         Timer::InterfacesSettled => Event::InterfacesChanged,
         Timer::Line => return daemon.read_line().await,
+        Timer::Quota => return controls::count(daemon).await,
         Timer::Controller => Event::Timer,
     };
     daemon.handle(event).await.map(drop)
@@ -238,8 +241,7 @@ async fn next_grant(agent: Option<&mut Agent>) -> GrantState {
 
 async fn stop(mut daemon: Daemon) {
     let _ = chores::count_usage(&mut daemon).await;
-    daemon.state.save_history();
-    daemon.state.save_line(daemon.controller.record());
+    daemon.state.save_all(&mut daemon.controller);
     if let Some(proxy) = &daemon.shapers.proxy.thread {
         proxy.stop().await;
     }

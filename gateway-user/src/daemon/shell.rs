@@ -4,6 +4,8 @@ use anyhow::Result;
 use gateway_core::{
     config::{Config, Mode},
     controller::{Action, AgentSettings, Controller, Event, Interfaces, Setup, Time},
+    quotas::Level,
+    text::printable,
 };
 use tracing::{error, info, warn};
 
@@ -13,6 +15,7 @@ use crate::{
     clock,
     config_file::Source,
     date,
+    fault::Fault,
     kernel::{self, Kernel, memory},
     serve::http,
     shapers::Shapers,
@@ -32,6 +35,7 @@ pub struct Daemon {
     pub monitor: Monitor,
     /// Why the last restart in place failed, if one has.
     pub restart_fault: Option<String>,
+    pub gate_fault: Fault,
 }
 
 pub fn now() -> Time {
@@ -77,7 +81,7 @@ impl Daemon {
                 self.classifier.remark_flows(&policy, &mut self.kernel.programs);
             }
             Action::OpenState(settings) => {
-                let saved = self.state.move_to(&settings.folder, self.controller.record());
+                let saved = self.state.move_to(&settings.folder, &mut self.controller);
                 self.state.ensure_password(&settings.folder);
                 self.http.configure(self.controller.config());
                 return Ok(saved.map(|saved| Event::StateLoaded(saved.into())));
@@ -86,11 +90,22 @@ impl Daemon {
                 self.shapers.proxy.configure(&mut self.kernel, settings, self.controller.plan().shares).await;
             }
             Action::Attach(interfaces) => return self.attach(&interfaces).await.map(Some),
-            Action::SetShares(shares) => self.shapers.set_shares(&shares).await?,
+            Action::SetShares(shares) => {
+                let failure = self.kernel.set_gates(shares.gates()).err();
+                self.gate_fault
+                    .set(failure.map(|error| format!("some pauses may not be as they are shown: {error:#}")));
+                self.monitor.is_a_quota_near = self.controller.is_a_quota_near();
+                self.shapers.set_shares(&shares).await?;
+            }
             Action::MoveLimit(download) => self.shapers.move_limit(download).await?,
             Action::MoveUpload(upload) => self.shapers.move_upload(upload).await?,
             Action::SetAgent(settings) => self.set_agent(settings).await?,
             Action::SaveChoices(choices) => *written = Some(self.state.save_choices(&choices)),
+            Action::SaveQuotas(counts) => self.state.save_quotas(&counts),
+            Action::QuotaReached(holder, level) => {
+                let state = if level == Level::Spent { "used up" } else { "nearly used up" };
+                info!("the quota of {} is {state}", printable(&holder.to_string()));
+            }
             Action::GapOpened(gap) => warn!("{gap}"),
             Action::GapClosed(gap) => info!("this no longer holds: {}", gap.message),
         }
@@ -136,6 +151,8 @@ impl Daemon {
         // `Listen` would stop the daemon if another program has taken an old address during a failed reload. It is
         // left out: `Attach` listens on the same addresses, and only warns.
         actions.retain(|action| !matches!(action, Action::Listen(_)));
+        let is_unread =
+            outcome.is_err() && !actions.iter().any(|action| matches!(action, Action::OpenState(_)));
         match outcome {
             Ok(()) => {
                 self.log_config_warnings();
@@ -143,8 +160,10 @@ impl Daemon {
             }
             Err(why) => error!("keeping the old config: {why}"),
         }
-        // A renewed certificate changes no setting, so no action reads it.
-        self.http.configure(self.controller.config());
+        // A renewed certificate is read even if the config cannot be.
+        if is_unread {
+            self.http.configure(self.controller.config());
+        }
         // If the old rules cannot be put back, some flows get the wrong app. That is no reason to stop shaping.
         let rules = actions.extract_if(.., |action| matches!(action, Action::LoadRules(_))).collect();
         if let Err(error) = self.perform_all(rules).await {

@@ -57,6 +57,7 @@ fn assemble(
         http: http::Server::new(asker),
         monitor: Monitor::new(),
         restart_fault: None,
+        gate_fault: Fault::default(),
     };
     Ok((daemon, actions))
 }
@@ -96,6 +97,7 @@ pub async fn in_place(setup: Setup, asker: Asker, inheritance: Inheritance) -> R
     }
     // The new programs must find their rules and queues ready, so that they can take over right after the copy.
     kernel.rules.fill(policy.rules())?;
+    kernel.set_gates(controller.plan().shares.gates())?;
     shapers.kernel_path.inherit(queues).await;
     shapers.allocate().await?;
     maps.copy_to(&kernel.programs, renumber)?;

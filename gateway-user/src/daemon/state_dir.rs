@@ -1,27 +1,32 @@
-//! The daemon's files in `state_dir`: the choices made on the web page, the usage history, what is known of the
-//! line, and the password.
+//! The daemon's files in `state_dir`: the choices made on the web page, the usage history, the quotas' counts,
+//! what is known of the line, and the password.
 
 use std::path::Path;
 
 use anyhow::Result;
 use gateway_core::{
     choices::Choices,
-    controller::Saved,
-    history::{Recorder, Write},
+    controller::{Controller, Saved},
+    history::{Archive, Recorder, Write},
     line::Record,
+    quotas::Counts,
 };
+use jiff::tz::TimeZone;
 use tracing::info;
 
 use super::line_file::LineFile;
 use crate::{
     access::secrets,
-    clock,
+    clock, date,
     fault::Fault,
     store::{Change, StateFile, Writer, Written},
 };
 
 pub struct StateDir {
     pub recorder: Recorder,
+    pub archive: Archive,
+    archive_file: StateFile,
+    quotas_file: StateFile,
     choices_file: StateFile,
     history_file: StateFile,
     journal_file: StateFile,
@@ -44,7 +49,12 @@ impl StateDir {
         let ((history_file, journal_file, recorder), (choices_file, choices)) =
             (open_history(folder), StateFile::open(folder));
         let (line_file, line) = LineFile::open(folder);
+        let ((archive_file, archive), (quotas_file, quotas)) =
+            (StateFile::open(folder), StateFile::open(folder));
         let state = Self {
+            archive,
+            archive_file,
+            quotas_file,
             line_file,
             recorder,
             journal_file,
@@ -54,22 +64,23 @@ impl StateDir {
             writer: Writer::start()?,
             password_fault: Fault::default(),
         };
-        Ok((state, Saved { choices, line }))
+        Ok((state, Saved { choices, line, quotas }))
     }
 
     /// Switches to another state folder, and returns what is stored there. Returns `None` if the folder is the
     /// present one.
-    pub fn move_to(&mut self, folder: &Path, record: &Record) -> Option<Saved> {
+    pub fn move_to(&mut self, folder: &Path, controller: &mut Controller) -> Option<Saved> {
         if self.history_file.is_in(folder) {
             return None;
         }
-        self.save_history();
-        self.save_line(record);
-        let (choices, line);
+        self.save_all(controller);
+        let (choices, line, quotas);
+        ((self.archive_file, self.archive), (self.quotas_file, quotas)) =
+            (StateFile::open(folder), StateFile::open(folder));
         (self.line_file, line) = LineFile::open(folder);
         ((self.history_file, self.journal_file, self.recorder), (self.choices_file, choices)) =
             (open_history(folder), StateFile::open(folder));
-        Some(Saved { choices, line })
+        Some(Saved { choices, line, quotas })
     }
 
     pub fn ensure_password(&mut self, folder: &Path) {
@@ -82,6 +93,25 @@ impl StateDir {
 
     pub fn save_choices(&self, choices: &Choices) -> Written {
         self.writer.save(&self.choices_file, choices)
+    }
+
+    /// Writes all that is not yet on flash.
+    pub fn save_all(&mut self, controller: &mut Controller) {
+        self.write(Recorder::finish);
+        self.save_line(controller.record());
+        controller.take_unsaved_counts().iter().for_each(|counts| self.save_quotas(counts));
+    }
+
+    pub fn save_quotas(&self, counts: &Counts) {
+        self.writer.save(&self.quotas_file, counts);
+    }
+
+    /// Copies the history's days into the archive if that is due, and writes that until it succeeds.
+    pub fn archive_when_due(&mut self, zone: &TimeZone) {
+        let has_failed = self.writer.has_failed(&self.archive_file) && self.archive_file.obstacle().is_none();
+        if self.archive.follow(self.recorder.history(), date::wall_time(), zone) || has_failed {
+            self.writer.save(&self.archive_file, &self.archive);
+        }
     }
 
     pub fn save_line(&mut self, record: &Record) -> Option<Written> {
@@ -97,11 +127,6 @@ impl StateDir {
     /// Writes what the history has gained, if that is due.
     pub fn save_history_when_due(&mut self) {
         self.write(|recorder| recorder.poll(clock::now()));
-    }
-
-    /// Writes the whole history if it has changed, or if the last write failed.
-    pub fn save_history(&mut self) {
-        self.write(Recorder::finish);
     }
 
     /// Carries out the write that `plan` asks for, if any.
@@ -126,10 +151,12 @@ impl StateDir {
         }
     }
 
-    pub fn erase_history(&mut self) -> Written {
+    /// `record` is what is known of the line, with its own history erased.
+    pub fn erase_history(&mut self, record: &Record) -> Vec<Written> {
         self.recorder = Recorder::new(Default::default(), &Default::default(), clock::now());
-        self.writer.erase(&mut self.journal_file);
-        self.writer.erase(&mut self.history_file)
+        self.archive = Archive::default();
+        let files = [&mut self.journal_file, &mut self.history_file, &mut self.archive_file];
+        files.map(|file| self.writer.erase(file)).into_iter().chain(self.save_line(record)).collect()
     }
 
     pub fn faults(&self) -> Vec<String> {
@@ -138,6 +165,8 @@ impl StateDir {
             self.choices_file.obstacle(),
             self.history_file.obstacle(),
             self.journal_file.obstacle(),
+            self.archive_file.obstacle(),
+            self.quotas_file.obstacle(),
             self.line_file.file.obstacle(),
         ];
         let mut faults: Vec<String> = lasting.into_iter().flatten().chain(self.writer.faults()).collect();

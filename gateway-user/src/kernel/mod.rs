@@ -7,6 +7,7 @@ mod discovery;
 pub(crate) mod fast_paths;
 mod filters;
 pub mod flows;
+pub(crate) mod gates;
 pub(crate) mod hooks;
 pub(crate) mod inherited_maps;
 mod lans;
@@ -15,6 +16,7 @@ mod local;
 pub mod maps;
 pub(crate) mod memory;
 pub(crate) mod namespace;
+pub(crate) mod neighbours;
 mod offload;
 mod ports;
 pub mod programs;
@@ -30,12 +32,17 @@ pub(crate) mod version;
 mod veth;
 mod xdp;
 
-use std::os::fd::OwnedFd;
+use std::{collections::BTreeMap, net::IpAddr, os::fd::OwnedFd, time::Duration};
 
 use anyhow::Result;
 pub(crate) use discovery::NO_LAN;
 use gateway_common::maps::{Address, Control, capacity};
-use gateway_core::{config::InterfaceName, controller::Interfaces, coverage::Layout};
+use gateway_core::{
+    config::{DeviceId, InterfaceName},
+    controller::Interfaces,
+    coverage::Layout,
+    gates::Gates,
+};
 use ipnet::IpNet;
 pub(crate) use lans::LanState;
 pub(crate) use offload::offloading;
@@ -45,6 +52,7 @@ use tracing::warn;
 
 use self::{
     discovery::Discovery,
+    gates::GateMaps,
     hooks::Hooks,
     inherited_maps::InheritedMaps,
     lans::Lans,
@@ -56,11 +64,15 @@ use self::{
     rules::RuleMaps,
     topology::Topology,
 };
-use crate::restart::handover::{KernelState, Maps};
+use crate::{
+    clock,
+    restart::handover::{KernelState, Maps},
+};
 
 pub(crate) struct Kernel {
     pub programs: Programs,
     pub rules: RuleMaps,
+    pub gates: GateMaps,
     /// The interfaces as [`Self::reconcile`] last found them.
     pub layout: Layout,
     ports: Ports,
@@ -118,6 +130,7 @@ impl Kernel {
         programs.slots("CONTROL")?.set(0, &Control::NO_PROXY)?;
         Ok(Self {
             rules: RuleMaps::open(&programs)?,
+            gates: GateMaps::open(&programs)?,
             layout: Layout::default(),
             ports: Ports::new(&programs)?,
             veth: None,
@@ -232,6 +245,7 @@ impl Kernel {
             warn!("cannot update the local networks: {error:#}");
         }
         self.lans.reconcile(&self.netlink, &mut self.programs, &topology, wanted).await;
+        self.renew_gates(clock::now() + gates::LEASE)?;
         // On inherited veths, our programs can take over only now that they know the LANs.
         queues.into_iter().try_for_each(|queues| queues.attach(&mut self.programs))?;
         self.veth.iter_mut().try_for_each(|veth| veth.attach_outside(&mut self.programs))?;
@@ -247,6 +261,27 @@ impl Kernel {
         filters::remove_unclaimed(&self.netlink, &mut self.programs).await;
         self.old_classifier = None;
         Ok(())
+    }
+
+    pub fn set_gates(&mut self, gates: Gates) -> Result<()> {
+        self.gates.set(gates, &self.lans.names(), clock::now() + gates::LEASE)
+    }
+
+    pub fn renew_gates(&mut self, lease_end: Duration) -> Result<()> {
+        self.gates.renew(&self.lans.names(), lease_end)
+    }
+
+    /// The LAN that each device has last sent from. It is kept only while a group has interfaces.
+    pub fn whereabouts(&self) -> BTreeMap<DeviceId, String> {
+        self.gates.whereabouts(&self.lans.names())
+    }
+
+    /// The device that has this address.
+    pub async fn device_at(&self, address: IpAddr) -> Result<DeviceId> {
+        let neighbours = neighbours::read(&self.netlink).await?.into_iter();
+        let mac =
+            neighbours.filter(|neighbour| neighbour.address == address).find_map(|neighbour| neighbour.mac);
+        Ok(mac.filter(|mac| *mac != [0; 6]).map_or(DeviceId::Address(address), DeviceId::Mac))
     }
 
     /// The state of each LAN interface that the config names, or that `auto` has found.

@@ -8,7 +8,7 @@ use std::{
 };
 
 use gateway_common::{
-    maps::{ClassKey, DeviceKey, FlowKey, Path, PerDirection, Steering, flow_flags},
+    maps::{ClassKey, DeviceKey, Direction, FlowKey, Path, PerDirection, Steering, flow_flags},
     mark::{AppId, Mark},
 };
 use gateway_core::{scheduler::FlowId, usage::Tally};
@@ -44,6 +44,8 @@ pub struct Connection {
     pub key: FlowKey,
     pub steering: Steering,
     pub flow: FlowId,
+    /// The class that the scheduler has the flow in.
+    pool: Cell<ClassKey>,
     pub mark: Cell<Mark>,
     /// The flow's mark as the classifier gave it, before any demotion to a download for its volume.
     pub app_mark: Cell<Mark>,
@@ -72,11 +74,12 @@ pub fn device_of(key: &FlowKey, steering: &Steering) -> DeviceKey {
 
 impl Connection {
     pub fn new(shared: &Shared, key: FlowKey, steering: Steering, mark: Mark) -> Self {
-        let class = ClassKey::new(device_of(&key, &steering), mark);
+        let pool = shared.shares().pool(ClassKey::new(device_of(&key, &steering), mark), Direction::Down);
         Self {
             key,
             steering,
-            flow: shared.pacer.add(class, &shared.shares().terms(class)),
+            flow: shared.pacer.add(pool, &shared.shares().terms(pool)),
+            pool: Cell::new(pool),
             mark: Cell::new(mark),
             app_mark: Cell::new(mark),
             sockets: Cell::new(None),
@@ -188,9 +191,16 @@ impl Connection {
         let before = self.class();
         self.app_mark.set(flow.mark);
         self.mark.set(flow.class());
-        let class = self.class();
-        if class != before {
-            shared.pacer.reclassify(self.flow, class, &shared.shares().terms(class));
+        if self.class() != before {
+            self.join_pool(shared);
+        }
+    }
+
+    /// Moves the flow to the class that it must be scheduled as, after a change of its mark or of the shares.
+    pub fn join_pool(&self, shared: &Shared) {
+        let pool = shared.shares().pool(self.class(), Direction::Down);
+        if self.pool.replace(pool) != pool {
+            shared.pacer.reclassify(self.flow, pool, &shared.shares().terms(pool));
         }
     }
 

@@ -8,14 +8,12 @@
 use std::{cell::RefCell, collections::HashMap, net::IpAddr, time::Duration};
 
 use anyhow::Result;
-use futures_util::TryStreamExt;
 use gateway_common::maps::Mac;
-use rtnetlink::{
-    Handle,
-    packet_route::neighbour::{NeighbourAddress, NeighbourAttribute, NeighbourState},
-};
+use rtnetlink::{Handle, packet_route::neighbour::NeighbourState};
 use tokio::{sync::Notify, time::sleep};
 use tracing::debug;
+
+use crate::kernel::neighbours;
 
 /// The least time between dumps of the router's neighbour table, however many uploads are stalled. Each upload asks
 /// once a second, so this delays a revival by at most half of that.
@@ -53,17 +51,11 @@ impl Neighbours {
     }
 
     async fn revive_failed(&self, wanted: HashMap<IpAddr, Mac>) -> Result<()> {
-        let entries: Vec<_> = self.netlink.neighbours().get().execute().try_collect().await?;
-        for entry in entries {
-            let address = entry.attributes.iter().find_map(|attribute| match attribute {
-                NeighbourAttribute::Destination(NeighbourAddress::Inet(ip)) => Some(IpAddr::from(*ip)),
-                NeighbourAttribute::Destination(NeighbourAddress::Inet6(ip)) => Some(IpAddr::from(*ip)),
-                _ => None,
-            });
-            if matches!(entry.header.state, NeighbourState::Failed | NeighbourState::Incomplete)
-                && let Some((address, mac)) = address.and_then(|address| wanted.get_key_value(&address))
+        for entry in neighbours::read(&self.netlink).await? {
+            if matches!(entry.state, NeighbourState::Failed | NeighbourState::Incomplete)
+                && let Some((address, mac)) = wanted.get_key_value(&entry.address)
             {
-                let request = self.netlink.neighbours().add(entry.header.ifindex, *address);
+                let request = self.netlink.neighbours().add(entry.interface, *address);
                 request.link_layer_address(mac).state(NeighbourState::Stale).replace().execute().await?;
             }
         }

@@ -86,6 +86,7 @@ impl Table {
         self.shared.shares.replace(shares);
         for connection in self.connections.borrow().values() {
             connection.take_mark(&self.shared);
+            connection.join_pool(&self.shared);
         }
     }
 

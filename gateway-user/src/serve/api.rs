@@ -1,6 +1,6 @@
 //! The routes of `/api/v1`: this turns an HTTP request into a call for the daemon. `openapi.yaml` describes them.
 
-use std::time::Duration;
+use std::{net::IpAddr, time::Duration};
 
 use futures_util::future::BoxFuture;
 use gateway_core::{
@@ -9,40 +9,17 @@ use gateway_core::{
     credits::{OverrideKind, OverrideRequest},
     history,
 };
-use hyper::{Method, StatusCode};
+use hyper::Method;
 use percent_encoding::percent_decode_str;
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{Deserialize, Serialize};
+
+use super::controls;
+pub use super::refusal::{Refusal, parse};
 
 pub const JSON: &str = "application/json";
 /// The longest that an override, or putting a device first, may last. Both are meant to be temporary, so one that
 /// is forgotten ends within a week.
 const WEEK_MINUTES: u32 = 7 * 24 * 60;
-
-#[derive(Debug)]
-pub struct Refusal {
-    pub status: StatusCode,
-    pub message: String,
-}
-
-impl Refusal {
-    pub fn new(status: StatusCode, message: impl ToString) -> Self {
-        Self { status, message: message.to_string() }
-    }
-
-    pub fn wrong(message: impl ToString) -> Self {
-        Self::new(StatusCode::BAD_REQUEST, message)
-    }
-
-    pub fn missing(message: impl ToString) -> Self {
-        Self::new(StatusCode::NOT_FOUND, message)
-    }
-}
-
-impl From<anyhow::Error> for Refusal {
-    fn from(error: anyhow::Error) -> Self {
-        Self::new(StatusCode::SERVICE_UNAVAILABLE, format!("{error:#}"))
-    }
-}
 
 pub enum Answer {
     Json(Vec<u8>),
@@ -64,7 +41,14 @@ pub enum Call {
     Devices,
     Flows(DeviceId),
     Priorities,
-    History { query: history::Query, is_csv: bool },
+    Controls,
+    /// What holds for the device that has this address.
+    Visitor(IpAddr),
+    History {
+        query: history::Query,
+        period: Option<history::Period>,
+        is_csv: bool,
+    },
     EraseHistory,
     Credits,
     Override(OverrideRequest),
@@ -97,18 +81,23 @@ struct Important {
     hours: Vec<Hours>,
 }
 
-pub fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Refusal> {
-    if !body.trim_ascii_start().starts_with(b"{") {
-        return Err(Refusal::wrong("the body must be a JSON object"));
-    }
-    serde_json::from_slice(body).map_err(Refusal::wrong)
-}
-
 fn length(minutes: u32) -> Result<Duration, Refusal> {
     match minutes {
         1..=WEEK_MINUTES => Ok(Duration::from_secs(60) * minutes),
         _ => Err(Refusal::wrong(format!("`minutes` is from 1 to {WEEK_MINUTES}"))),
     }
+}
+
+fn history(query: &str, is_csv: bool) -> Result<Call, Refusal> {
+    let mut fields: Vec<(String, String)> = serde_urlencoded::from_str(query).map_err(Refusal::wrong)?;
+    let mut take = |name: &str| fields.extract_if(.., |field| field.0 == name).last().map(|field| field.1);
+    let period = match (take("from"), take("to")) {
+        (Some(from), to) => Some(history::Period::parse(&from, to.as_deref()).map_err(Refusal::wrong)?),
+        (None, Some(_)) => return Err(Refusal::wrong("`to` needs `from`")),
+        (None, None) => None,
+    };
+    let rest = serde_urlencoded::to_string(fields).map_err(Refusal::wrong)?;
+    Ok(Call::History { query: serde_urlencoded::from_str(&rest).map_err(Refusal::wrong)?, period, is_csv })
 }
 
 /// Finds the call that a request asks for. `path` is what follows `/api/v1/`.
@@ -129,13 +118,11 @@ pub fn route(method: &Method, path: &str, query: &str, body: &[u8]) -> Result<Ca
             Call::Edit(Edit::First(Some((device, length(minutes.unwrap_or(60))?))))
         }
         ("DELETE", ["first"]) => Call::Edit(Edit::First(None)),
+        ("GET", ["controls"]) => Call::Controls,
         ("GET", ["priorities"]) => Call::Priorities,
         ("PATCH", ["categories", name]) => Call::Edit(Edit::Category(name.to_lowercase(), parse(body)?)),
         ("PATCH", ["apps", name]) => Call::Edit(Edit::App(name.to_lowercase(), parse(body)?)),
-        ("GET", [name @ ("history" | "history.csv")]) => Call::History {
-            query: serde_urlencoded::from_str(query).map_err(Refusal::wrong)?,
-            is_csv: *name != "history",
-        },
+        ("GET", [name @ ("history" | "history.csv")]) => history(query, *name != "history")?,
         ("DELETE", ["history"]) => Call::EraseHistory,
         ("PUT", ["history", "recording"]) => {
             Call::Edit(Edit::Recording(Some(parse::<Recording>(body)?.is_on)))
@@ -154,10 +141,10 @@ pub fn route(method: &Method, path: &str, query: &str, body: &[u8]) -> Result<Ca
             hours => Call::Edit(Edit::Important(Some(hours))),
         },
         ("DELETE", ["credits", "important"]) => Call::Edit(Edit::Important(None)),
-        _ => {
-            return Err(Refusal::missing(
-                "there is no such route with this method; see /api/v1/openapi.yaml",
-            ));
+        (method, steps) => {
+            let missing =
+                || Refusal::missing("there is no such route with this method; see /api/v1/openapi.yaml");
+            Call::Edit(Edit::Controls(controls::edit(method, steps, body)?.ok_or_else(missing)?))
         }
     })
 }

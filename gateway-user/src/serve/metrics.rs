@@ -2,7 +2,7 @@
 //! config, the catalogue and the router's interfaces, never from the network.
 
 use gateway_core::{
-    config::Mode,
+    config::{Mode, controls::Holder},
     coverage::Cause,
     credits::CreditReport,
     line,
@@ -94,6 +94,7 @@ fn line_gauge(
 
 fn families(status: &Status) -> Vec<Family> {
     let credits = status.credits.as_ref();
+    let quota = status.quotas.iter().find(|quota| quota.holder == Holder::Home);
     let mut families = vec![
         Family::new(
             "build_info",
@@ -176,6 +177,18 @@ fn families(status: &Status) -> Vec<Family> {
             "Packets that the kernel path's queues dropped.",
             both_ways(&Vec::new(), status.drops_down, status.drops_up),
         ),
+        Family::single(
+            "paused_packets_total",
+            "Packets that were dropped for a pause.",
+            status.paused_packets,
+        ),
+        // Anyone on the LAN may read the metrics, so they have nothing of a device or a group.
+        Family::optional(
+            "quota_bytes",
+            "The whole home's quota.",
+            quota.map(|home| home.quota.size_bytes as f64),
+        ),
+        Family::optional("quota_used_bytes", "What is used of it.", quota.map(|home| home.used_bytes as f64)),
         Family::single("proxy", "1 while TCP is proxied.", status.proxy.into()),
         Family::single("flows", "Connections in the proxy.", status.connections as u64),
         Family::single(

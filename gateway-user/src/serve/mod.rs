@@ -4,11 +4,13 @@
 pub mod api;
 mod connection;
 pub mod control;
+mod controls;
 mod endpoint;
 pub mod http;
 mod link;
 mod metrics;
 mod query;
+mod refusal;
 mod respond;
 pub mod tls;
 

@@ -235,6 +235,9 @@ async fn call_api(
     if (&head.method, route) == (&Method::POST, "session") {
         return log_in(&read(body).await?, client, access).await;
     }
+    if (&head.method, route) == (&Method::GET, "me") {
+        return ask(daemon, api::Call::Visitor(client.address.to_canonical())).await;
+    }
     let token = text(headers, header::AUTHORIZATION).and_then(|value| value.split_once(' '));
     let has_token = token.is_some_and(|(scheme, token)| {
         scheme.eq_ignore_ascii_case("bearer") && access.has_token(token.trim())
@@ -254,6 +257,10 @@ async fn call_api(
         _ => {}
     }
     let call = api::route(&head.method, route, head.uri.query().unwrap_or_default(), &read(body).await?)?;
+    ask(daemon, call).await
+}
+
+async fn ask(daemon: &Asker, call: api::Call) -> Result<Response, Refusal> {
     match daemon.ask(|reply| Query::Api(call, reply)).await?? {
         Answer::Json(body) => Ok(reply(StatusCode::OK, api::JSON, body)),
         Answer::Csv(body) => {

@@ -373,7 +373,8 @@ impl Queues {
         classes: &mut ClassMap,
     ) {
         let Some(limit) = self.limit else { return };
-        let settings = self.leaves.plan(limit, proxied, |class| shares.terms(class));
+        self.leaves.set_pools(|class| shares.pool(class, direction));
+        let settings = self.leaves.plan(limit, proxied, |class| shares.terms_for(class, direction));
         let unpaced = |class| Some(classes.get(&class)?.lanes[direction as usize].unpaced);
         for (leaf, class, discipline) in self.leaves.choose_disciplines(unpaced, clock::now()) {
             classes.set_crowded(

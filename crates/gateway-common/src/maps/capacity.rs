@@ -32,3 +32,11 @@ pub const FRAGMENTS: u32 = 512;
 pub const HEARD: u32 = 256;
 /// Bytes of held SYNs and acknowledgements that wait for the daemon: about 1,100 of them.
 pub const SYN_RING_BYTES: u32 = 256 * 1024;
+/// App names that can be used between two restarts.
+pub const APPS: u32 = 4_096;
+/// Devices that have pauses of their own, or none although their LAN has some.
+pub const GATED_DEVICES: u32 = 4_096;
+/// Devices whose realtime traffic is counted. When the map is full, the least recently used is evicted.
+pub const ALLOWANCES: u32 = 256;
+/// Pairs of a client and a server whose rhythm is followed. When the map is full, the least recently used is evicted.
+pub const RHYTHMS: u32 = 512;

@@ -132,7 +132,11 @@ impl Counter {
     /// This counter and the next hold the IP bytes and packets that went on to the line, after any queue.
     pub const SENT_BYTES: u32 = Self::INTERACTIVE + 1;
     pub const SENT_PACKETS: u32 = Self::SENT_BYTES + 1;
-    pub const COUNT: u32 = Self::SENT_PACKETS + 1;
+    /// Packets that were dropped for a pause.
+    pub const PAUSED_PACKETS: u32 = Self::SENT_PACKETS + 1;
+    /// How often a device has been found on another LAN than before, or for the first time.
+    pub const MOVES: u32 = Self::PAUSED_PACKETS + 1;
+    pub const COUNT: u32 = Self::MOVES + 1;
 
     /// The counter of flows that passed unproxied with this [`Path`] code.
     #[inline(always)]

@@ -13,6 +13,15 @@ use super::{
 
 /// The name under which traffic of no known app is shown.
 pub const UNKNOWN_APP: &str = "unknown";
+/// The apps of flows that no rule knows, and that have a video's rhythm, or that their client marks by DSCP.
+pub const VIDEO_APP: &str = "unnamed-video";
+pub const URGENT_APP: &str = "marked-urgent";
+pub const BACKGROUND_APP: &str = "marked-background";
+const KNOWN_BY_CONDUCT: [(&str, Category); 3] = [
+    (VIDEO_APP, Category::Streaming),
+    (URGENT_APP, Category::Realtime),
+    (BACKGROUND_APP, Category::Download),
+];
 /// The most apps in one `apps` section. It leaves the catalogue space to grow, and keeps one config well under the
 /// 4,096 app ids that must last until a restart.
 const MAX_APPS: usize = 512;
@@ -84,10 +93,28 @@ impl<T: FromStr<Err = String> + Display + Hash + Eq + Clone> Claims<T> {
 /// The apps that Ownband knows without being told.
 pub fn catalogue() -> &'static [App] {
     static APPS: LazyLock<Vec<App>> = LazyLock::new(|| {
-        document::read(include_str!("../../../../config/catalogue.yaml"), |root| apps(root, &[]))
-            .expect("the tests read the catalogue")
+        let listed =
+            document::read(include_str!("../../../../config/catalogue.yaml"), |root| apps(root, &[]));
+        let by_conduct = KNOWN_BY_CONDUCT.map(|(name, category)| App {
+            name: name.to_owned(),
+            category: Some(category),
+            domains: Vec::new(),
+            networks: Vec::new(),
+            ports: Vec::new(),
+            protocols: Vec::new(),
+            share: Share::default(),
+        });
+        [listed.expect("the tests read the catalogue"), by_conduct.into()].concat()
     });
     &APPS
+}
+
+/// Whether an app is a game. The downloads of games are apps of their own, and are not.
+pub fn is_game(name: &str) -> bool {
+    const GAMES: &str = "steam xbox playstation nintendo epic battle-net riot ea ubisoft rockstar playfab photon \
+        roblox minecraft call-of-duty supercell pubg-mobile free-fire mobile-legends genshin-impact pokemon-go \
+        rocket-league runescape fivem valheim chess-com lichess";
+    GAMES.split(' ').any(|game| game == name)
 }
 
 /// Reads apps that add to or change those in `known`.
@@ -105,7 +132,8 @@ pub(super) fn apps(section: &Node, known: &[App]) -> Result<Vec<App>, Fault> {
         if apps.len() == MAX_APPS {
             return Err(key.fault(format!("more than {MAX_APPS} apps; merge some")));
         }
-        let keys = ["weight", "limit", "category", "domains", "networks", "ports", "protocols"];
+        let keys =
+            ["weight", "limit", "upload_limit", "category", "domains", "networks", "ports", "protocols"];
         let fields = settings.fields(&keys, "{weight: 6}")?;
         let app = App {
             name,

@@ -54,6 +54,8 @@ fn syntax_error(text: &str, error: &serde_yaml::Error) -> Error {
     let indent = &source[..source.len() - source.trim_start().len()];
     let fix = if indent.chars().any(|c| c != ' ') {
         "indent with plain spaces, not tabs"
+    } else if source.contains('\u{a0}') {
+        "this line has a no-break space, as text from a web page may; type its spaces anew"
     } else if source.contains('*') {
         "put a value that starts with `*` in quotes"
     } else {
@@ -82,6 +84,12 @@ impl Node {
 
     pub fn parse<T: FromStr<Err = String>>(&self, what: &str) -> Result<T, Fault> {
         self.text(what)?.parse().map_err(|why| self.fault(format!("`{what}`: {why}")))
+    }
+
+    /// The value of one key, if this is a map that has it.
+    pub fn get(&self, key: &str) -> Option<&Self> {
+        let Content::Map(entries) = &self.content else { return None };
+        entries.iter().find(|(name, _)| name.text("").is_ok_and(|name| name == key)).map(|(_, value)| value)
     }
 
     /// A list's items. One value counts as a list of one.

@@ -10,6 +10,8 @@ use super::{
 
 /// The longest name of a device or an app. It holds any DNS label, and still fits one line of a table.
 pub const MAX_LABEL_CHARS: usize = 64;
+/// The most interfaces under `lan`. It is half of the kernel's map, so a reload can replace them all.
+pub(super) const MAX_LANS: usize = 16;
 
 /// The items of a list that may have no more than `most`.
 pub fn bounded<'a>(fields: &Fields<'a>, key: &str, most: usize) -> Result<&'a [Node], Fault> {

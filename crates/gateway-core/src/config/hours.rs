@@ -22,12 +22,18 @@ pub struct Hours {
 impl Hours {
     /// Whether the period includes this minute, which counts from the start of Monday.
     pub fn contains(self, minute: u32) -> bool {
+        self.minutes_left(minute) > 0
+    }
+
+    /// For how many minutes the period goes on from the start of this one.
+    pub fn minutes_left(self, minute: u32) -> u32 {
         let since = |day: u32| (minute + 7 * DAY - day * DAY - self.start) % (7 * DAY);
-        (0..7).any(|day| self.days >> day & 1 == 1 && since(day) < self.length)
+        let days = (0..7).filter(|day| self.days >> day & 1 == 1);
+        days.map(|day| self.length.saturating_sub(since(day))).max().unwrap_or(0)
     }
 }
 
-fn day(name: &str) -> Option<usize> {
+pub(super) fn weekday(name: &str) -> Option<usize> {
     let name = name.trim_end_matches(['s', '.']);
     DAYS.iter().position(|day| name.len() >= 3 && day.starts_with(name))
 }
@@ -39,7 +45,7 @@ fn days(word: &str) -> Option<u8> {
         "weekend" => (5, 6),
         _ => word
             .split_once('-')
-            .map_or(day(word).zip(day(word)), |(first, last)| day(first).zip(day(last)))?,
+            .map_or(weekday(word).zip(weekday(word)), |(first, last)| weekday(first).zip(weekday(last)))?,
     };
     Some((first..=first + (last + 7 - first) % 7).fold(0, |days, day| days | 1 << (day % 7)))
 }

@@ -1,6 +1,7 @@
 //! The config: from the file's bytes to checked values.
 
 mod apps;
+pub mod controls;
 mod device_id;
 mod document;
 mod encoding;
@@ -21,7 +22,7 @@ mod tests;
 mod uci;
 mod values;
 
-pub use apps::{App, UNKNOWN_APP, catalogue};
+pub use apps::{App, BACKGROUND_APP, UNKNOWN_APP, URGENT_APP, VIDEO_APP, catalogue, is_game};
 pub use device_id::DeviceId;
 pub use error::Error;
 pub use fields::MAX_LABEL_CHARS;

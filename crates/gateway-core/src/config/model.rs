@@ -8,6 +8,7 @@ use ownband_units::Rate;
 
 use super::{
     apps::App,
+    controls::Controls,
     framing::Framing,
     https::Https,
     ledger::Ledger,
@@ -51,6 +52,7 @@ pub struct Config {
     pub categories: BTreeMap<Category, Share>,
     pub apps: Vec<App>,
     pub devices: Vec<Device>,
+    pub controls: Controls,
     /// Warnings about settings that are valid, but unwise.
     pub warnings: Vec<String>,
 }

@@ -7,10 +7,11 @@ use ownband_units::{Interval, Size};
 
 use super::{
     apps::{apps, catalogue, category},
+    controls::{self, DEVICE_KEYS},
     document::{self, Fault, Fields, Node},
     encoding,
     error::Error,
-    fields::{bounded, label, range, share},
+    fields::{MAX_LANS, bounded, label, range, share},
     https::https,
     ledger::ledger,
     line::{DownloadSetting, Layer, Origin, Origins, UploadSetting},
@@ -43,6 +44,11 @@ const KEYS: &[&str] = &[
     "categories",
     "apps",
     "devices",
+    "groups",
+    "default_group",
+    "rules",
+    "quota",
+    "dscp",
     "ledger",
 ];
 
@@ -50,8 +56,6 @@ const KEYS: &[&str] = &[
 const VERSION: u32 = 1;
 /// The default for `state_dir`, unless the service manager names another.
 pub const STATE_DIR: &str = "/etc/ownband/state";
-/// The most interfaces under `lan`. It is half of the kernel's map, so a reload can replace them all.
-pub(super) const MAX_LANS: usize = 16;
 /// The most entries under `listen`, and under `hostnames`. A home needs a few, and each address costs a listening
 /// socket.
 const MAX_LISTEN: usize = 16;
@@ -124,7 +128,7 @@ fn config(root: &Node, layers: &Layers) -> Result<Config, Fault> {
         )
     })?;
 
-    Ok(Config {
+    let mut config = Config {
         lan: distinct(&lan, Vec::new()),
         download,
         upload: line.upload.and_then(|upload| upload.0),
@@ -156,8 +160,11 @@ fn config(root: &Node, layers: &Layers) -> Result<Config, Fault> {
         categories: fields.get("categories").map(categories).transpose()?.unwrap_or_default(),
         apps: fields.get("apps").map(|section| apps(section, catalogue())).transpose()?.unwrap_or_default(),
         devices: devices(bounded(&fields, "devices", MAX_DEVICES)?)?,
+        controls: Default::default(),
         warnings,
-    })
+    };
+    config.controls = controls::read(&fields, &config.apps)?;
+    Ok(config)
 }
 
 fn hostname(node: &Node) -> Result<String, Fault> {
@@ -205,7 +212,10 @@ fn categories(section: &Node) -> Result<BTreeMap<Category, Share>, Fault> {
     let entries = section.entries("streaming: {weight: 4}")?.iter();
     entries
         .map(|(key, settings)| {
-            Ok((category(key)?, share(&settings.fields(&["weight", "limit"], "{weight: 4}")?)?))
+            Ok((
+                category(key)?,
+                share(&settings.fields(&["weight", "limit", "upload_limit"], "{weight: 4}")?)?,
+            ))
         })
         .collect()
 }
@@ -214,7 +224,7 @@ fn devices(items: &[Node]) -> Result<Vec<Device>, Fault> {
     let example = "- {mac: \"02:00:00:00:00:01\", name: TV, weight: 2}";
     let mut devices: Vec<Device> = Vec::new();
     for item in items {
-        let fields = item.fields(&["mac", "name", "weight", "limit"], example)?;
+        let fields = item.fields(DEVICE_KEYS, example)?;
         let mac = fields
             .parse("mac")?
             .ok_or_else(|| item.fault(format!("a device needs a `mac`, as in `{example}`")))?;

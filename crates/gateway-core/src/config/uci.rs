@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use super::{document::nearest, encoding, error::Error, line::Layer, schema::MAX_LANS, values::Switch};
+use super::{document::nearest, encoding, error::Error, fields::MAX_LANS, line::Layer, values::Switch};
 
 const SECTION: &str = "ownband";
 /// The init script acts on `enabled`. It is only checked here.

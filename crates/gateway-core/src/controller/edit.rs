@@ -1,12 +1,13 @@
 //! Checks a change from the page, and works it into the household's choices.
 
-use std::time::Duration;
-
 use gateway_common::mark::{AppId, Category};
 
-use super::event::{Rejection, Time};
+use super::{
+    edit_controls,
+    event::{Rejection, Time},
+};
 use crate::{
-    choices::{Choices, Edit, First, amend_named},
+    choices::{Choices, ControlEdit, Edit, First, amend_named},
     config::Config,
     credits::NO_LEDGER,
     policy::Policy,
@@ -15,6 +16,13 @@ use crate::{
 /// Returns the household's choices as they are after this edit, or why the edit is refused.
 pub fn apply(edit: Edit, policy: &Policy, config: &Config, now: Time) -> Result<Choices, Rejection> {
     let mut choices = policy.choices().clone();
+    let of_controls = match &edit {
+        Edit::Category(name, change) => Some(ControlEdit::Category(name.clone(), change.of_controls())),
+        Edit::App(name, change) => Some(ControlEdit::App(name.clone(), change.of_controls())),
+        Edit::Device(device, change) => Some(ControlEdit::Device(*device, change.of_controls())),
+        Edit::Controls(edit) => Some(edit.clone()),
+        _ => None,
+    };
     match edit {
         Edit::Category(name, _) if Category::ALL.iter().all(|category| category.name() != name) => {
             return Err(Rejection::Missing("there is no such category"));
@@ -41,13 +49,10 @@ pub fn apply(edit: Edit, policy: &Policy, config: &Config, now: Time) -> Result<
         }
         Edit::Recording(is_on) => choices.history = is_on.filter(|is_on| *is_on != config.history),
         Edit::Important(hours) => choices.important = hours,
+        Edit::Controls(_) => {}
+    }
+    if let Some(edit) = of_controls {
+        choices.controls = edit_controls::apply(edit, choices.controls, policy, now)?;
     }
     Ok(choices)
-}
-
-/// Returns the time since boot at which a device stops coming first. The date matters only for a choice from before
-/// a restart, and even a wrong date cannot make that last longer than was asked.
-pub fn end_of(first: First, now: Time) -> Duration {
-    let left = first.until.saturating_sub(now.unix).clamp(0, first.seconds.into());
-    now.since_boot + Duration::from_secs(left as u64)
 }

@@ -1,16 +1,17 @@
 //! The events that the daemon sends to the controller, and the reasons for which one can be refused.
 
-use std::time::Duration;
+use std::{collections::BTreeMap, time::Duration};
 
 use jiff::tz::TimeZone;
 
 use crate::{
     budget::Ram,
     choices::{Choices, Edit},
-    config::Config,
+    config::{Config, DeviceId},
     coverage::{Counters, Layout, Offloading},
     credits::GrantState,
     line::{LineReading, Record},
+    quotas::Counts,
 };
 
 /// The router's two clocks.
@@ -35,6 +36,7 @@ pub struct Setup {
 pub struct Saved {
     pub choices: Choices,
     pub line: Record,
+    pub quotas: Counts,
 }
 
 #[derive(Debug)]
@@ -66,8 +68,15 @@ pub enum Event {
     /// The router's traffic counters were read. Send this when
     /// [`Controller::wants_counters`](super::Controller::wants_counters) says so.
     Counters(Counters),
-    /// A device's time of coming first may be over. Send this at
-    /// [`Controller::next_timer`](super::Controller::next_timer).
+    /// These devices have used so many more bytes, in both directions together.
+    Used(Vec<(DeviceId, u64)>),
+    /// The LAN that each device has last sent from.
+    Whereabouts(BTreeMap<DeviceId, String>),
+    /// The router's time zone has changed.
+    Zone(TimeZone),
+    /// A pause, a schedule or a device's time of coming first may have begun or ended. Send this at
+    /// [`Controller::next_timer`](super::Controller::next_timer), and each second in which
+    /// [`Controller::wants_timer`](super::Controller::wants_timer) says so.
     Timer,
 }
 

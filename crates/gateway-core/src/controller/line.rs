@@ -152,12 +152,12 @@ impl Line {
             let Some(second) = self.diagnosis.seconds[way].add(&signs[way], limit, now.since_boot) else {
                 continue;
             };
-            let is_full = second.is_bloated() && context[way].is_helpless;
-            self.diagnosis
-                .bloated_rate(way)
-                .filter(|_| is_full)
-                .into_iter()
-                .for_each(|rate| self.record.set_capacity(way, rate));
+            if second.is_bloated()
+                && context[way].is_helpless
+                && let Some(rate) = self.diagnosis.bloated_rate(way)
+            {
+                self.record.set_capacity(way, rate);
+            }
             self.record.add(way, second, self.mode);
             if let Some((delay, zone)) = second.delay.zip(zone) {
                 self.record.add_to_history(way, second.rate, delay, now.unix, zone);

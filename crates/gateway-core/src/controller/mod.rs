@@ -5,8 +5,12 @@
 //! difference from the plan before. So no event has a list of steps of its own, and the order in which events
 //! came leaves no trace.
 
+#[cfg(test)]
+mod control_tests;
 mod edit;
+mod edit_controls;
 mod event;
+mod keeper;
 mod limit;
 mod line;
 mod plan;
@@ -22,6 +26,7 @@ use jiff::tz::TimeZone;
 pub use plan::{Action, AgentSettings, Interfaces, Plan, ProxySettings, StateSettings};
 
 use self::{
+    keeper::Keeper,
     line::{Limits, Line, Pace},
     plan::Applied,
 };
@@ -29,11 +34,15 @@ use crate::{
     autorate::CEILING,
     budget::Budget,
     choices::Choices,
-    config::{Config, Hours, Mode, Range, Rate},
+    config::{
+        Config, Hours, Mode, Range, Rate,
+        controls::{Holder, Term},
+    },
     coverage::{Coverage, Gap, Offloading},
     credits::{GrantState, Preferences},
     line::{Finding, Hop, Record, Seconds, Situation},
     policy::{PAPER_CATEGORIES, Policy},
+    quotas::{Count, Counts},
     settings::LineSettings,
     shaper::{Link, Shares},
 };
@@ -69,6 +78,7 @@ pub struct Controller {
     reloads: Reloads,
     line: Line,
     coverage: Coverage,
+    keeper: Keeper,
     applied: Applied,
 }
 
@@ -102,7 +112,9 @@ impl Configured {
 
     fn set_choices(&mut self, choices: Choices, now: Time) {
         if choices.first != self.policy.choices().first {
-            self.first_until = choices.first.map(|first| edit::end_of(first, now));
+            self.first_until = choices
+                .first
+                .map(|first| keeper::end_of(Term { seconds: first.seconds, until: first.until }, now));
         }
         self.policy = self.policy.with_choices(choices).into();
         self.has_caps = self.policy.has_caps();
@@ -113,11 +125,13 @@ impl Controller {
     /// Returns the controller, and the actions that set everything up. `offloading` is as in [`Event::Offloading`].
     pub fn start(
         setup: Setup,
-        Saved { choices, line }: Saved,
+        Saved { choices, line, quotas }: Saved,
         offloading: Option<Offloading>,
         now: Time,
     ) -> Result<(Self, Vec<Action>)> {
         let mut current = Configured::new(setup, None)?;
+        let mut keeper = Keeper::default();
+        keeper.restore(quotas, &choices.controls, now);
         current.set_choices(choices, now);
         let mut controller = Self {
             line: Line::new(line),
@@ -125,6 +139,7 @@ impl Controller {
             before_reload: None,
             reloads: Reloads::default(),
             coverage: Coverage::default(),
+            keeper,
             applied: Applied::default(),
         };
         controller.follow_settings();
@@ -135,11 +150,14 @@ impl Controller {
     /// Takes one event. Carry the actions out in their order.
     pub fn handle(&mut self, event: Event, now: Time) -> Result<Vec<Action>, Rejection> {
         let mut new_choices = None;
+        // Readings of the line come ten times a second, and change nothing that the controls depend on.
+        let concerns_controls = !matches!(event, Event::Line(_) | Event::Counters(_));
         match event {
             Event::Reload(setup) => self.begin_reload(*setup)?,
             Event::ReloadEnded(outcome) => self.end_reload(outcome),
             Event::StateLoaded(saved) => {
                 self.line.record = saved.line;
+                self.keeper.restore(saved.quotas, &saved.choices.controls, now);
                 self.current.set_choices(saved.choices, now);
                 self.follow_settings();
             }
@@ -160,18 +178,50 @@ impl Controller {
                 let zone = self.is_recording().then_some(&self.current.zone);
                 self.line.read(reading, self.current.config.overhead, zone, now);
             }
+            Event::Used(usage) => {
+                for (device, bytes) in usage {
+                    self.current
+                        .policy
+                        .member(device)
+                        .holders()
+                        .for_each(|holder| self.keeper.quotas.add(&holder, bytes));
+                }
+            }
+            Event::Whereabouts(whereabouts) => self.keeper.whereabouts = whereabouts,
+            Event::Zone(zone) => self.current.zone = zone,
             Event::InterfacesChanged => self.applied.interfaces = None,
             Event::Attached(layout) => self.coverage.set_layout(&layout),
             Event::Offloading(offloading) => self.coverage.set_offloading(offloading, now.since_boot),
             Event::Counters(counters) => self.coverage.observe(counters, self.line_rates(), now.since_boot),
         }
+        let choices = new_choices.as_ref().unwrap_or(self.current.policy.choices());
+        if let Some(mut controls) =
+            concerns_controls.then(|| self.keeper.end_pauses(&choices.controls, now)).flatten()
+        {
+            controls.tidy(self.policy().regime().configured);
+            new_choices = Some(Choices { controls, ..choices.clone() });
+        }
         if let Some(choices) = &new_choices {
             self.current.set_choices(choices.clone(), now);
             self.follow_settings();
         }
+        let of_controls = if concerns_controls { self.follow_controls(now) } else { Vec::new() };
         let mut actions = self.applied.advance_to(self.plan());
-        actions.extend(new_choices.map(Action::SaveChoices));
+        actions.extend(new_choices.map(Action::SaveChoices).into_iter().chain(of_controls));
         Ok(actions)
+    }
+
+    /// Brings the policy in line with the time, the quotas and the devices' whereabouts. Returns what must be stored
+    /// and logged of the quotas.
+    fn follow_controls(&mut self, now: Time) -> Vec<Action> {
+        let Self { current, keeper, .. } = self;
+        if let Some(circumstances) = keeper.follow(&current.policy, &current.zone, now) {
+            current.policy = current.policy.in_circumstances(circumstances).into();
+        }
+        let controls = current.policy.regime().controls;
+        let news =
+            keeper.take_news(controls).into_iter().map(|(holder, level)| Action::QuotaReached(holder, level));
+        news.chain(keeper.quotas.poll(controls, now.since_boot).map(Action::SaveQuotas)).collect()
     }
 
     fn begin_reload(&mut self, setup: Setup) -> Result<(), Rejection> {
@@ -273,11 +323,7 @@ impl Controller {
         });
         Plan {
             listen: config.listen.clone(),
-            state: StateSettings {
-                folder: config.state_dir.clone(),
-                hostnames: config.hostnames.clone(),
-                https: config.https.clone(),
-            },
+            state: StateSettings { folder: config.state_dir.clone() },
             proxy: ProxySettings {
                 memory: budget.socket_memory,
                 max_connections: budget.connections,
@@ -302,6 +348,34 @@ impl Controller {
     /// When [`Event::Timer`] is due.
     pub fn next_timer(&self) -> Option<Duration> {
         self.current.first_until
+    }
+
+    pub fn wants_timer(&self, now: Time) -> bool {
+        self.keeper.is_due(now)
+    }
+
+    /// Whether [`Event::Used`] is of any use.
+    pub fn has_quotas(&self) -> bool {
+        self.policy().regime().controls.quotas().next().is_some()
+    }
+
+    /// Whether [`Event::Used`] should come twice a second, since a quota may run out at any moment.
+    pub fn is_a_quota_near(&self) -> bool {
+        self.keeper.is_a_quota_near(self.policy().regime().controls)
+    }
+
+    pub fn quota_count(&self, holder: &Holder) -> Count {
+        self.keeper.quotas.count(holder)
+    }
+
+    /// Returns the quotas' counts unless their file has them. The caller must write them.
+    pub fn take_unsaved_counts(&mut self) -> Option<Counts> {
+        self.keeper.quotas.finish()
+    }
+
+    /// The Unix time at which a pause that was set by hand ends, if it has an end.
+    pub fn pause_until(&self, holder: &Holder, now: Time) -> Option<i64> {
+        self.keeper.pause_until(holder, now)
     }
 
     /// When [`Event::Line`] is due.

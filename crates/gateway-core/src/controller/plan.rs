@@ -8,19 +8,17 @@ use ownband_units::Rate;
 
 use crate::{
     choices::Choices,
-    config::{Hook, Https, InterfaceName, Mode},
+    config::{Hook, InterfaceName, Mode, controls::Holder},
     coverage::Gap,
     credits::Preferences,
     policy::Policy,
+    quotas::{Counts, Level},
     shaper::Shares,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct StateSettings {
     pub folder: PathBuf,
-    /// Further names by which the page may be opened.
-    pub hostnames: Vec<String>,
-    pub https: Https,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -68,7 +66,7 @@ pub enum Action {
     SetProxy(ProxySettings),
     /// Bring the programs and the queues in line with the interfaces. Answer with `Event::Attached`.
     Attach(Interfaces),
-    /// Call `Shaper::set_shares` on both shapers.
+    /// Call `Shaper::set_shares` on both shapers, and give the kernel programs their `Shares::gates`.
     SetShares(Shares),
     /// Call `Shaper::move_limit` on both shapers.
     MoveLimit(Rate),
@@ -77,6 +75,9 @@ pub enum Action {
     /// Start, update or stop the credit agent.
     SetAgent(Option<Box<AgentSettings>>),
     SaveChoices(Choices),
+    SaveQuotas(Counts),
+    /// Log that a quota has become low or spent.
+    QuotaReached(Holder, Level),
     /// Log that traffic has begun to go around Ownband.
     GapOpened(Gap),
     GapClosed(Gap),

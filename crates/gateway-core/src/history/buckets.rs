@@ -33,7 +33,7 @@ pub(super) const OTHER: u16 = u16::MAX;
 /// One resolution of the history: a bucket's length, how many buckets are kept, and how many cells each holds.
 #[derive(Clone, Copy)]
 pub(crate) struct Tier {
-    seconds: i64,
+    pub(super) seconds: i64,
     pub(super) buckets: usize,
     pub(super) cells: usize,
 }
@@ -105,7 +105,7 @@ struct StoredBytes {
 pub(super) struct Bucket(pub(super) Vec<Cell>);
 
 impl Bucket {
-    fn add(&mut self, cell: Cell) {
+    pub(super) fn add(&mut self, cell: Cell) {
         match self.0.binary_search_by_key(&cell.key, |cell| cell.key) {
             Ok(place) => self.0[place].bytes += cell.bytes,
             Err(place) => self.0.insert(place, cell),
@@ -121,7 +121,7 @@ impl Bucket {
         }
     }
 
-    fn fit(&mut self, room: usize) {
+    pub(super) fn fit(&mut self, room: usize) {
         if self.0.len() > room {
             let devices = self.0.chunk_by(|a, b| a.key.0 == b.key.0).count();
             self.blur(room.saturating_sub(devices).max(room / 4), |(device, _)| (device, OTHER));

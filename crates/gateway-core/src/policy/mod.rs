@@ -1,6 +1,7 @@
 //! Joins the built-in catalogue, the config and the household's choices into a policy: which app a flow belongs to,
 //! and what weight and caps each class has.
 
+mod regime;
 mod sources;
 #[cfg(test)]
 mod tests;
@@ -8,31 +9,40 @@ mod tests;
 use std::{
     borrow::Cow,
     collections::{BTreeMap, HashMap},
-    sync::Arc,
+    sync::{Arc, LazyLock},
 };
 
 use anyhow::{Result, ensure};
 use credit_core::utility::{APPS, priorities};
 use gateway_common::{
-    maps::{DeviceKey, Mac},
+    maps::{DeviceKey, Direction, Mac, capacity},
     mark::{AppId, Category, Evidence, Mark},
     parse::fingerprint::Protocol,
 };
 use gateway_inspect::RuleBook;
-pub use sources::Settings;
+pub use regime::{Circumstances, Member, Membership, Regime};
+pub use sources::{Setting, Settings, cap_setting};
 
-use self::sources::{Source, settings};
+use self::{
+    regime::Content,
+    sources::{Source, settings},
+};
 pub use crate::config::UNKNOWN_APP;
 use crate::{
     choices::Choices,
-    config::{App, Config, Device, DeviceId, Priorities, Rate, Share, Weight, catalogue},
+    config::{
+        App, Config, Device, DeviceId, Priorities, Rate, Share, Weight, catalogue,
+        controls::{Controls, cap},
+    },
     scheduler::{CapKey, ClassKey, Terms},
 };
 
 /// The most app names that can be used between two restarts. An id is never given to another name, as marks in the
 /// kernel outlive a reload. This holds the catalogue and several wholly different configs of the largest size;
 /// beyond it, a reload fails and asks for a restart.
-const MAX_APP_IDS: usize = 4_096;
+const MAX_APP_IDS: usize = capacity::APPS as usize;
+/// Each category has one more id from here on, which stands for all its apps that share its weight.
+const FIRST_POOL_ID: u16 = 0xff00;
 
 /// The categories that the paper has a utility for, in its order.
 pub const PAPER_CATEGORIES: [Category; APPS] =
@@ -84,6 +94,10 @@ pub struct Policy {
     devices: Arc<HashMap<Mac, Device>>,
     /// The household's choices from the page, which win over the config and the automatic weights.
     choices: Arc<Choices>,
+    /// The config's controls alone, and with the page's over them.
+    configured: Arc<Controls>,
+    controls: Arc<Controls>,
+    circumstances: Arc<Circumstances>,
 }
 
 impl Policy {
@@ -115,13 +129,17 @@ impl Policy {
             add_rules(&mut rules, app, place >= catalogue().len(), mark);
         }
         let devices = Arc::new(config.devices.iter().map(|device| (device.mac.0, device.clone())).collect());
+        let choices = earlier.map(|earlier| earlier.choices.clone()).unwrap_or_default();
         Ok(Self {
             apps: apps.into(),
             rules: rules.into(),
             optimal: (config.priorities == Priorities::Auto).then(|| optimal_weights(config.download.max)),
             categories: config.categories.clone(),
             devices,
-            choices: earlier.map(|earlier| earlier.choices.clone()).unwrap_or_default(),
+            configured: config.controls.clone().into(),
+            controls: Self::lay_over(&config.controls, &choices),
+            circumstances: earlier.map(|earlier| earlier.circumstances.clone()).unwrap_or_default(),
+            choices,
         })
     }
 
@@ -131,7 +149,26 @@ impl Policy {
     }
 
     pub fn with_choices(&self, choices: Choices) -> Self {
-        Self { choices: choices.into(), ..self.clone() }
+        Self { controls: Self::lay_over(&self.configured, &choices), choices: choices.into(), ..self.clone() }
+    }
+
+    /// A rule for a device goes with it into the one that it was merged into.
+    fn lay_over(configured: &Controls, choices: &Choices) -> Arc<Controls> {
+        let mut controls = configured.under(&choices.controls);
+        controls.rules.iter_mut().for_each(|rule| rule.device = rule.device.map(|id| choices.principal(id)));
+        controls.into()
+    }
+
+    pub fn in_circumstances(&self, circumstances: Circumstances) -> Self {
+        Self { circumstances: circumstances.into(), ..self.clone() }
+    }
+
+    pub fn regime(&self) -> Regime<'_> {
+        Regime { configured: &self.configured, controls: &self.controls, circumstances: &self.circumstances }
+    }
+
+    pub fn member(&self, device: DeviceId) -> Member<'_> {
+        self.regime().member(device, self.choices.principal(device))
     }
 
     pub fn choices(&self) -> &Choices {
@@ -154,7 +191,11 @@ impl Policy {
     }
 
     fn app(&self, id: AppId) -> &AppRule {
-        self.apps.get(usize::from(id.0)).unwrap_or(&self.apps[0])
+        static POOLS: LazyLock<Vec<AppRule>> = LazyLock::new(|| {
+            Category::ALL.iter().map(|&category| AppRule { category, ..AppRule::blank("") }).collect()
+        });
+        let pool = || POOLS.get(usize::from(id.0.checked_sub(FIRST_POOL_ID)?));
+        self.apps.get(usize::from(id.0)).or_else(pool).unwrap_or(&self.apps[0])
     }
 
     fn device(&self, key: DeviceKey) -> Option<&Device> {
@@ -195,9 +236,13 @@ impl Policy {
 
     /// Returns an app's weight and cap. If no weight is set, it is that of the app's category.
     pub fn app_share(&self, id: AppId) -> Share {
+        let share = self.own_share(id);
+        Share { weight: share.weight.or(self.category_share(self.category(id)).weight), ..share }
+    }
+
+    fn own_share(&self, id: AppId) -> Share {
         let app = self.app(id);
-        let share = self.choices.apps.get(&app.name).map_or(app.share, |choice| choice.over(app.share));
-        Share { weight: share.weight.or(self.category_share(app.category).weight), ..share }
+        self.choices.apps.get(&app.name).map_or(app.share, |choice| choice.over(app.share))
     }
 
     /// Returns the device that this one was merged into on the page, or else the device itself.
@@ -215,7 +260,18 @@ impl Policy {
     pub fn named_devices(&self) -> impl Iterator<Item = DeviceId> {
         let chosen = self.choices.devices.iter().flat_map(|(id, choice)| [Some(*id), choice.merged_into]);
         let first = self.choices.first.map(|first| first.device);
-        self.devices.keys().map(|mac| DeviceId::Mac(*mac)).chain(chosen.flatten()).chain(first)
+        let controlled = self
+            .controls
+            .devices
+            .keys()
+            .copied()
+            .chain(self.controls.rules.iter().filter_map(|rule| rule.device));
+        self.devices
+            .keys()
+            .map(|mac| DeviceId::Mac(*mac))
+            .chain(chosen.flatten())
+            .chain(first)
+            .chain(controlled)
     }
 
     /// Returns the id of every app except [`AppId::UNKNOWN`].
@@ -228,11 +284,18 @@ impl Policy {
         self.choices.devices.get(&key.into()).map_or(share, |choice| choice.over(share))
     }
 
-    /// Whether any category, app or device has a cap.
+    /// A device's own cap. That on its downloads holds for its uploads too, unless those have one.
+    pub fn device_cap(&self, principal: DeviceKey, direction: Direction) -> Option<Rate> {
+        let upload = self.controls.devices.get(&principal.into()).and_then(|device| device.upload_limit_bps);
+        directed(self.device_share(principal).limit, upload, direction)
+    }
+
+    /// Whether any cap is set, even one that holds only at some hours or past a quota.
     pub fn has_caps(&self) -> bool {
         let categories = Category::ALL.iter().map(|category| self.set_share(*category));
         let devices = self.named_devices().map(|id| self.device_share(id.into()));
         categories.chain(devices).any(|share| share.limit.is_some())
+            || self.controls.has_caps()
             || self.apps.iter().any(|app| app.share.limit.is_some())
             || self.choices.apps.values().any(|choice| choice.limit_bps.is_some_and(|limit| limit > 0))
     }
@@ -240,7 +303,9 @@ impl Policy {
     fn heaviest_device(&self) -> Weight {
         let weights =
             self.named_devices().filter_map(|id| self.device_share(self.principal(id.into())).weight);
-        weights.fold(Weight::ONE, Weight::max)
+        let groups = self.controls.groups.values().map(|group| group.weight);
+        let rules = self.controls.rules.iter().filter(|rule| rule.is_whole()).map(|rule| rule.weight);
+        weights.chain(groups.chain(rules).flatten().map(Weight::nearest)).fold(Weight::ONE, Weight::max)
     }
 
     /// The category under which a class is counted.
@@ -248,31 +313,68 @@ impl Policy {
         if class.is_demoted() { Category::Download } else { self.category(class.app) }
     }
 
+    /// Returns a class's weight, and the caps on its download.
+    pub fn terms(&self, class: ClassKey) -> Terms {
+        self.terms_for(class, Direction::Down)
+    }
+
     /// Returns a class's weight and caps. The weight is its app's times its device's. A class that was demoted to a
     /// download for its volume never gains weight by that, nor escapes a cap.
-    pub fn terms(&self, class: ClassKey) -> Terms {
-        let mut app = self.app_share(class.app);
+    pub fn terms_for(&self, class: ClassKey, direction: Direction) -> Terms {
+        let (regime, member, app) = (self.regime(), self.member(class.device.into()), self.app(class.app));
+        let content =
+            Content { app: &app.name, category: app.category, counted_as: self.class_category(class) };
+        let (share, principal) = (self.app_share(class.app), self.principal(class.device));
+        let [ruled_device, ruled_app] = regime.weights(member, content);
+        let mut of_app = ruled_app.or(share.weight);
         if class.is_demoted() {
-            app.weight = app.weight.min(self.category_share(Category::Download).weight);
+            of_app = of_app.min(self.category_share(Category::Download).weight);
         }
-        let principal = self.principal(class.device);
         let first = self.choices.first.filter(|first| self.principal(first.device.into()) == principal);
-        let device = self.device_share(principal);
-        let of_category = |category| (CapKey::Category(category), self.category_share(category).limit);
-        let mut caps = vec![
-            (CapKey::App(class.app), app.limit),
-            of_category(self.category(class.app)),
-            of_category(self.class_category(class)),
-            (CapKey::Device(principal), device.limit),
+        let of_device = (first.map(|_| self.heaviest_device().times(FIRST)))
+            .or(ruled_device)
+            .or(self.device_share(principal).weight)
+            .or(regime.group_weight(member));
+
+        let of_category = |category: Category| {
+            let upload = self.controls.categories.get(category.name()).and_then(|own| own.upload_limit_bps);
+            (CapKey::Category(category), directed(self.category_share(category).limit, upload, direction))
+        };
+        let upload = self.controls.apps.get(&app.name).and_then(|own| own.upload_limit_bps);
+        let own = [
+            (CapKey::App(class.app), directed(share.limit, upload, direction)),
+            of_category(content.category),
+            of_category(content.counted_as),
+            (CapKey::Device(principal), self.device_cap(principal, direction)),
         ];
-        caps.dedup();
+        let mut caps: Vec<(CapKey, Rate)> = Vec::new();
+        for (key, rate) in own
+            .into_iter()
+            .filter_map(|(key, rate)| Some((key, rate?)))
+            .chain(regime.caps(member, content, direction))
+        {
+            match caps.iter_mut().find(|(other, _)| *other == key) {
+                Some((_, lowest)) => *lowest = rate.min(*lowest),
+                None => caps.push((key, rate)),
+            }
+        }
         Terms {
-            weight: [app.weight, first.map(|_| self.heaviest_device().times(FIRST)).or(device.weight)]
-                .into_iter()
-                .flatten()
-                .fold(Weight::ONE, Weight::times),
-            is_realtime: self.class_category(class) == Category::Realtime,
-            caps: caps.into_iter().filter_map(|(key, limit)| Some((key, limit?))).collect(),
+            weight: [of_app, of_device].into_iter().flatten().fold(Weight::ONE, Weight::times),
+            is_realtime: content.counted_as == Category::Realtime,
+            caps,
+        }
+    }
+
+    /// Returns the class that this one is scheduled as. A device's apps that have no terms of their own make one
+    /// *pool* for each category, so that more apps win it no more than more connections do.
+    pub fn pool(&self, class: ClassKey, direction: Direction) -> ClassKey {
+        let app = AppId(FIRST_POOL_ID + self.class_category(class) as u16);
+        let pool = ClassKey::new(class.device, Mark { app, ..Mark::default() });
+        let has_own_weight = self.own_share(class.app).weight.is_some() && !class.is_demoted();
+        if !has_own_weight && self.terms_for(pool, direction) == self.terms_for(class, direction) {
+            pool
+        } else {
+            class
         }
     }
 
@@ -293,8 +395,19 @@ impl Policy {
 
     pub fn device_settings(&self, key: DeviceKey) -> Settings {
         let config = self.device(key).map(|device| device.share).unwrap_or_default();
-        settings(config, (Weight::ONE, Source::Default), self.choices.devices.get(&key.into()))
+        let inherited = self.regime().group_weight(self.member(key.into())).unwrap_or(Weight::ONE);
+        settings(config, (inherited, Source::Default), self.choices.devices.get(&key.into()))
     }
+
+    /// Describes the upload cap that `pick` finds in a set of controls.
+    pub fn upload_setting(&self, pick: impl Fn(&Controls) -> Option<u64>) -> Setting<Option<u64>> {
+        cap_setting(pick(&self.configured), pick(&self.choices.controls))
+    }
+}
+
+/// Picks one direction's cap, from that for both and the bits a second of the upload's own.
+fn directed(both: Option<Rate>, upload: Option<u64>, direction: Direction) -> Option<Rate> {
+    if direction == Direction::Up && upload.is_some() { cap(upload) } else { both }
 }
 
 fn add_rules(rules: &mut RuleBook, app: &App, is_from_config: bool, mark: impl Fn(Evidence) -> Mark) {

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::{
     choices::Choice,
-    config::{Rate, Share, Weight},
+    config::{Rate, Share, Weight, controls::cap},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -46,11 +46,16 @@ pub(super) fn settings(config: Share, unset: (Weight, Source), choice: Option<&C
             base: base.as_f64(),
             source,
         },
-        limit_bps: Setting {
-            value: chosen.limit.map(Rate::bits),
-            is_chosen: choice.is_some_and(|choice| choice.limit_bps.is_some()),
-            base: config.limit.map(Rate::bits),
-            source: config.limit.map_or(Source::Default, |_| Source::Config),
-        },
+        limit_bps: cap_setting(config.limit.map(Rate::bits), choice.and_then(|choice| choice.limit_bps)),
+    }
+}
+
+/// Describes a cap from its bits a second in the config and on the page.
+pub fn cap_setting(configured: Option<u64>, chosen: Option<u64>) -> Setting<Option<u64>> {
+    Setting {
+        value: cap(chosen.or(configured)).map(Rate::bits),
+        is_chosen: chosen.is_some(),
+        base: configured,
+        source: configured.map_or(Source::Default, |_| Source::Config),
     }
 }

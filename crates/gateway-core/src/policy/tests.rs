@@ -6,7 +6,7 @@ use gateway_common::{
 };
 
 use super::*;
-use crate::config::{Overrides, Rate};
+use crate::config::{BACKGROUND_APP, Overrides, Rate, URGENT_APP, VIDEO_APP};
 
 fn policy(settings: &str, earlier: Option<&Policy>) -> Policy {
     let text = format!("lan: br-lan\ndownload: 50mbit\n{settings}");
@@ -20,7 +20,12 @@ fn app_of<'a>(policy: &'a Policy, host: &str) -> (&'a str, Category) {
 
 #[test]
 fn the_catalogue_is_complete_and_leaves_map_space_for_a_reload() {
-    assert!(catalogue().iter().all(|app| app.category.is_some() && app.matchers().next().is_some()));
+    let unmatched =
+        catalogue().iter().filter(|app| app.category.is_none() || app.matchers().next().is_none());
+    assert_eq!(
+        unmatched.map(|app| app.name.as_str()).collect::<Vec<_>>(),
+        [VIDEO_APP, URGENT_APP, BACKGROUND_APP]
+    );
     assert!(catalogue().len() >= 150);
     let policy = policy("", None);
     assert!(policy.rules().domains().len() <= capacity::DOMAINS as usize / 4);
@@ -156,4 +161,33 @@ fn the_page_wins_over_the_config_and_a_merged_device_has_its_principals_terms() 
             "limit_bps": {"value": null, "is_chosen": true, "base": 5_000_000, "source": "config"},
         })
     );
+}
+
+#[test]
+fn a_devices_apps_share_their_categorys_weight_unless_they_have_terms_of_their_own() {
+    let policy = policy(
+        "apps: {dropbox: {weight: 1}, icloud: {upload_limit: 1mbit}}\nrules: [{apps: mega, limit: 1mbit}]",
+        None,
+    );
+    let pool = |mac: u8, app: &str, evidence, direction| {
+        let device = DeviceKey::new([2, 0, 0, 0, 0, mac], Address::default());
+        policy.pool(
+            ClassKey::new(device, Mark::new(policy.app_id(app), Category::Download, evidence)),
+            direction,
+        )
+    };
+    let is_pooled =
+        |mac, app, evidence, way| pool(mac, app, evidence, way) == pool(1, "onedrive", Evidence::Name, way);
+    for (mac, app, evidence, expected) in [
+        (1, "steam-downloads", Evidence::Name, [true; 2]),
+        (1, UNKNOWN_APP, Evidence::Volume, [true; 2]),
+        (1, "xbox", Evidence::Volume, [true; 2]),
+        (1, "icloud", Evidence::Name, [false, true]),
+        (1, "dropbox", Evidence::Name, [false; 2]),
+        (1, "mega", Evidence::Name, [false; 2]),
+        (1, "netflix", Evidence::Name, [false; 2]),
+        (2, "onedrive", Evidence::Name, [false; 2]),
+    ] {
+        assert_eq!(Direction::BOTH.map(|way| is_pooled(mac, app, evidence, way)), expected, "{app}");
+    }
 }

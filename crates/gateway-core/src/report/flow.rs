@@ -11,7 +11,11 @@ use gateway_inspect::{Facts, names::Source};
 use serde::{Deserialize, Serialize};
 
 use super::subject::{Identity, Subject};
-use crate::{policy::Policy, scheduler::ClassKey};
+use crate::{
+    config::{BACKGROUND_APP, URGENT_APP, VIDEO_APP},
+    policy::Policy,
+    scheduler::ClassKey,
+};
 
 /// A flow as both `ownband flows` and `ownband classify` show it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,6 +58,11 @@ impl Classified {
         let class = ClassKey::new(DeviceKey::new(flow.mac, key.client), flow.class());
         let (host, source) = facts.and_then(|facts| facts.host.clone()).unzip();
         let PerDirection { down: bytes_down, up: bytes_up } = flow.traffic();
+        let (evidence, why) = match (flow.class().evidence(), policy.app_name(flow.mark.app)) {
+            (Evidence::Port, VIDEO_APP) => ("rhythm", "bursts and pauses, as of a video".to_owned()),
+            (Evidence::Port, URGENT_APP | BACKGROUND_APP) => ("dscp", "the device's own DSCP".to_owned()),
+            (evidence, _) => (evidence.name(), why(flow, source)),
+        };
         Self {
             proto: if key.protocol == FlowKey::TCP { "tcp" } else { "udp" }.to_owned(),
             subject: Subject::new(policy, class, identity, key.client.into()),
@@ -63,8 +72,8 @@ impl Classified {
             host,
             host_source: source.map(|source| source.name().to_owned()),
             dns_name: facts.and_then(|facts| Some(facts.lookup.as_ref()?.question().to_owned())),
-            evidence: flow.class().evidence().name().to_owned(),
-            why: why(flow, source),
+            evidence: evidence.to_owned(),
+            why,
             bytes_down,
             bytes_up,
         }

@@ -13,6 +13,7 @@ use gateway_common::{
 use gateway_inspect::Inspector;
 
 use super::{
+    controls::ControlsView,
     flow::{Classified, FlowReport},
     page::{Activity, Device, Priorities, Priority},
     status::{ClassReport, DeviceReport},
@@ -20,7 +21,7 @@ use super::{
 };
 use crate::{
     config::DeviceId,
-    controller::Controller,
+    controller::{Controller, Time},
     policy::Policy,
     usage::{LiveTraffic, ProxiedFlow},
 };
@@ -35,7 +36,7 @@ const LISTED_ENDED: Duration = Duration::from_secs(2);
 pub struct Household<'a> {
     pub controller: &'a Controller,
     pub inspector: &'a Inspector,
-    pub now: Duration,
+    pub now: Time,
 }
 
 impl Household<'_> {
@@ -73,15 +74,17 @@ impl Household<'_> {
                 .controller
                 .next_timer()
                 .filter(|_| is_first)
-                .map(|until| until.saturating_sub(self.now).as_secs()),
+                .map(|until| until.saturating_sub(self.now.since_boot).as_secs()),
             settings: policy.device_settings(key),
+            upload_limit_bps: policy.upload_setting(|controls| controls.devices.get(&id)?.upload_limit_bps),
+            standing: ControlsView { controller: self.controller, now: self.now }.standing(id),
             apps: Vec::new(),
         }
     }
 
     /// Lists the devices for the page: the busiest first, and then the most recently seen.
     pub fn device_list(&self, traffic: &LiveTraffic) -> Vec<Device> {
-        let (policy, now, mut devices) = (self.policy(), self.now, BTreeMap::new());
+        let (policy, now, mut devices) = (self.policy(), self.now.since_boot, BTreeMap::new());
         let seen = self
             .inspector
             .devices
@@ -154,11 +157,15 @@ impl Household<'_> {
             name: category.name().to_owned(),
             category: category.name(),
             settings: policy.category_settings(*category),
+            upload_limit_bps: policy
+                .upload_setting(|controls| controls.categories.get(category.name())?.upload_limit_bps),
         };
         let app = |id: AppId| Priority {
             name: policy.app_name(id).to_owned(),
             category: policy.category(id).name(),
             settings: policy.app_settings(id),
+            upload_limit_bps: policy
+                .upload_setting(|controls| controls.apps.get(policy.app_name(id))?.upload_limit_bps),
         };
         Priorities {
             categories: Category::ALL.iter().map(category).collect(),
@@ -196,7 +203,7 @@ impl Household<'_> {
         records: &HashMap<FlowKey, Flow>,
         device: Option<DeviceKey>,
     ) -> Vec<FlowReport> {
-        let (policy, now) = (self.policy(), self.now);
+        let (policy, now) = (self.policy(), self.now.since_boot);
         let report = |key: &FlowKey, flow: &Flow, path: Path, rate_bps: Option<u64>| {
             let owner = DeviceKey::new(flow.mac, key.client);
             if device.is_some_and(|device| policy.principal(device) != policy.principal(owner)) {
@@ -234,7 +241,7 @@ impl Household<'_> {
 
     /// The devices that have sent a packet, the most recently seen first.
     pub fn seen_devices(&self) -> Vec<DeviceReport> {
-        let now = self.now;
+        let now = self.now.since_boot;
         let reports = self.inspector.devices.iter().map(|(key, device)| DeviceReport {
             identity: self.identity(*key, Os::Unknown),
             os_evidence: device.clue.map(|clue| clue.origin.name().to_owned()),

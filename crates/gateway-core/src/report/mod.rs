@@ -1,5 +1,6 @@
 //! What the commands, the API and the metrics show, as plain data.
 
+mod controls;
 mod flow;
 pub mod history;
 mod household;
@@ -8,6 +9,7 @@ pub mod page;
 mod status;
 mod subject;
 
+pub use controls::{ControlsView, QuotaReport, Standing};
 pub use flow::{Classified, FlowReport};
 pub use household::Household;
 pub use line::{BothWays, LineReport, LineState, SettingsReport, conditions};

@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use serde::Serialize;
 
 use super::{
+    controls::{QuotaReport, Standing},
     flow::FlowReport,
     line::{BothWays, LineState},
     subject::Identity,
@@ -13,7 +14,7 @@ use crate::{
     config::{DeviceId, Hours, Mode},
     credits::CreditReport,
     line::Finding,
-    policy::Settings,
+    policy::{Setting, Settings},
     usage::Sample,
 };
 
@@ -35,6 +36,8 @@ pub struct Now {
     pub upload_rate_bps: u64,
     pub upload_limit_bps: Option<u64>,
     pub has_ledger: bool,
+    /// The home's quota, and any other that is low or spent.
+    pub quotas: Vec<QuotaReport>,
     /// The points of the page's chart, the oldest first.
     pub samples: Vec<Sample>,
 }
@@ -66,6 +69,8 @@ pub struct Device {
     /// For how many more seconds the device comes first, if it was put first.
     pub first_seconds: Option<u64>,
     pub settings: Settings,
+    pub upload_limit_bps: Setting<Option<u64>>,
+    pub standing: Standing,
     /// The device's active apps, the busiest first.
     pub apps: Vec<Activity>,
 }
@@ -83,6 +88,16 @@ pub struct Priority {
     pub name: String,
     pub category: &'static str,
     pub settings: Settings,
+    pub upload_limit_bps: Setting<Option<u64>>,
+}
+
+/// What a device may see of itself without a login.
+#[derive(Debug, Serialize)]
+pub struct Visitor {
+    pub id: DeviceId,
+    pub standing: Standing,
+    pub time: i64,
+    pub utc_offset_seconds: i64,
 }
 
 #[derive(Debug, Serialize)]

@@ -5,6 +5,7 @@ use std::{collections::BTreeMap, net::IpAddr};
 use serde::{Deserialize, Serialize};
 
 use super::{
+    controls::QuotaReport,
     line::{BothWays, LineState, SettingsReport},
     subject::{Identity, Subject},
 };
@@ -69,6 +70,11 @@ pub struct Status {
     pub incidents: BTreeMap<String, u64>,
     /// How many settings were made on the page, and so win over the config.
     pub page_settings: usize,
+    #[serde(default)]
+    pub quotas: Vec<QuotaReport>,
+    /// The packets that were dropped for a pause.
+    #[serde(default)]
+    pub paused_packets: u64,
     pub reloads: u64,
     pub failed_reloads: u64,
     pub categories: Vec<Traffic>,

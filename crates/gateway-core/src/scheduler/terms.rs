@@ -1,7 +1,7 @@
 //! What a class is entitled to: its weight, its caps, and whether it has realtime priority.
 
 use gateway_common::{
-    maps::DeviceKey,
+    maps::{Address, DeviceKey},
     mark::{AppId, Category},
 };
 
@@ -13,6 +13,26 @@ pub enum CapKey {
     App(AppId),
     Category(Category),
     Device(DeviceKey),
+}
+
+impl CapKey {
+    /// The cap on the whole home past its quota.
+    pub const HOME: Self = Self::shared(0, 0);
+
+    /// This enum is released and can take no new variant. So a cap on several devices is named as the device of a
+    /// multicast address, which no real one has.
+    const fn shared(kind: u32, number: usize) -> Self {
+        Self::Device(DeviceKey::of_address(Address([u32::MAX, 0, kind, number as u32])))
+    }
+
+    /// The cap of the group, or of the rule, that has this place among all.
+    pub fn group(place: usize) -> Self {
+        Self::shared(1, place)
+    }
+
+    pub fn rule(place: usize) -> Self {
+        Self::shared(2, place)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

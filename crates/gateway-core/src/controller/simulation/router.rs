@@ -111,10 +111,7 @@ impl Router {
             Controller::start(setup, world.saved_in(&folder), world.offloading.clone(), world.time).unwrap();
         let (shares, traffic_time) = (controller.plan().shares, Duration::from_secs(1));
         let mut router = Self {
-            parts: Parts {
-                state: Some(StateSettings { folder, hostnames: Vec::new(), https: Default::default() }),
-                ..Parts::default()
-            },
+            parts: Parts { state: Some(StateSettings { folder }), ..Parts::default() },
             rules: shares.policy.clone(),
             proxy: Proxy::new(&shares, traffic_time),
             kernel_path: KernelPath::new(&shares, traffic_time),
@@ -196,6 +193,7 @@ impl Router {
             Action::SaveChoices(choices) => {
                 self.world.files.insert(self.parts.state.clone()?.folder, choices.encode().unwrap());
             }
+            Action::SaveQuotas(_) | Action::QuotaReached(..) => {}
             Action::GapOpened(gap) => {
                 self.parts.gaps.push(gap.message);
                 self.parts.gaps.sort();

@@ -63,12 +63,14 @@ pub struct Setting {
 struct Slot {
     /// The class that owns the leaf, or `None` for the two shared leaves.
     class: Option<ClassKey>,
+    /// The class that it is scheduled as, together with the other leaves that have the same.
+    pool: Option<ClassKey>,
     reading: Reading,
     /// What the leaf sent between the last two readings. Like `demand` and `offer`, it is bytes a second on the
     /// wire.
     sent: u64,
     demand: u64,
-    /// The rate that the allocator offered the leaf's class on both paths together.
+    /// The rate that the allocator offered the leaf's pool on both paths together.
     offer: f64,
     setting: Option<Setting>,
     meter: Meter,
@@ -77,6 +79,22 @@ struct Slot {
     /// Whether its class may still have packets in the common leaf.
     is_moving_in: bool,
     watch: Watch,
+}
+
+impl Slot {
+    /// Gives the leaf this rate. Returns its setting if that is new, or has changed enough to matter.
+    fn set(&mut self, rate: Rate, terms: &Terms) -> Option<Setting> {
+        // A realtime leaf gets priority only once its class's earlier packets have left the common leaf, or it would
+        // reorder them.
+        let goes_first = terms.is_realtime && !self.is_moving_in;
+        let rank = if goes_first { 0 } else { 1 + u32::from(self.class.is_some()) };
+        let setting = Setting { rate, weight: terms.weight, rank };
+        let tolerance = rate.bytes() / if 2 * self.demand > rate.bytes() { 128 } else { 8 };
+        let is_close = |old: Setting| {
+            Setting { rate, ..old } == setting && old.rate.bytes().abs_diff(rate.bytes()) <= tolerance
+        };
+        (!self.setting.is_some_and(is_close)).then(|| *self.setting.insert(setting))
+    }
 }
 
 #[derive(Debug)]
@@ -113,9 +131,33 @@ impl Leaves {
             .find(|leaf| !self.slots.contains_key(leaf))?;
         self.slots.insert(
             leaf,
-            Slot { class: Some(class), review: (now + IDLE_LIFE, 0), is_moving_in: true, ..Slot::default() },
+            Slot {
+                class: Some(class),
+                pool: Some(class),
+                review: (now + IDLE_LIFE, 0),
+                is_moving_in: true,
+                ..Slot::default()
+            },
         );
         Some(leaf)
+    }
+
+    /// Says which class each leaf's class is scheduled as. Until then, that is itself.
+    pub fn set_pools(&mut self, pool: impl Fn(ClassKey) -> ClassKey) {
+        self.slots.values_mut().for_each(|slot| slot.pool = slot.class.map(&pool));
+    }
+
+    /// The leaves of each pool. Each of the shared leaves is one of its own.
+    fn pools(&self) -> Vec<Vec<Leaf>> {
+        let (mut pools, mut places) = (Vec::<Vec<Leaf>>::new(), HashMap::new());
+        for (leaf, slot) in &self.slots {
+            let place = slot.pool.map_or(pools.len(), |pool| *places.entry(pool).or_insert(pools.len()));
+            match pools.get_mut(place) {
+                Some(leaves) => leaves.push(*leaf),
+                None => pools.push(vec![*leaf]),
+            }
+        }
+        pools
     }
 
     pub fn is_open(&self, leaf: Leaf) -> bool {
@@ -200,15 +242,16 @@ impl Leaves {
     /// Returns what these queues use of the limit and the caps, which the proxy must leave to them.
     pub fn usage(&self, terms: impl Fn(ClassKey) -> Terms) -> KernelLoad {
         let mut usage = KernelLoad { total: self.sent(), ..KernelLoad::default() };
-        for (leaf, slot) in &self.slots {
-            let terms = terms_of(*leaf, slot, &terms);
-            usage.realtime += if terms.is_realtime { slot.sent } else { 0 };
-            let is_busy = slot.setting.is_some_and(|setting| 2 * slot.demand > setting.rate.bytes());
+        for leaves in self.pools() {
+            let (first, slots) = (&self.slots[&leaves[0]], || leaves.iter().map(|leaf| &self.slots[leaf]));
+            let (terms, sent) =
+                (terms_of(leaves[0], first, &terms), slots().map(|slot| slot.sent).sum::<u64>());
+            usage.realtime += if terms.is_realtime { sent } else { 0 };
+            let is_busy = slots()
+                .any(|slot| slot.setting.is_some_and(|setting| 2 * slot.demand > setting.rate.bytes()));
             usage.weight += if is_busy { terms.weight.thousandths().into() } else { 0 };
-            terms.caps.iter().for_each(|(cap, _)| *usage.caps.entry(*cap).or_default() += slot.sent);
-            usage
-                .parts
-                .extend(slot.class.map(|class| (class, (1.0 - slot.sent as f64 / slot.offer).max(0.5))));
+            terms.caps.iter().for_each(|(cap, _)| *usage.caps.entry(*cap).or_default() += sent);
+            usage.parts.extend(first.pool.map(|pool| (pool, (1.0 - sent as f64 / first.offer).max(0.5))));
         }
         usage
     }
@@ -223,39 +266,41 @@ impl Leaves {
     ) -> Vec<(Leaf, Setting)> {
         let mut proxied: HashMap<ClassKey, f64> =
             proxied.iter().map(|demand| (demand.class, demand.bytes_per_second as f64)).collect();
-        let twins: Vec<f64> = self
-            .slots
-            .values()
-            .map(|slot| slot.class.and_then(|class| proxied.remove(&class)).unwrap_or(0.0))
+        let pools = self.pools();
+        let twins: Vec<f64> = pools
+            .iter()
+            .map(|leaves| self.slots[&leaves[0]].pool.and_then(|pool| proxied.remove(&pool)).unwrap_or(0.0))
             .collect();
-        let here = self.slots.iter().zip(&twins).map(|((leaf, slot), twin)| Claim {
-            terms: terms_of(*leaf, slot, &terms),
-            demand: slot.demand as f64 + twin,
+        let here = pools.iter().zip(&twins).map(|(leaves, twin)| Claim {
+            terms: terms_of(leaves[0], &self.slots[&leaves[0]], &terms),
+            demand: leaves.iter().map(|leaf| self.slots[leaf].demand as f64).sum::<f64>() + twin,
         });
         let there = proxied.iter().map(|(class, demand)| Claim { terms: terms(*class), demand: *demand });
         let claims: Vec<Claim> = here.chain(there).collect();
 
         let (portions, mut changes) = (divide(limit, &claims), Vec::new());
-        for (place, (leaf, slot)) in self.slots.iter_mut().enumerate() {
+        for (place, leaves) in pools.iter().enumerate() {
             let (terms, offer) = (&claims[place].terms, portions[place].offer);
-            // A class on both paths has one share, and each path a right to half.
+            // A pool on both paths has one share, and each path a right to half.
             let rate = Rate::from_bytes((offer - twins[place]).max(offer / 2.0) as u64);
-            // A realtime leaf gets priority only once its class's earlier packets have left the common leaf, or it
-            // would reorder them.
-            let goes_first = terms.is_realtime && !slot.is_moving_in;
-            let rank = if goes_first { 0 } else { 1 + u32::from(slot.class.is_some()) };
-            let setting = Setting { rate, weight: terms.weight, rank };
-            let tolerance = rate.bytes() / if 2 * slot.demand > rate.bytes() { 128 } else { 8 };
-            let is_close = |old: Setting| {
-                Setting { rate, ..old } == setting && old.rate.bytes().abs_diff(rate.bytes()) <= tolerance
-            };
-            slot.offer = offer;
-            if !slot.setting.is_some_and(is_close) {
-                slot.setting = Some(setting);
-                changes.push((*leaf, setting));
+            for (leaf, rate) in leaves.iter().zip(self.split(rate, leaves)) {
+                let Some(slot) = self.slots.get_mut(leaf) else { continue };
+                slot.offer = offer;
+                changes.extend(slot.set(rate, terms).map(|setting| (*leaf, setting)));
             }
         }
         changes
+    }
+
+    /// Divides a pool's rate evenly among its leaves, as far as they want it.
+    fn split(&self, rate: Rate, leaves: &[Leaf]) -> Vec<Rate> {
+        if leaves.len() == 1 {
+            return vec![rate];
+        }
+        let terms = Terms { weight: Weight::ONE, is_realtime: false, caps: Vec::new() };
+        let claim = |leaf| Claim { terms: terms.clone(), demand: self.slots[leaf].demand as f64 };
+        let claims: Vec<Claim> = leaves.iter().map(claim).collect();
+        divide(rate, &claims).iter().map(|portion| Rate::from_bytes(portion.offer as u64)).collect()
     }
 
     /// Returns the disciplines that are new. `unpaced` gives a class's [`Lane::unpaced`]. Call it after

@@ -1,0 +1,58 @@
+//! The daemon's part in the household's controls: it renews the pauses, tells the controller the time and where the
+//! devices are, and counts for the quotas.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use gateway_common::maps::{ClassKey, Counter, PerDirection};
+use gateway_core::controller::Event;
+
+use super::shell::{self, Daemon};
+use crate::{clock, date, kernel::gates::LEASE};
+
+/// The time between counts while a quota may run out at any moment. It is overrun by this much traffic at most.
+const NEAR_COUNT: Duration = Duration::from_millis(500);
+/// The seconds between readings of the time zone.
+const ZONE_POLL: u64 = 60;
+
+/// Does what is due. Call it each second, with the seconds since the start.
+pub async fn tend(daemon: &mut Daemon, seconds: u64) -> Result<()> {
+    daemon.kernel.renew_gates(clock::now() + LEASE)?;
+    if daemon.kernel.gates.is_locating() {
+        let moves = daemon.classifier.flows.counter(Counter::MOVES);
+        if std::mem::replace(&mut daemon.monitor.moves, moves) != moves {
+            daemon.handle(Event::Whereabouts(daemon.kernel.whereabouts())).await?;
+        }
+    }
+    if seconds.is_multiple_of(ZONE_POLL) {
+        daemon.handle(Event::Zone(date::local_zone())).await?;
+    }
+    if daemon.controller.wants_timer(shell::now()) {
+        daemon.handle(Event::Timer).await?;
+    }
+    Ok(())
+}
+
+/// When [`count`] is due, besides the usual counts.
+pub fn next_count(daemon: &Daemon) -> Option<Duration> {
+    daemon.monitor.is_a_quota_near.then(|| daemon.monitor.counted_at + NEAR_COUNT)
+}
+
+/// Takes the bytes of both paths, and charges them to the quotas. They are kept for [`take_counted`].
+pub async fn count(daemon: &mut Daemon) -> Result<()> {
+    let usage = daemon.shapers.take_bytes().await?;
+    daemon.monitor.counted_at = clock::now();
+    if !usage.is_empty() && daemon.controller.has_quotas() {
+        let used = usage.iter().map(|(class, bytes)| (class.device.into(), bytes.total()));
+        daemon.handle(Event::Used(used.collect())).await?;
+    }
+    daemon.monitor.counted.extend(usage);
+    daemon.monitor.is_a_quota_near = daemon.controller.is_a_quota_near();
+    Ok(())
+}
+
+/// What each class has carried since the last call. A class may come several times.
+pub async fn take_counted(daemon: &mut Daemon) -> Result<Vec<(ClassKey, PerDirection<u64>)>> {
+    count(daemon).await?;
+    Ok(std::mem::take(&mut daemon.monitor.counted))
+}
