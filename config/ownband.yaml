@@ -27,6 +27,10 @@ devices:
   - {mac: "02:00:00:00:00:01", name: Living room TV, weight: 2}
   - {mac: "02:00:00:00:00:02", name: Console, limit: 20mbit}
 
+# Pauses, schedules, quotas and guests; see docs/controls.md.
+# groups:
+#   children: {pause: ["sun-thu 21:30-07:00"]}
+
 # Only if your ISP runs a ledger; see docs/buying.md.
 # ledger:
 #   url: https://ledger.example.net

@@ -59,7 +59,14 @@ fn receive(flow: &mut Flow, packet: &Packet, steps: u32, now: u64) {
     }
     let key = ends(packet);
     match entry(RHYTHMS.get_ptr_mut(&key)) {
-        Some(rhythm) => flow.mark = if rhythm.receive(steps, now) { gate.video } else { Mark::default() },
+        // An unknown flow's mark is not written in vain, since the daemon may be naming it just now.
+        Some(rhythm) => match rhythm.receive(steps, now) {
+            true => flow.mark = gate.video,
+            false if flow.mark.app != AppId::UNKNOWN && flow.mark.app == gate.video.app => {
+                flow.mark = Mark::default()
+            }
+            false => {}
+        },
         None => {
             let mut rhythm = Rhythm::zeroed();
             rhythm.receive(steps, now);

@@ -201,10 +201,13 @@ fn an_upload_cap_and_a_rules_cap_hold_with_no_upload_limit() {
             "/rules",
             json!({"device": TV_MAC, "hours": ["00:00-24:00"], "limit_bps": 6_000_000}),
         );
+        watch(&lab.server, "input", &[("up", "tcp dport 5001")]);
         let loads = [(Family::V6, Way::Up, 5_001), (Family::V4, Way::Down, 5_002)]
             .map(|(family, way, port)| Load::tcp(&lab, &lab.tv, family, port, way, 2).unwrap());
         thread::sleep(2 * SECOND);
-        let [up, down] = mbit_over(3 * SECOND, || loads.each_ref().map(Load::received));
+        // The upload is counted on the wire: what passed before its queue was ready reaches the reader in bursts.
+        let [up, down] =
+            mbit_over(3 * SECOND, || [counted(&lab.server, "watch", "up", "bytes"), loads[1].received()]);
         assert!(
             (1.4..2.1).contains(&up) && (4.5..6.2).contains(&down),
             "proxy {proxy}: {up} up, {down} down"

@@ -29,8 +29,6 @@ pub struct Link {
     /// The lowest that each limit can become while this holds.
     pub least_download: Rate,
     pub least_upload: Option<Rate>,
-    /// Whether the upload limit is `auto`'s, and so need not be kept to exactly.
-    pub is_upload_auto: bool,
     pub overhead: Framing,
     /// Whether all traffic passes as it comes. The limits are then out of reach, and no cap holds.
     pub is_watching: bool,

@@ -12,6 +12,8 @@ use crate::{clock, date, kernel::gates::LEASE};
 
 /// The time between counts while a quota may run out at any moment. It is overrun by this much traffic at most.
 const NEAR_COUNT: Duration = Duration::from_millis(500);
+/// Fewer bytes than this, which is 2% of the smallest quota, can wait for the usual count.
+const WORTH_COUNTING: u64 = 20_000;
 /// The seconds between readings of the time zone.
 const ZONE_POLL: u64 = 60;
 
@@ -33,13 +35,24 @@ pub async fn tend(daemon: &mut Daemon, seconds: u64) -> Result<()> {
     Ok(())
 }
 
-/// When [`count`] is due, besides the usual counts.
+/// When [`count_if_busy`] is due, besides the usual counts.
 pub fn next_count(daemon: &Daemon) -> Option<Duration> {
     daemon.monitor.is_a_quota_near.then(|| daemon.monitor.counted_at + NEAR_COUNT)
 }
 
+/// Counts, unless next to nothing has passed since the last such count.
+pub async fn count_if_busy(daemon: &mut Daemon) -> Result<()> {
+    let hooked = daemon.classifier.flows.hooked_bytes().total();
+    if hooked.saturating_sub(daemon.monitor.hooked_at_count) < WORTH_COUNTING {
+        daemon.monitor.counted_at = clock::now();
+        return Ok(());
+    }
+    daemon.monitor.hooked_at_count = hooked;
+    count(daemon).await
+}
+
 /// Takes the bytes of both paths, and charges them to the quotas. They are kept for [`take_counted`].
-pub async fn count(daemon: &mut Daemon) -> Result<()> {
+async fn count(daemon: &mut Daemon) -> Result<()> {
     let usage = daemon.shapers.take_bytes().await?;
     daemon.monitor.counted_at = clock::now();
     if !usage.is_empty() && daemon.controller.has_quotas() {

@@ -28,6 +28,7 @@ pub struct Monitor {
     /// The bytes that the quotas have been charged, and that the live chart and the history have yet to get.
     pub counted: Vec<(ClassKey, PerDirection<u64>)>,
     pub counted_at: Duration,
+    pub hooked_at_count: u64,
     pub is_a_quota_near: bool,
     /// The kernel's count of devices that have moved to another LAN, as it was last read.
     pub moves: u64,
@@ -58,6 +59,7 @@ impl Monitor {
             hooked_at_reading: 0,
             counted: Vec::new(),
             counted_at: Duration::ZERO,
+            hooked_at_count: 0,
             is_a_quota_near: false,
             moves: 0,
             stalled: 0,

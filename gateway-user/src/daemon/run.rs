@@ -227,7 +227,7 @@ async fn fire(timer: Timer, daemon: &mut Daemon) -> Result<()> {
         Timer::Allocator => return daemon.shapers.allocate().await.map(drop),
         Timer::InterfacesSettled => Event::InterfacesChanged,
         Timer::Line => return daemon.read_line().await,
-        Timer::Quota => return controls::count(daemon).await,
+        Timer::Quota => return controls::count_if_busy(daemon).await,
         Timer::Controller => Event::Timer,
     };
     daemon.handle(event).await.map(drop)

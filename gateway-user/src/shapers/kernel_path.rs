@@ -43,9 +43,6 @@ const SHORTEST_READING: Duration = Duration::from_millis(25);
 /// other work, and fewer would need more rounds for a burst of new classes.
 const REQUEST_BATCH: usize = 64;
 
-/// Under this rate, a full packet takes over a millisecond.
-const SLOW_UPLOAD: Rate = Rate::from_bits(12_000_000);
-
 /// One direction's qdiscs, and what is in them.
 struct Queues {
     tree: Tree,
@@ -143,20 +140,11 @@ impl KernelPath {
         self.slide(Direction::Up, upload).await;
     }
 
-    /// Returns the rate of the token bucket above the leaves. While that binds, a call's packet waits for the bulk
-    /// packet that the bucket has picked, and then behind it in the modem. So where it may, a slow upload is held by
-    /// its leaves alone.
-    fn total(&self, direction: Direction, limit: Rate) -> Rate {
-        let is_loose = direction == Direction::Up && self.shares.link.is_upload_auto && limit < SLOW_UPLOAD;
-        if is_loose { Rate::from_bits(limit.bits() / 4 * 5) } else { limit }
-    }
-
     async fn slide(&mut self, direction: Direction, limit: Rate) {
-        let total = self.total(direction, limit);
         if let Some(queues) = &mut self.queues[direction] {
             queues.limit = Some(limit);
             // A rebuild tries again, and raises or clears the warning that traffic passes unshaped.
-            if queues.tree.slide(total).await.is_err() || self.faults[direction].get().is_some() {
+            if queues.tree.slide(limit).await.is_err() || self.faults[direction].get().is_some() {
                 self.rebuild().await;
             }
         }
@@ -210,12 +198,7 @@ impl KernelPath {
 
     async fn build(&mut self, direction: Direction, limit: Rate, least: Rate) -> Result<()> {
         let device = self.device.as_ref().map_err(|why| anyhow!("{why}"))?;
-        let shape = Shape {
-            limit: self.total(direction, limit),
-            least,
-            mtu: device.mtu,
-            framing: self.shares.link.overhead,
-        };
+        let shape = Shape { limit, least, mtu: device.mtu, framing: self.shares.link.overhead };
         if let Some(queues) = &mut self.queues[direction]
             && queues.tree.can_become(shape)
             && queues.tree.drops().await?.is_some()

@@ -61,9 +61,14 @@ impl Router {
         Ok(output)
     }
 
-    /// Writes a file on the router. The console is slow, so this suits only a short text.
+    /// Writes a file on the router. The console is slow, and takes no command of over 4 kB.
     pub fn write(&self, path: &str, text: &str) -> Result<()> {
-        self.sh(&format!("printf %s '{}' > {path}", text.replace('\'', r"'\''"))).map(drop)
+        let (lines, mut redirect) = (text.split_inclusive('\n').collect::<Vec<_>>(), ">");
+        for part in lines.chunks(25).map(<[_]>::concat).chain(text.is_empty().then(String::new)) {
+            self.sh(&format!("printf %s '{}' {redirect} {path}", part.replace('\'', r"'\''")))?;
+            redirect = ">>";
+        }
+        Ok(())
     }
 
     /// A figure of `/proc/meminfo`, such as `MemFree`, in bytes.

@@ -54,8 +54,8 @@ fn syntax_error(text: &str, error: &serde_yaml::Error) -> Error {
     let indent = &source[..source.len() - source.trim_start().len()];
     let fix = if indent.chars().any(|c| c != ' ') {
         "indent with plain spaces, not tabs"
-    } else if source.contains('\u{a0}') {
-        "this line has a no-break space, as text from a web page may; type its spaces anew"
+    } else if text.contains('\u{a0}') {
+        "the file has a no-break space, as text from a web page may; type the spaces near this line anew"
     } else if source.contains('*') {
         "put a value that starts with `*` in quotes"
     } else {

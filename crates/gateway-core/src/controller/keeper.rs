@@ -104,7 +104,6 @@ impl Keeper {
         let regime = policy.regime();
         let (controls, old) = (regime.controls, regime.circumstances);
         self.minute = now.unix.div_euclid(60);
-        self.quotas.follow(controls, now.unix, zone, now.since_boot);
         let spent = controls
             .quotas()
             .filter(|(holder, quota)| self.quotas.count(holder).level(*quota) == Level::Spent);

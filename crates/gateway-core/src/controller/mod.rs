@@ -150,8 +150,10 @@ impl Controller {
     /// Takes one event. Carry the actions out in their order.
     pub fn handle(&mut self, event: Event, now: Time) -> Result<Vec<Action>, Rejection> {
         let mut new_choices = None;
-        // Readings of the line come ten times a second, and change nothing that the controls depend on.
-        let concerns_controls = !matches!(event, Event::Line(_) | Event::Counters(_));
+        // These come all the time, and change nothing that the controls depend on.
+        let concerns_controls = !matches!(event, Event::Line(_) | Event::Counters(_) | Event::Offloading(_))
+            || self.applied.shares.is_none();
+        let is_only_usage = matches!(event, Event::Used(_)) && !self.wants_timer(now);
         match event {
             Event::Reload(setup) => self.begin_reload(*setup)?,
             Event::ReloadEnded(outcome) => self.end_reload(outcome),
@@ -205,7 +207,8 @@ impl Controller {
             self.current.set_choices(choices.clone(), now);
             self.follow_settings();
         }
-        let of_controls = if concerns_controls { self.follow_controls(now) } else { Vec::new() };
+        let of_controls =
+            if concerns_controls { self.follow_controls(is_only_usage, now) } else { Vec::new() };
         let mut actions = self.applied.advance_to(self.plan());
         actions.extend(new_choices.map(Action::SaveChoices).into_iter().chain(of_controls));
         Ok(actions)
@@ -213,8 +216,11 @@ impl Controller {
 
     /// Brings the policy in line with the time, the quotas and the devices' whereabouts. Returns what must be stored
     /// and logged of the quotas.
-    fn follow_controls(&mut self, now: Time) -> Vec<Action> {
+    fn follow_controls(&mut self, is_only_usage: bool, now: Time) -> Vec<Action> {
         let Self { current, keeper, .. } = self;
+        if !is_only_usage {
+            keeper.quotas.follow(current.policy.regime().controls, now.unix, &current.zone, now.since_boot);
+        }
         if let Some(circumstances) = keeper.follow(&current.policy, &current.zone, now) {
             current.policy = current.policy.in_circumstances(circumstances).into();
         }
@@ -290,13 +296,7 @@ impl Controller {
             upload.or((*has_caps && !is_watching).then_some((CEILING, CEILING))).unzip();
         let least_download =
             if config.ledger.is_some() && !is_watching { config.least_download() } else { least };
-        let link = Link {
-            least_download,
-            least_upload,
-            is_upload_auto: self.settings().upload == Some(Range::AUTO),
-            overhead: config.overhead,
-            is_watching,
-        };
+        let link = Link { least_download, least_upload, overhead: config.overhead, is_watching };
         Shares { policy: policy.clone(), download, upload, link }
     }
 

@@ -5,6 +5,8 @@ use std::fmt;
 use anyhow::Result;
 use lab::router::{Daemon, Router, WAN_DEVICE};
 
+use super::household;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Contender {
     Forwarding,
@@ -12,6 +14,10 @@ pub enum Contender {
     Htb,
     KernelPath,
     Proxy,
+    /// Ownband in a large household, with the proxy or without.
+    Crowded {
+        proxy: bool,
+    },
 }
 
 impl fmt::Display for Contender {
@@ -22,12 +28,22 @@ impl fmt::Display for Contender {
             Self::Htb => "HTB with fq_codel",
             Self::KernelPath => "Ownband, kernel path",
             Self::Proxy => "Ownband, proxy",
+            Self::Crowded { proxy: false } => "Ownband, kernel path, large household",
+            Self::Crowded { proxy: true } => "Ownband, proxy, large household",
         })
     }
 }
 
 impl Contender {
-    pub const ALL: [Self; 5] = [Self::Forwarding, Self::Cake, Self::Htb, Self::KernelPath, Self::Proxy];
+    pub const ALL: [Self; 7] = [
+        Self::Forwarding,
+        Self::Cake,
+        Self::Htb,
+        Self::KernelPath,
+        Self::Crowded { proxy: false },
+        Self::Proxy,
+        Self::Crowded { proxy: true },
+    ];
 
     /// `limit` is in IP bits a second.
     pub fn start(self, router: &Router, limit: u64) -> Result<Option<Daemon<'_>>> {
@@ -58,9 +74,12 @@ impl Contender {
                     tc qdisc add dev {device} parent 1:10 fq_codel limit 1001"
                 )
             })?),
-            Self::KernelPath | Self::Proxy => {
-                let config =
-                    format!("download: {limit}bit\nupload: {limit}bit\nproxy: {}", self == Self::Proxy);
+            Self::KernelPath | Self::Proxy | Self::Crowded { .. } => {
+                let proxy = matches!(self, Self::Proxy | Self::Crowded { proxy: true });
+                let mut config = format!("download: {limit}bit\nupload: {limit}bit\nproxy: {proxy}\n");
+                if matches!(self, Self::Crowded { .. }) {
+                    config += &household::set_up(router)?;
+                }
                 return Daemon::start(router, &config).map(Some);
             }
         }

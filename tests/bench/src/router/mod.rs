@@ -1,6 +1,7 @@
 //! The cases on the emulated router, which has NAT, a firewall and a delayed line, and nothing else to do.
 
 mod contender;
+mod household;
 mod profile;
 mod rrul;
 
