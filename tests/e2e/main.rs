@@ -2,6 +2,7 @@
 //! need root, and fail without it.
 
 mod api;
+mod archive;
 mod auto;
 mod autorate;
 mod buying;

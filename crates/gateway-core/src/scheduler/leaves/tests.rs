@@ -176,3 +176,17 @@ fn acknowledgements_skip_the_queues_only_while_those_have_room_to_spare() {
     leaves.open(ClassKey::default(), Duration::from_secs(3));
     assert_eq!(leaves.shortcut(limit, Framing::default()), None);
 }
+
+#[test]
+fn the_leaves_of_a_pool_share_one_weight_and_a_light_one_leaves_the_rest_to_the_others() {
+    let (mut leaves, now) = (Leaves::default(), Duration::from_secs(1));
+    let sent = [(4, 30), (11, 30), (21, 30), (31, 0)].map(|(app, mbit)| {
+        let reading = Reading { bytes: mbit * MBIT * 1_000, ..Reading::default() };
+        (leaves.open(class(app), now).unwrap(), reading)
+    });
+    leaves.observe(&sent, ETHERNET_HEADER, now);
+    leaves.set_pools(|own| if own == class(4) { own } else { class(1) });
+    let settings = BTreeMap::from_iter(leaves.plan(Rate::from_bits(LIMIT * 1_000_000), &[], terms));
+    assert_eq!(sent.map(|(leaf, _)| settings[&leaf].rate.bits() / 1_000), [24_000, 3_000, 3_000, 2_000]);
+    assert_eq!(leaves.usage(terms).weight, 5_000);
+}
