@@ -170,6 +170,23 @@ paths:
         required: true
         content: {application/json: {schema: {$ref: "#/components/schemas/Change"}}}
       responses: *done
+  /corrections:
+    get:
+      summary: The hosts whose app or category the household has corrected
+      responses:
+        "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/Corrections"}}}}
+        default: {$ref: "#/components/responses/Failure"}
+  /corrections/{name}:
+    parameters: [{$ref: "#/components/parameters/name"}]
+    put:
+      summary: Correct a domain with all names under it, or a server's address, on open flows too. There can be 256
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/CorrectionChange"}}}
+      responses: *done
+    delete:
+      summary: Leave it to the config, the lists and the catalogue
+      responses: *done
   /history:
     get:
       summary: Bytes over a span; the 500 largest rows
@@ -735,7 +752,7 @@ components:
       allOf:
         - {$ref: "#/components/schemas/Subject"}
         - type: object
-          required: [proto, client_port, server_ip, server_port, host, host_source, dns_name, evidence, why, bytes_down, bytes_up, path, rate_bps]
+          required: [proto, client_port, server_ip, server_port, host, host_source, dns_name, evidence, why, bytes_down, bytes_up, path, rate_bps, correctable]
           properties:
             proto: {type: string, enum: [tcp, udp]}
             client_port: {type: integer}
@@ -750,6 +767,7 @@ components:
             bytes_up: {type: integer}
             path: {type: string, description: "Whether it is proxied, or why not, such as `udp` or `interactive`"}
             rate_bps: {type: [integer, "null"], description: Known for proxied flows only}
+            correctable: {type: [string, "null"], description: The domain or address to offer for `/corrections`}
     Priorities:
       type: object
       required: [categories, apps]
@@ -758,12 +776,33 @@ components:
         apps: {type: array, items: {$ref: "#/components/schemas/Priority"}}
     Priority:
       type: object
-      required: [name, category, settings, upload_limit_bps]
+      required: [name, title, aliases, is_game, category, settings, upload_limit_bps]
       properties:
+        title: {type: string, description: The name as people spell it}
+        aliases: {type: array, items: {type: string}, description: "Other names to search by, in lower case"}
+        is_game: {type: boolean, description: Whether a rule for `games` covers it}
         upload_limit_bps: {$ref: "#/components/schemas/LimitSetting"}
         name: {type: string}
         category: {$ref: "#/components/schemas/Category"}
         settings: {$ref: "#/components/schemas/Settings"}
+    Corrections: {type: array, items: {$ref: "#/components/schemas/Correction"}}
+    Correction:
+      type: object
+      required: [host, app, category, is_own_app]
+      properties:
+        host: {type: string, description: A domain or an address}
+        app: {type: string, description: "While the config no longer has this app, the correction does nothing"}
+        category: {$ref: "#/components/schemas/Category"}
+        is_own_app: {type: boolean, description: "Whether the host is an app of its own, with the host's name"}
+    CorrectionChange:
+      type: object
+      description: One of the two. With a category, the host becomes an app of its own
+      minProperties: 1
+      maxProperties: 1
+      additionalProperties: false
+      properties:
+        app: {type: string, description: An app's name or alias}
+        category: {$ref: "#/components/schemas/Category"}
     Usage:
       type: object
       required: [is_recording, starts, utc_offsets, buckets, upload_buckets, delays_ms, bytes_down, bytes_up, count, rows]

@@ -14,6 +14,11 @@ pub trait Rules {
     fn port(&self, key: u32) -> Option<Mark>;
     /// The mark of a [`Protocol`](crate::parse::fingerprint::Protocol), given as its code.
     fn protocol(&self, code: u8) -> Option<Mark>;
+    /// The mark of a whole host name, where there are more rules for names than [`Self::domain`] shows. The kernel
+    /// has none, and never asks.
+    fn host(&self, _name: &str) -> Option<Mark> {
+        None
+    }
 }
 
 /// The FNV-1a hash of a domain, taken from its last byte to its first so that
@@ -25,6 +30,17 @@ pub struct DomainKey(u64);
 
 impl DomainKey {
     pub(crate) const EMPTY: Self = Self(0xcbf2_9ce4_8422_2325);
+
+    /// The key of a domain that is in lower case, with no dot at its end.
+    #[inline]
+    pub fn of(domain: &str) -> Self {
+        domain.bytes().rev().fold(Self::EMPTY, Self::prepend)
+    }
+
+    #[inline]
+    pub fn to_bytes(self) -> [u8; 8] {
+        self.0.to_be_bytes()
+    }
 
     #[inline(always)]
     pub(crate) fn prepend(self, byte: u8) -> Self {

@@ -11,11 +11,13 @@ use crate::{
         DeviceId, Hours, MAX_DEVICES, Rate, Share, Weight,
         controls::{Controls, Holder, Rule, check_cap, check_name, check_weight},
     },
+    corrections::{Correction, Corrections, Host, MAX_CORRECTIONS},
     settings::{LineChange, LineChoices, given},
     stored::{self, Stored, Unusable},
 };
 
-/// Format 2 adds the controls. A file without any is written as format 1, which the release before can still read.
+/// Format 2 adds the controls and the corrections. A file with neither is written as format 1, which the release
+/// before can still read.
 const FORMAT: u32 = 2;
 /// The most apps that can have a choice. It is well above what the catalogue and one config define, because choices
 /// for apps that a config no longer has are kept, in case they come back.
@@ -97,6 +99,7 @@ pub enum Edit {
     Recording(Option<bool>),
     Important(Option<Vec<Hours>>),
     Controls(ControlEdit),
+    Correction(Host, Option<Correction>),
 }
 
 /// The device that comes before all others for a while. Times are Unix seconds.
@@ -122,6 +125,8 @@ pub struct Choices {
     pub line: LineChoices,
     #[serde(skip_serializing_if = "Controls::is_empty")]
     pub controls: Controls,
+    #[serde(skip_serializing_if = "Corrections::is_empty")]
+    pub corrections: Corrections,
 }
 
 impl Choice {
@@ -201,6 +206,7 @@ impl Choices {
             + usize::from(self.history.is_some())
             + self.line.count()
             + self.controls.count()
+            + self.corrections.len()
     }
 }
 
@@ -211,12 +217,12 @@ impl Stored for Choices {
         let choices: Self = stored::from_json(bytes, FORMAT)?;
         let mut all =
             choices.categories.values().chain(choices.apps.values()).chain(choices.devices.values());
-        let is_sound = all.all(|choice| choice.check().is_ok()) && choices.controls.check().is_ok();
+        let is_sound = all.all(|choice| choice.check().is_ok()) && choices.controls.check().is_ok() && choices.corrections.len() <= MAX_CORRECTIONS;
         if is_sound { Ok(choices) } else { Err(Unusable::Damaged) }
     }
 
     fn encode(&self) -> anyhow::Result<Vec<u8>> {
-        stored::to_json(self, if self.controls.is_empty() { 1 } else { FORMAT })
+        stored::to_json(self, if self.controls.is_empty() && self.corrections.is_empty() { 1 } else { FORMAT })
     }
 }
 
@@ -288,7 +294,12 @@ mod tests {
                 }],
             }),
         );
-        for stored in [stored, with_line, with_controls] {
+        let mut with_corrections = stored.clone();
+        (with_corrections["version"], with_corrections["corrections"]) = (
+            json!(2),
+            json!({"video.example.net": {"category": "streaming"}, "192.0.2.1": {"app": "steam"}, "2001:db8::1": {"app": "zoom"}}),
+        );
+        for stored in [stored, with_line, with_controls, with_corrections] {
             let choices = Choices::decode(stored.to_string().as_bytes()).unwrap();
             assert_eq!(serde_json::from_slice::<Value>(&choices.encode().unwrap()).unwrap(), stored);
         }

@@ -55,8 +55,10 @@ impl Gates {
             devices.values().chain(by_interface.values()).chain([&elsewhere]).any(|any| *any != Pauses::NONE);
         devices.retain(|_, _| is_pausing);
         let apps = [AppId::UNKNOWN].into_iter().chain(policy.app_ids());
-        let apps =
-            apps.map(|app| (app, those(&|_, rule| rule.names(policy.app_name(app), policy.category(app)))));
+        let apps = apps.map(|id| {
+            let app = policy.apps().get(id);
+            (id, those(&|_, rule| rule.names(&app.name, app.category, app.is_game)))
+        });
         let duties = [
             (duties::PAUSE, is_pausing && !is_watching),
             (duties::LOCATE, !by_interface.is_empty()),

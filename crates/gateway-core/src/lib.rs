@@ -14,6 +14,7 @@ pub mod calendar;
 pub mod choices;
 pub mod config;
 pub mod controller;
+pub mod corrections;
 pub mod coverage;
 pub mod credits;
 pub mod gates;

@@ -4,7 +4,7 @@ use std::{net::IpAddr, time::Duration};
 
 use gateway_common::{
     maps::{Amendment, DeviceKey, Flow, FlowKey, Sample, SampleKind},
-    mark::{AppId, Mark},
+    mark::{AppId, Evidence, Mark},
     parse::name::Name,
     rules::{Rules, mark_by_endpoints},
 };
@@ -141,12 +141,18 @@ impl Inspector {
     fn judge(&mut self, sample: &Sample, reading: &Reading, now: Duration, rules: &impl Rules) {
         let known = self.flows.remove(&sample.key).filter(|facts| facts.isn == sample.isn);
         let mut facts = known.unwrap_or(Facts { isn: sample.isn, ..Facts::default() });
-        let earlier = facts.mark(rules);
+        let mut earlier = facts.mark(rules);
         if facts.host.is_none()
             && let Some((host, _)) = &reading.host
         {
             self.devices.learn(device_of(sample), Clue::from_visit(host));
             (facts.host, facts.lookup) = (reading.host.clone(), None);
+            // The kernel knows no lists or patterns, so its mark for this name yields to ours, though it is as strong.
+            if matches!(sample.mark.evidence(), Evidence::Name | Evidence::ConfigName)
+                && facts.mark(rules).evidence().rests_on_a_name()
+            {
+                earlier = sample.mark;
+            }
         }
         // DNS waits while a name is on its way, so that the class does not flap.
         if reading.progress != Progress::Partial && facts.lookup.is_none() && !facts.is_final {

@@ -9,9 +9,10 @@
 pub mod capture;
 pub mod devices;
 pub mod dns;
+pub mod hosts;
 mod inspector;
 pub mod names;
 mod rulebook;
 
 pub use inspector::{Facts, Inspector};
-pub use rulebook::RuleBook;
+pub use rulebook::{Basis, RuleBook};

@@ -16,7 +16,7 @@ pub fn run(json: bool) -> Result<String> {
     if flows.is_empty() {
         return Ok("No flows are open.\n".to_owned());
     }
-    let rows = flows.iter().map(|FlowReport { flow, path, rate_bps }| {
+    let rows = flows.iter().map(|FlowReport { flow, path, rate_bps, .. }| {
         [
             device(&flow.subject),
             format!("{}/{}", flow.proto, flow.client_port),

@@ -82,6 +82,7 @@ async fn call_api(daemon: &mut Daemon, call: Call) -> Result<Answer, Refusal> {
             Answer::json(&Flows { count, flows })
         }
         Call::Priorities => Answer::json(&household(daemon).priorities()),
+        Call::Corrections => Answer::json(&household(daemon).corrections()),
         Call::Controls => Answer::json(&controls(daemon).report()),
         Call::Visitor(address) => {
             let (id, time) = (daemon.kernel.device_at(address).await?, date::wall_time());

@@ -45,6 +45,7 @@ macro_rules! config_with {
                     origins: Origins::default(),
                     probe: true,
                     https: Https::default(),
+                    naming: Naming::default(),
                     controls: Default::default(),
                     $($field: config.$field,)*
                 })

@@ -4,8 +4,9 @@ use std::{net::IpAddr, time::Duration};
 
 use futures_util::future::BoxFuture;
 use gateway_core::{
-    choices::Edit,
+    choices::{Edit, Fields},
     config::{DeviceId, Hours, MAX_IMPORTANT},
+    corrections::Correction,
     credits::{OverrideKind, OverrideRequest},
     history,
 };
@@ -41,6 +42,7 @@ pub enum Call {
     Devices,
     Flows(DeviceId),
     Priorities,
+    Corrections,
     Controls,
     /// What holds for the device that has this address.
     Visitor(IpAddr),
@@ -88,6 +90,13 @@ fn length(minutes: u32) -> Result<Duration, Refusal> {
     }
 }
 
+fn correction(body: &[u8]) -> Result<Correction, Refusal> {
+    match parse::<Fields>(body)?.len() {
+        1 => parse(body),
+        _ => Err(Refusal::wrong("give either `app` or `category`")),
+    }
+}
+
 fn history(query: &str, is_csv: bool) -> Result<Call, Refusal> {
     let mut fields: Vec<(String, String)> = serde_urlencoded::from_str(query).map_err(Refusal::wrong)?;
     let mut take = |name: &str| fields.extract_if(.., |field| field.0 == name).last().map(|field| field.1);
@@ -120,6 +129,11 @@ pub fn route(method: &Method, path: &str, query: &str, body: &[u8]) -> Result<Ca
         ("DELETE", ["first"]) => Call::Edit(Edit::First(None)),
         ("GET", ["controls"]) => Call::Controls,
         ("GET", ["priorities"]) => Call::Priorities,
+        ("GET", ["corrections"]) => Call::Corrections,
+        ("PUT", ["corrections", host]) => {
+            Call::Edit(Edit::Correction(host.parse().map_err(Refusal::wrong)?, Some(correction(body)?)))
+        }
+        ("DELETE", ["corrections", host]) => Call::Edit(Edit::Correction(host.parse().map_err(Refusal::missing)?, None)),
         ("PATCH", ["categories", name]) => Call::Edit(Edit::Category(name.to_lowercase(), parse(body)?)),
         ("PATCH", ["apps", name]) => Call::Edit(Edit::App(name.to_lowercase(), parse(body)?)),
         ("GET", [name @ ("history" | "history.csv")]) => history(query, *name != "history")?,

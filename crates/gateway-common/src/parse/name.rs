@@ -89,12 +89,15 @@ impl Name {
 
     /// The key under which this name stands in the domain map.
     pub fn domain_key(&self) -> DomainKey {
-        self.as_str().bytes().rev().fold(DomainKey::EMPTY, DomainKey::prepend)
+        DomainKey::of(self.as_str())
     }
 
-    /// Returns the mark that [`Self::match_suffix`] finds. The daemon uses this form, since it has stack to
-    /// spare.
+    /// Returns the mark that [`Rules::host`] gives, or else the one that [`Self::match_suffix`] finds. The daemon
+    /// uses this form, since it has stack to spare.
     pub fn mark(&self, rules: &impl Rules) -> Mark {
+        if let Some(mark) = rules.host(self.as_str()) {
+            return mark;
+        }
         let mut search = SuffixSearch::zeroed();
         self.match_suffix(&mut search, rules);
         search.found

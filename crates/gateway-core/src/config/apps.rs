@@ -3,12 +3,14 @@
 use std::{collections::HashMap, fmt::Display, hash::Hash, str::FromStr, sync::LazyLock};
 
 use gateway_common::{mark::Category, parse::fingerprint::Protocol};
+use gateway_inspect::hosts::Pattern;
 
 use super::{
     document::{self, Fault, Fields, Node, nearest},
-    fields::{label, share},
+    fields::{bounded, label, share},
     matchers::{Domain, Fingerprint, Network, Ports},
-    values::Share,
+    naming::{Details, Naming},
+    values::{Share, Switch},
 };
 
 /// The name under which traffic of no known app is shown.
@@ -17,14 +19,20 @@ pub const UNKNOWN_APP: &str = "unknown";
 pub const VIDEO_APP: &str = "unnamed-video";
 pub const URGENT_APP: &str = "marked-urgent";
 pub const BACKGROUND_APP: &str = "marked-background";
-const KNOWN_BY_CONDUCT: [(&str, Category); 3] = [
-    (VIDEO_APP, Category::Streaming),
-    (URGENT_APP, Category::Realtime),
-    (BACKGROUND_APP, Category::Download),
+const KNOWN_BY_CONDUCT: [(&str, &str, Category); 3] = [
+    (VIDEO_APP, "Unnamed video", Category::Streaming),
+    (URGENT_APP, "Marked urgent", Category::Realtime),
+    (BACKGROUND_APP, "Marked as background", Category::Download),
 ];
-/// The most apps in one `apps` section. It leaves the catalogue space to grow, and keeps one config well under the
-/// 4,096 app ids that must last until a restart.
+const KEYS: &[&str] = &[
+    "weight", "limit", "upload_limit", "category", "domains", "patterns", "lists", "networks", "ports", "protocols", "title", "aliases", "game",
+];
+/// The most apps in a config, which keeps it well under the 4,096 app ids that must last until a restart.
 const MAX_APPS: usize = 512;
+/// The most aliases, and the most lists, of one app.
+const MAX_ITEMS: usize = 32;
+/// The most patterns in one `apps` section. A name is tried against each that is under one of its domains.
+const MAX_PATTERNS: usize = 256;
 /// The most domains, networks and port ranges in one `apps` section. With the catalogue's, they fit the kernel's
 /// maps twice over, as they must while a reload replaces them.
 const MAX_DOMAINS: usize = 2_048;
@@ -90,12 +98,13 @@ impl<T: FromStr<Err = String> + Display + Hash + Eq + Clone> Claims<T> {
     }
 }
 
-/// The apps that Ownband knows without being told.
-pub fn catalogue() -> &'static [App] {
-    static APPS: LazyLock<Vec<App>> = LazyLock::new(|| {
-        let listed =
-            document::read(include_str!("../../../../config/catalogue.yaml"), |root| apps(root, &[]));
-        let by_conduct = KNOWN_BY_CONDUCT.map(|(name, category)| App {
+static CATALOGUE: LazyLock<(Vec<App>, Naming)> = LazyLock::new(|| {
+    let text = include_str!("../../../../config/catalogue.yaml");
+    let listed = document::read(text, |root| read(root, &Naming::default(), usize::MAX));
+    let (mut apps, mut naming) = listed.expect("the tests read the catalogue");
+    for (name, title, category) in KNOWN_BY_CONDUCT {
+        naming.details.insert(name.to_owned(), Details { title: Some(title.to_owned()), ..Details::default() });
+        apps.push(App {
             name: name.to_owned(),
             category: Some(category),
             domains: Vec::new(),
@@ -104,22 +113,41 @@ pub fn catalogue() -> &'static [App] {
             protocols: Vec::new(),
             share: Share::default(),
         });
-        [listed.expect("the tests read the catalogue"), by_conduct.into()].concat()
-    });
-    &APPS
+    }
+    (apps, naming)
+});
+
+/// The apps that Ownband knows without being told.
+pub fn catalogue() -> &'static [App] {
+    &CATALOGUE.0
 }
 
-/// Whether an app is a game. The downloads of games are apps of their own, and are not.
-pub fn is_game(name: &str) -> bool {
-    const GAMES: &str = "steam xbox playstation nintendo epic battle-net riot ea ubisoft rockstar playfab photon \
-        roblox minecraft call-of-duty supercell pubg-mobile free-fire mobile-legends genshin-impact pokemon-go \
-        rocket-league runescape fivem valheim chess-com lichess";
-    GAMES.split(' ').any(|game| game == name)
+pub fn catalogue_naming() -> &'static Naming {
+    &CATALOGUE.1
 }
 
-/// Reads apps that add to or change those in `known`.
-pub(super) fn apps(section: &Node, known: &[App]) -> Result<Vec<App>, Fault> {
-    let mut apps: Vec<App> = Vec::new();
+/// Reads a config's apps, which add to or change the catalogue's.
+pub(super) fn apps(section: &Node) -> Result<(Vec<App>, Naming), Fault> {
+    read(section, catalogue_naming(), MAX_APPS)
+}
+
+fn details(key: &Node, fields: &Fields<'_>, patterns: Vec<Pattern>) -> Result<Details, Fault> {
+    let aliases = bounded(fields, "aliases", MAX_ITEMS)?.iter().map(|item| Ok(label(item, "aliases")?.to_lowercase()));
+    let lists = bounded(fields, "lists", MAX_ITEMS)?.iter().map(|item| Ok(item.text("lists")?.into()));
+    Ok(Details {
+        spelling: key.text("an app's name")?.to_owned(),
+        title: fields.get("title").map(|node| label(node, "title").map(str::to_owned)).transpose()?,
+        aliases: aliases.collect::<Result<_, _>>()?,
+        is_game: fields.parse::<Switch>("game")?.map(|switch| switch.0),
+        patterns,
+        lists: lists.collect::<Result<_, _>>()?,
+        ..Details::default()
+    })
+}
+
+fn read(section: &Node, known: &Naming, most: usize) -> Result<(Vec<App>, Naming), Fault> {
+    let (mut apps, mut naming) = (Vec::<App>::new(), Naming::default());
+    let mut patterns = Claims::new("patterns", MAX_PATTERNS);
     let mut domains = Claims::new("domains", MAX_DOMAINS);
     let mut networks = Claims::new("networks", MAX_NETWORKS);
     let mut ports = Claims::new("ports", MAX_PORT_RANGES);
@@ -129,12 +157,11 @@ pub(super) fn apps(section: &Node, known: &[App]) -> Result<Vec<App>, Fault> {
         if name == UNKNOWN_APP {
             return Err(key.fault("`unknown` stands for traffic of no app; set the category `other` instead"));
         }
-        if apps.len() == MAX_APPS {
-            return Err(key.fault(format!("more than {MAX_APPS} apps; merge some")));
+        if apps.len() == most {
+            return Err(key.fault(format!("more than {most} apps; merge some")));
         }
-        let keys =
-            ["weight", "limit", "upload_limit", "category", "domains", "networks", "ports", "protocols"];
-        let fields = settings.fields(&keys, "{weight: 6}")?;
+        let fields = settings.fields(KEYS, "{weight: 6}")?;
+        let details = details(key, &fields, patterns.read(&fields, &apps)?)?;
         let app = App {
             name,
             category: fields.get("category").map(category).transpose()?,
@@ -145,16 +172,18 @@ pub(super) fn apps(section: &Node, known: &[App]) -> Result<Vec<App>, Fault> {
             share: share(&fields)?,
         };
         let name = &app.name;
-        if app.matchers().next().is_none() && !known.iter().any(|app| app.name == *name) {
-            let near = nearest(name, known.iter().map(|app| app.name.as_str()));
+        let has_names = !details.lists.is_empty() || !details.patterns.is_empty();
+        if app.matchers().next().is_none() && !has_names && !known.details.contains_key(name) {
+            let near = known.app_called(name).or_else(|| nearest(name, known.details.keys().map(String::as_str)));
             let guess = near.map(|near| format!("did you mean `{near}`? If not, ")).unwrap_or_default();
             return Err(
                 key.fault(format!("`{name}` is not a built-in app; {guess}give it `domains: [example.net]`, `networks` or `ports`"))
             );
         }
+        naming.details.insert(name.clone(), details);
         apps.push(app);
     }
-    Ok(apps)
+    Ok((apps, naming))
 }
 
 pub(super) fn category(node: &Node) -> Result<Category, Fault> {

@@ -14,6 +14,7 @@ mod ledger;
 mod line;
 mod matchers;
 mod model;
+mod naming;
 mod schema;
 #[cfg(test)]
 mod suggestion_tests;
@@ -22,7 +23,7 @@ mod tests;
 mod uci;
 mod values;
 
-pub use apps::{App, BACKGROUND_APP, UNKNOWN_APP, URGENT_APP, VIDEO_APP, catalogue, is_game};
+pub use apps::{App, BACKGROUND_APP, UNKNOWN_APP, URGENT_APP, VIDEO_APP, catalogue, catalogue_naming};
 pub use device_id::DeviceId;
 pub use error::Error;
 pub use fields::MAX_LABEL_CHARS;
@@ -31,7 +32,9 @@ pub use hours::Hours;
 pub use https::Https;
 pub use ledger::{Ledger, MAX_IMPORTANT};
 pub use line::{DownloadSetting, Layer, Mode, Origin, Origins, UploadLimit, UploadSetting};
+pub(crate) use matchers::Domain;
 pub use model::{Config, Device, Layers, Overrides};
+pub use naming::{Details, Naming};
 pub use ownband_units::{Interval, Rate};
 pub use schema::{MAX_DEVICES, STATE_DIR};
 pub use values::{

@@ -13,6 +13,7 @@ use super::{
     https::Https,
     ledger::Ledger,
     line::{DownloadSetting, Layer, Mode, Origins, UploadSetting},
+    naming::Naming,
     values::{Hook, InterfaceName, MacAddress, Priorities, Range, Share},
 };
 
@@ -51,6 +52,7 @@ pub struct Config {
     pub priorities: Priorities,
     pub categories: BTreeMap<Category, Share>,
     pub apps: Vec<App>,
+    pub naming: Naming,
     pub devices: Vec<Device>,
     pub controls: Controls,
     /// Warnings about settings that are valid, but unwise.

@@ -6,7 +6,7 @@ use gateway_common::mark::Category;
 use ownband_units::{Interval, Size};
 
 use super::{
-    apps::{apps, catalogue, category},
+    apps::{apps, category},
     controls::{self, DEVICE_KEYS},
     document::{self, Fault, Fields, Node},
     encoding,
@@ -128,6 +128,8 @@ fn config(root: &Node, layers: &Layers) -> Result<Config, Fault> {
         )
     })?;
 
+    let (apps, naming) = fields.get("apps").map(apps).transpose()?.unwrap_or_default();
+
     let mut config = Config {
         lan: distinct(&lan, Vec::new()),
         download,
@@ -158,12 +160,13 @@ fn config(root: &Node, layers: &Layers) -> Result<Config, Fault> {
         ledger: fields.get("ledger").map(|node| ledger(node, download, &mut warnings)).transpose()?,
         priorities: fields.parse("priorities")?.unwrap_or_default(),
         categories: fields.get("categories").map(categories).transpose()?.unwrap_or_default(),
-        apps: fields.get("apps").map(|section| apps(section, catalogue())).transpose()?.unwrap_or_default(),
+        apps,
+        naming,
         devices: devices(bounded(&fields, "devices", MAX_DEVICES)?)?,
         controls: Default::default(),
         warnings,
     };
-    config.controls = controls::read(&fields, &config.apps)?;
+    config.controls = controls::read(&fields, &config.naming)?;
     Ok(config)
 }
 

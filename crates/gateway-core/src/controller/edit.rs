@@ -9,6 +9,7 @@ use super::{
 use crate::{
     choices::{Choices, ControlEdit, Edit, First, amend_named},
     config::Config,
+    corrections::{self, Correction, Host},
     credits::NO_LEDGER,
     policy::Policy,
 };
@@ -49,10 +50,29 @@ pub fn apply(edit: Edit, policy: &Policy, config: &Config, now: Time) -> Result<
         }
         Edit::Recording(is_on) => choices.history = is_on.filter(|is_on| *is_on != config.history),
         Edit::Important(hours) => choices.important = hours,
+        Edit::Correction(host, None) if !choices.corrections.contains_key(&host) => {
+            return Err(Rejection::Missing("there is no such correction"));
+        }
+        Edit::Correction(host, correction) => {
+            let correction = correction.map(|correction| checked(&host, correction, policy)).transpose()?;
+            corrections::amend(&mut choices.corrections, host, correction).map_err(Rejection::Invalid)?;
+        }
         Edit::Controls(_) => {}
     }
     if let Some(edit) = of_controls {
         choices.controls = edit_controls::apply(edit, choices.controls, policy, now)?;
     }
     Ok(choices)
+}
+
+/// Returns the correction with its app under that app's own name, or why it cannot be made.
+fn checked(host: &Host, correction: Correction, policy: &Policy) -> Result<Correction, Rejection> {
+    let refusal = |why: &str| Rejection::Invalid(why.to_owned());
+    match correction {
+        Correction::App(name) => (policy.apps().called(&name.to_lowercase()))
+            .map(|app| Correction::App(app.name.clone()))
+            .ok_or_else(|| refusal("`app`: there is no such app")),
+        Correction::Category(_) if policy.apps().has_id_for(&host.to_string()) => Ok(correction),
+        Correction::Category(_) => Err(refusal("too many app names have been used since the start; restart Ownband")),
+    }
 }

@@ -55,6 +55,9 @@ fn set_rule(
     if rule.group.as_ref().is_some_and(|name| !policy.regime().controls.groups.contains_key(name)) {
         return Err(Rejection::Invalid(format!("`group`: {NO_GROUP}")));
     }
+    for name in &mut rule.apps {
+        policy.apps().called(name).into_iter().for_each(|app| name.clone_from(&app.name));
+    }
     if rule.apps.iter().any(|app| app != UNKNOWN_APP && policy.app_name(policy.app_id(app)) != app) {
         return Err(Rejection::Invalid("`apps`: there is no such app".to_owned()));
     }

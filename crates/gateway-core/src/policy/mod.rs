@@ -1,6 +1,7 @@
 //! Joins the built-in catalogue, the config and the household's choices into a policy: which app a flow belongs to,
 //! and what weight and caps each class has.
 
+mod apps;
 mod regime;
 mod sources;
 #[cfg(test)]
@@ -9,15 +10,15 @@ mod tests;
 use std::{
     borrow::Cow,
     collections::{BTreeMap, HashMap},
-    sync::{Arc, LazyLock},
+    sync::Arc,
 };
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
+pub use apps::Apps;
 use credit_core::utility::{APPS, priorities};
 use gateway_common::{
-    maps::{DeviceKey, Direction, Mac, capacity},
-    mark::{AppId, Category, Evidence, Mark},
-    parse::fingerprint::Protocol,
+    maps::{DeviceKey, Direction, Mac},
+    mark::{AppId, Category, Mark},
 };
 use gateway_inspect::RuleBook;
 pub use regime::{Circumstances, Member, Membership, Regime};
@@ -31,18 +32,11 @@ pub use crate::config::UNKNOWN_APP;
 use crate::{
     choices::Choices,
     config::{
-        App, Config, Device, DeviceId, Priorities, Rate, Share, Weight, catalogue,
+        Config, Device, DeviceId, Priorities, Rate, Share, Weight,
         controls::{Controls, cap},
     },
     scheduler::{CapKey, ClassKey, Terms},
 };
-
-/// The most app names that can be used between two restarts. An id is never given to another name, as marks in the
-/// kernel outlive a reload. This holds the catalogue and several wholly different configs of the largest size;
-/// beyond it, a reload fails and asks for a restart.
-const MAX_APP_IDS: usize = capacity::APPS as usize;
-/// Each category has one more id from here on, which stands for all its apps that share its weight.
-const FIRST_POOL_ID: u16 = 0xff00;
 
 /// The categories that the paper has a utility for, in its order.
 pub const PAPER_CATEGORIES: [Category; APPS] =
@@ -70,24 +64,9 @@ fn default_weight(category: Category) -> Weight {
     })
 }
 
-#[derive(Debug)]
-struct AppRule {
-    name: String,
-    category: Category,
-    share: Share,
-}
-
-impl AppRule {
-    fn blank(name: &str) -> Self {
-        Self { name: name.to_owned(), category: Category::Other, share: Share::default() }
-    }
-}
-
 #[derive(Clone, Debug)]
 pub struct Policy {
-    /// Each app's name, category and share, indexed by [`AppId`].
-    apps: Arc<[AppRule]>,
-    rules: Arc<RuleBook>,
+    apps: Arc<Apps>,
     /// Under `priorities: auto`, the weights of [`PAPER_CATEGORIES`].
     optimal: Option<[Weight; APPS]>,
     categories: BTreeMap<Category, Share>,
@@ -105,34 +84,10 @@ impl Policy {
     /// It also takes `ownband::config::Config`, which converts to this crate's.
     pub fn new<'a>(config: impl Into<Cow<'a, Config>>, earlier: Option<&Self>) -> Result<Self> {
         let config = config.into();
-        let mut apps: Vec<AppRule> = match earlier {
-            Some(earlier) => earlier.apps.iter().map(|app| AppRule::blank(&app.name)).collect(),
-            None => vec![AppRule::blank(UNKNOWN_APP)],
-        };
-        let mut ids = Vec::new();
-        for app in catalogue().iter().chain(&config.apps) {
-            let id = apps.iter().position(|rule| rule.name == app.name).unwrap_or_else(|| {
-                apps.push(AppRule::blank(&app.name));
-                apps.len() - 1
-            });
-            ensure!(
-                id < MAX_APP_IDS,
-                "over {MAX_APP_IDS} app names have been used since the start; restart Ownband"
-            );
-            apps[id].category = app.category.unwrap_or(apps[id].category);
-            apps[id].share = app.share;
-            ids.push(id);
-        }
-        let mut rules = RuleBook::default();
-        for (place, (app, id)) in catalogue().iter().chain(&config.apps).zip(ids).enumerate() {
-            let mark = |evidence| Mark::new(AppId(id as u16), apps[id].category, evidence);
-            add_rules(&mut rules, app, place >= catalogue().len(), mark);
-        }
         let devices = Arc::new(config.devices.iter().map(|device| (device.mac.0, device.clone())).collect());
-        let choices = earlier.map(|earlier| earlier.choices.clone()).unwrap_or_default();
+        let choices: Arc<Choices> = earlier.map(|earlier| earlier.choices.clone()).unwrap_or_default();
         Ok(Self {
-            apps: apps.into(),
-            rules: rules.into(),
+            apps: Apps::new(&config, &choices.corrections, earlier.map(Self::apps))?.into(),
             optimal: (config.priorities == Priorities::Auto).then(|| optimal_weights(config.download.max)),
             categories: config.categories.clone(),
             devices,
@@ -149,7 +104,11 @@ impl Policy {
     }
 
     pub fn with_choices(&self, choices: Choices) -> Self {
-        Self { controls: Self::lay_over(&self.configured, &choices), choices: choices.into(), ..self.clone() }
+        let apps = match choices.corrections == self.choices.corrections {
+            true => self.apps.clone(),
+            false => self.apps.corrected(&choices.corrections).into(),
+        };
+        Self { apps, controls: Self::lay_over(&self.configured, &choices), choices: choices.into(), ..self.clone() }
     }
 
     /// A rule for a device goes with it into the one that it was merged into.
@@ -181,21 +140,17 @@ impl Policy {
         self.set_share(category).weight.unwrap_or(default_weight(category))
     }
 
+    pub fn apps(&self) -> &Apps {
+        &self.apps
+    }
+
     pub fn rules(&self) -> &RuleBook {
-        &self.rules
+        self.apps.rules()
     }
 
-    /// Whether both were made from one reading of the config, so that the same flows get the same marks.
+    /// Whether both have one reading of the config and the same corrections, so that the same flows get the same marks.
     pub fn has_rules_of(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.rules, &other.rules)
-    }
-
-    fn app(&self, id: AppId) -> &AppRule {
-        static POOLS: LazyLock<Vec<AppRule>> = LazyLock::new(|| {
-            Category::ALL.iter().map(|&category| AppRule { category, ..AppRule::blank("") }).collect()
-        });
-        let pool = || POOLS.get(usize::from(id.0.checked_sub(FIRST_POOL_ID)?));
-        self.apps.get(usize::from(id.0)).or_else(pool).unwrap_or(&self.apps[0])
+        Arc::ptr_eq(&self.apps, &other.apps)
     }
 
     fn device(&self, key: DeviceKey) -> Option<&Device> {
@@ -203,15 +158,15 @@ impl Policy {
     }
 
     pub fn app_name(&self, id: AppId) -> &str {
-        &self.app(id).name
+        &self.apps.get(id).name
     }
 
     pub fn category(&self, id: AppId) -> Category {
-        self.app(id).category
+        self.apps.get(id).category
     }
 
     pub fn app_id(&self, name: &str) -> AppId {
-        self.apps.iter().position(|app| app.name == name).map_or(AppId::UNKNOWN, |id| AppId(id as u16))
+        self.apps.find(name).unwrap_or(AppId::UNKNOWN)
     }
 
     /// Returns only what the config or the page sets of a category's weight and cap.
@@ -241,7 +196,7 @@ impl Policy {
     }
 
     fn own_share(&self, id: AppId) -> Share {
-        let app = self.app(id);
+        let app = self.apps.get(id);
         self.choices.apps.get(&app.name).map_or(app.share, |choice| choice.over(app.share))
     }
 
@@ -276,7 +231,7 @@ impl Policy {
 
     /// Returns the id of every app except [`AppId::UNKNOWN`].
     pub fn app_ids(&self) -> impl Iterator<Item = AppId> {
-        (1..self.apps.len() as u16).map(AppId)
+        (1..self.apps.entries().len() as u16).map(AppId)
     }
 
     fn device_share(&self, key: DeviceKey) -> Share {
@@ -296,7 +251,7 @@ impl Policy {
         let devices = self.named_devices().map(|id| self.device_share(id.into()));
         categories.chain(devices).any(|share| share.limit.is_some())
             || self.controls.has_caps()
-            || self.apps.iter().any(|app| app.share.limit.is_some())
+            || self.apps.entries().iter().any(|app| app.share.limit.is_some())
             || self.choices.apps.values().any(|choice| choice.limit_bps.is_some_and(|limit| limit > 0))
     }
 
@@ -321,9 +276,9 @@ impl Policy {
     /// Returns a class's weight and caps. The weight is its app's times its device's. A class that was demoted to a
     /// download for its volume never gains weight by that, nor escapes a cap.
     pub fn terms_for(&self, class: ClassKey, direction: Direction) -> Terms {
-        let (regime, member, app) = (self.regime(), self.member(class.device.into()), self.app(class.app));
+        let (regime, member, app) = (self.regime(), self.member(class.device.into()), self.apps.get(class.app));
         let content =
-            Content { app: &app.name, category: app.category, counted_as: self.class_category(class) };
+            Content { app: &app.name, category: app.category, counted_as: self.class_category(class), is_game: app.is_game };
         let (share, principal) = (self.app_share(class.app), self.principal(class.device));
         let [ruled_device, ruled_app] = regime.weights(member, content);
         let mut of_app = ruled_app.or(share.weight);
@@ -368,7 +323,7 @@ impl Policy {
     /// Returns the class that this one is scheduled as. A device's apps that have no terms of their own make one
     /// *pool* for each category, so that more apps win it no more than more connections do.
     pub fn pool(&self, class: ClassKey, direction: Direction) -> ClassKey {
-        let app = AppId(FIRST_POOL_ID + self.class_category(class) as u16);
+        let app = Apps::pool(self.class_category(class));
         let pool = ClassKey::new(class.device, Mark { app, ..Mark::default() });
         let has_own_weight = self.own_share(class.app).weight.is_some() && !class.is_demoted();
         if !has_own_weight && self.terms_for(pool, direction) == self.terms_for(class, direction) {
@@ -388,7 +343,7 @@ impl Policy {
     }
 
     pub fn app_settings(&self, id: AppId) -> Settings {
-        let app = self.app(id);
+        let app = self.apps.get(id);
         let inherited = self.category_share(app.category).weight.unwrap_or(Weight::ONE);
         settings(app.share, (inherited, Source::Category), self.choices.apps.get(&app.name))
     }
@@ -408,21 +363,4 @@ impl Policy {
 /// Picks one direction's cap, from that for both and the bits a second of the upload's own.
 fn directed(both: Option<Rate>, upload: Option<u64>, direction: Direction) -> Option<Rate> {
     if direction == Direction::Up && upload.is_some() { cap(upload) } else { both }
-}
-
-fn add_rules(rules: &mut RuleBook, app: &App, is_from_config: bool, mark: impl Fn(Evidence) -> Mark) {
-    let [name, network, port] = match is_from_config {
-        true => [Evidence::ConfigName, Evidence::ConfigNetwork, Evidence::ConfigPort],
-        false => [Evidence::Name, Evidence::Network, Evidence::Port],
-    }
-    .map(&mark);
-    app.domains.iter().for_each(|domain| rules.set_domain(domain.key, name));
-    app.networks.iter().for_each(|net| rules.add_network(net.0, network));
-    for ports in &app.ports {
-        ports.protocols.iter().for_each(|protocol| rules.add_ports(*protocol, ports.range.clone(), port));
-    }
-    for fingerprint in &app.protocols {
-        let is_call = matches!(fingerprint.0, Protocol::Stun | Protocol::Rtp);
-        rules.set_protocol(fingerprint.0, mark(if is_call { Evidence::Call } else { Evidence::Protocol }));
-    }
 }

@@ -52,6 +52,7 @@ pub struct Content<'a> {
     pub app: &'a str,
     pub category: Category,
     pub counted_as: Category,
+    pub is_game: bool,
 }
 
 impl Member<'_> {
@@ -64,7 +65,7 @@ impl Member<'_> {
 
 impl Content<'_> {
     fn is_under(self, rule: &Rule) -> bool {
-        rule.is_whole() || rule.names(self.app, self.category) || rule.covers_category(self.counted_as)
+        rule.is_whole() || rule.names(self.app, self.category, self.is_game) || rule.covers_category(self.counted_as)
     }
 }
 

@@ -2,11 +2,12 @@
 
 use gateway_common::{
     maps::{Address, capacity},
+    mark::Evidence,
     parse::name::Name,
 };
 
 use super::*;
-use crate::config::{BACKGROUND_APP, Overrides, Rate, URGENT_APP, VIDEO_APP};
+use crate::config::{BACKGROUND_APP, Overrides, Rate, URGENT_APP, VIDEO_APP, catalogue};
 
 fn policy(settings: &str, earlier: Option<&Policy>) -> Policy {
     let text = format!("lan: br-lan\ndownload: 50mbit\n{settings}");

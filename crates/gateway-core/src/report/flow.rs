@@ -7,12 +7,13 @@ use gateway_common::{
     mark::{AppId, Evidence},
     parse::fingerprint::Protocol,
 };
-use gateway_inspect::{Facts, names::Source};
+use gateway_inspect::{Basis, Facts, hosts::suffixes, names::Source};
 use serde::{Deserialize, Serialize};
 
 use super::subject::{Identity, Subject};
 use crate::{
     config::{BACKGROUND_APP, URGENT_APP, VIDEO_APP},
+    corrections::Host,
     policy::Policy,
     scheduler::ClassKey,
 };
@@ -45,6 +46,9 @@ pub struct FlowReport {
     pub path: String,
     /// The download rate, which is known for proxied flows only.
     pub rate_bps: Option<u64>,
+    /// The domain or the address that a correction of this flow should be for.
+    #[serde(default)]
+    pub correctable: Option<String>,
 }
 
 impl Classified {
@@ -61,7 +65,7 @@ impl Classified {
         let (evidence, why) = match (flow.class().evidence(), policy.app_name(flow.mark.app)) {
             (Evidence::Port, VIDEO_APP) => ("rhythm", "bursts and pauses, as of a video".to_owned()),
             (Evidence::Port, URGENT_APP | BACKGROUND_APP) => ("dscp", "the device's own DSCP".to_owned()),
-            (evidence, _) => (evidence.name(), why(flow, source)),
+            (evidence, _) => (evidence.name(), why(flow, source, basis(policy, key, flow, facts))),
         };
         Self {
             proto: if key.protocol == FlowKey::TCP { "tcp" } else { "udp" }.to_owned(),
@@ -80,7 +84,37 @@ impl Classified {
     }
 }
 
-fn why(flow: &Flow, source: Option<Source>) -> String {
+/// Returns what to correct for this flow. It is `None` if the flow's name is too wide, or is no longer known.
+pub(super) fn correctable(policy: &Policy, key: &FlowKey, flow: &Flow, facts: Option<&Facts>) -> Option<Host> {
+    // A look-up is kept only where it stands in for the flow's own name.
+    let name = facts.and_then(|facts| {
+        facts.lookup.as_ref().map(|chain| chain.question()).or(facts.host.as_ref().map(|(host, _)| host.as_str()))
+    });
+    match name.filter(|name| !name.starts_with('[') && name.parse::<IpAddr>().is_err()) {
+        // A correction that holds already is the one to change, since a wider one would not win over it.
+        Some(name) => suffixes(name)
+            .map(|domain| Host::Domain(domain.to_owned()))
+            .find(|host| policy.choices().corrections.contains_key(host))
+            .or_else(|| Host::suggested_for(name)),
+        None => (!flow.mark.evidence().rests_on_a_name()).then(|| Host::Address(key.server.into())),
+    }
+}
+
+/// Tells a correction and a list from the config, whose kinds of evidence they share.
+fn basis(policy: &Policy, key: &FlowKey, flow: &Flow, facts: Option<&Facts>) -> Basis {
+    let of_name = |name: &str| policy.rules().find(name).map(|(_, basis)| basis);
+    let is_corrected = |host: Host| policy.choices().corrections.contains_key(&host).then_some(Basis::Correction);
+    let basis = match (flow.mark.evidence(), facts) {
+        (Evidence::ConfigNetwork, _) => is_corrected(Host::Address(key.server.into())),
+        (Evidence::ConfigName, Some(facts)) => facts.host.as_ref().and_then(|(host, _)| of_name(host)),
+        (Evidence::ConfigDns, Some(facts)) => facts.lookup.as_ref().and_then(|chain| chain.names().find_map(of_name)),
+        (_, None) => is_corrected(Host::Domain(policy.app_name(flow.mark.app).to_owned())),
+        _ => None,
+    };
+    basis.unwrap_or(Basis::Rule)
+}
+
+fn why(flow: &Flow, source: Option<Source>, basis: Basis) -> String {
     let name = match source {
         Some(Source::Tls) => "TLS name",
         Some(Source::Quic) => "QUIC name",
@@ -107,5 +141,9 @@ fn why(flow: &Flow, source: Option<Source>) -> String {
         Evidence::ConfigDns => ("DNS answer", "config"),
         Evidence::ConfigName => (name, "config"),
     };
-    format!("{what} in the {place}")
+    match basis {
+        Basis::Rule => format!("{what} in the {place}"),
+        Basis::List => format!("{what} in a list"),
+        Basis::Correction => format!("{what} in a correction"),
+    }
 }

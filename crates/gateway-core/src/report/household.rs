@@ -14,14 +14,15 @@ use gateway_inspect::Inspector;
 
 use super::{
     controls::ControlsView,
-    flow::{Classified, FlowReport},
-    page::{Activity, Device, Priorities, Priority},
+    flow::{Classified, FlowReport, correctable},
+    page::{Activity, Device, Corrected, Priorities, Priority},
     status::{ClassReport, DeviceReport},
     subject::{Identity, Subject},
 };
 use crate::{
     config::DeviceId,
     controller::{Controller, Time},
+    corrections::{Correction, Host},
     policy::Policy,
     usage::{LiveTraffic, ProxiedFlow},
 };
@@ -155,6 +156,9 @@ impl Household<'_> {
         let policy = self.policy();
         let category = |category: &Category| Priority {
             name: category.name().to_owned(),
+            title: category.name().to_owned(),
+            aliases: Vec::new(),
+            is_game: false,
             category: category.name(),
             settings: policy.category_settings(*category),
             upload_limit_bps: policy
@@ -162,15 +166,37 @@ impl Household<'_> {
         };
         let app = |id: AppId| Priority {
             name: policy.app_name(id).to_owned(),
+            title: policy.apps().title(id).to_owned(),
+            aliases: policy.apps().aliases(id),
+            is_game: policy.apps().get(id).is_game,
             category: policy.category(id).name(),
             settings: policy.app_settings(id),
             upload_limit_bps: policy
                 .upload_setting(|controls| controls.apps.get(policy.app_name(id))?.upload_limit_bps),
         };
+        // An app that has gone is listed while it has settings, so that they can be reset.
+        let is_listed = |id: &AppId| {
+            let (app, choices) = (policy.apps().get(*id), policy.choices());
+            app.is_defined || choices.apps.contains_key(&app.name) || choices.controls.apps.contains_key(&app.name)
+        };
         Priorities {
             categories: Category::ALL.iter().map(category).collect(),
-            apps: policy.app_ids().map(app).collect(),
+            apps: policy.app_ids().filter(is_listed).map(app).collect(),
         }
+    }
+
+    pub fn corrections(&self) -> Vec<Corrected> {
+        let policy = self.policy();
+        let report = |(host, correction): (&Host, &Correction)| {
+            let app = correction.app_name(host);
+            Corrected {
+                host: host.to_string(),
+                category: policy.category(policy.app_id(&app)).name(),
+                app,
+                is_own_app: matches!(correction, Correction::Category(_)),
+            }
+        };
+        policy.choices().corrections.iter().map(report).collect()
     }
 
     /// Lists the classes that have traffic, the busiest first.
@@ -217,6 +243,7 @@ impl Household<'_> {
                 flow: Classified::new(policy, key, flow, facts, identity),
                 path: path.to_owned(),
                 rate_bps,
+                correctable: correctable(policy, key, flow, facts).map(|host| host.to_string()),
             })
         };
         let proxied = proxied.iter().filter_map(|ProxiedFlow { key, steering, mark, used }| {

@@ -86,9 +86,22 @@ pub struct Flows {
 #[derive(Debug, Serialize)]
 pub struct Priority {
     pub name: String,
+    /// The name as people spell it.
+    pub title: String,
+    pub aliases: Vec<String>,
+    pub is_game: bool,
     pub category: &'static str,
     pub settings: Settings,
     pub upload_limit_bps: Setting<Option<u64>>,
+}
+
+/// One of the household's corrections.
+#[derive(Debug, Serialize)]
+pub struct Corrected {
+    pub host: String,
+    pub app: String,
+    pub category: &'static str,
+    pub is_own_app: bool,
 }
 
 /// What a device may see of itself without a login.

@@ -12,11 +12,12 @@ use super::{
     settings::{DeviceControls, GroupControls, Pause, TrafficControls},
 };
 use crate::config::{
-    apps::{App, UNKNOWN_APP, catalogue, category},
+    apps::{UNKNOWN_APP, catalogue_naming, category},
     device_id::DeviceId,
     document::{Fault, Fields, Node, nearest},
     fields::{MAX_LANS, bounded, label},
     hours::{Hours, weekday},
+    naming::Naming,
     values::{Cap, InterfaceName, MacAddress, Switch, Weight},
 };
 
@@ -177,13 +178,20 @@ impl Controls {
         Ok(())
     }
 
-    fn read_rule(&mut self, item: &Node, devices: &[Node], apps: &[App]) -> Result<(), Fault> {
+    fn read_rule(&mut self, item: &Node, devices: &[Node], apps: &Naming) -> Result<(), Fault> {
         let example = "- {group: children, category: games, hours: \"sun-thu 21:30-07:00\", pause: true}";
         let fields = item.fields(RULE_KEYS, example)?;
         if let Some(node) = fields.get("apps").filter(|node| node.items().is_empty()) {
             return Err(node.fault("`apps` has no value; give some, or leave the key out for all traffic"));
         }
-        let known = catalogue().iter().chain(apps).map(|app| app.name.as_str()).chain([UNKNOWN_APP]);
+        let namings = [apps, catalogue_naming()];
+        let known = namings.iter().flat_map(|naming| naming.details.keys()).map(String::as_str).chain([UNKNOWN_APP]);
+        let app = |node: &Node| {
+            one_of(node, "app", known.clone()).or_else(|fault| {
+                let alias = node.text("app")?;
+                namings.iter().find_map(|naming| naming.app_called(alias)).map(str::to_owned).ok_or(fault)
+            })
+        };
         let category = |node: &Node| match node.text("category")?.eq_ignore_ascii_case(GAMES) {
             true => Ok(GAMES.to_owned()),
             false => category(node).map(|category| category.name().to_owned()),
@@ -195,7 +203,7 @@ impl Controls {
             apps: fields
                 .items("apps")
                 .iter()
-                .map(|app| one_of(app, "app", known.clone()))
+                .map(app)
                 .collect::<Result<_, _>>()?,
             category: fields.get("category").map(category).transpose()?,
             hours: hours(&fields, "hours")?,
@@ -265,7 +273,7 @@ fn entries<'a>(section: Option<&'a Node>, example: &str) -> Result<&'a [(Node, N
 }
 
 /// `root` is the config's top level, whose other sections have been read. `apps` are those that it defines.
-pub fn read(root: &Fields<'_>, apps: &[App]) -> Result<Controls, Fault> {
+pub fn read(root: &Fields<'_>, apps: &Naming) -> Result<Controls, Fault> {
     let mut controls = Controls {
         apps: upload_limits(root.get("apps"))?,
         categories: upload_limits(root.get("categories"))?,

@@ -7,7 +7,7 @@ use ownband_units::Rate;
 use serde::{Deserialize, Serialize};
 
 use super::checks::{cap, check_cap, check_name, check_weight, of_field};
-use crate::config::{apps::is_game, device_id::DeviceId, hours::Hours};
+use crate::config::{device_id::DeviceId, hours::Hours};
 
 /// The most rules in the config, and the most on the page. Each may need one of the kernel's partial pauses.
 pub const MAX_RULES: usize = gateway_common::maps::Pauses::MOST_PARTIAL / 2;
@@ -87,10 +87,10 @@ impl Rule {
     }
 
     /// Whether it names this app, its category, or all games if it is one.
-    pub fn names(&self, app: &str, category: Category) -> bool {
+    pub fn names(&self, app: &str, category: Category, is_game: bool) -> bool {
         self.covers_category(category)
             || self.apps.iter().any(|own| own == app)
-            || (self.category.as_deref() == Some(GAMES) && is_game(app))
+            || (self.category.as_deref() == Some(GAMES) && is_game)
     }
 
     /// Whether it holds in this minute of the week. While the time is unknown, only a rule without hours does.
