@@ -377,22 +377,24 @@ components:
     Restriction:
       description: A control that applies to a device now
       type: object
-      required: [effect, cause, holder, is_in_force, limit_bps, upload_limit_bps, rule, until]
+      required: [effect, cause, holder, is_in_force, is_chosen, limit_bps, upload_limit_bps, rule, until]
       properties:
         effect: {type: string, enum: [pause, allow, limit, weight], description: "`allow` frees it from all pauses"}
         cause: {type: string, enum: [hand, quota, rule, cap], description: "`cap` is one that always holds"}
         holder: {$ref: "#/components/schemas/Holder", description: Whom it was set for}
         is_in_force: {type: boolean, description: "False if one before it wins over it, and in `watch`"}
+        is_chosen: {type: boolean, description: "Whether it was set with `PUT …/pause`, so that `DELETE` ends it"}
         limit_bps: {type: [integer, "null"]}
         upload_limit_bps: {type: [integer, "null"]}
         rule: {oneOf: [{$ref: "#/components/schemas/Rule"}, {type: "null"}], description: It may cover only some apps}
         until: {type: [integer, "null"], description: Null if it has no end}
     Standing:
       type: object
-      required: [group, membership, is_paused, restrictions, quota]
+      required: [group, membership, is_known, is_paused, restrictions, quota]
       properties:
         group: {type: [string, "null"]}
         membership: {type: [string, "null"], enum: [own, interface, default, null], description: Why it is in that}
+        is_known: {type: boolean, description: Whether it stays out of the default group}
         is_paused: {type: boolean, description: Whether all its traffic is}
         restrictions: {type: array, items: {$ref: "#/components/schemas/Restriction"}, description: In the order in which they win}
         quota: &quota_state {oneOf: [{$ref: "#/components/schemas/QuotaState"}, {type: "null"}]}

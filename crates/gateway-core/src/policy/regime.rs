@@ -99,14 +99,19 @@ impl<'a> Regime<'a> {
         Member { device: None, group: group.or(self.default_group()) }
     }
 
+    /// Whether the device stays out of the default group: the config lists it, or it was kept out by hand.
+    pub fn is_known(self, principal: DeviceId) -> bool {
+        self.configured.devices.contains_key(&principal)
+            || self.controls.devices.get(&principal).is_some_and(|own| own.group.as_deref() == Some(""))
+    }
+
     /// `device` is the one that was seen, and `principal` the one that it was merged into, or the same.
     pub fn member(self, device: DeviceId, principal: DeviceId) -> Member<'a> {
         let own = self.controls.devices.get(&principal).and_then(|settings| settings.group.as_deref());
-        let is_known = own == Some("") || self.configured.devices.contains_key(&principal);
         let group = own
             .and_then(|name| self.group_named(name, Membership::Own))
             .or_else(|| self.group_of_interface(self.circumstances.whereabouts.get(&device)?))
-            .or_else(|| self.default_group().filter(|_| !is_known));
+            .or_else(|| self.default_group().filter(|_| !self.is_known(principal)));
         Member { device: Some(principal), group }
     }
 

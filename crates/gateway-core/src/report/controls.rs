@@ -61,6 +61,8 @@ pub struct Restriction {
     pub holder: Holder,
     /// False if one before it in the list wins over it.
     pub is_in_force: bool,
+    /// Whether it is a pause or a leave that was set on the page, which can take it back.
+    pub is_chosen: bool,
     pub limit_bps: Option<u64>,
     pub upload_limit_bps: Option<u64>,
     pub rule: Option<Rule>,
@@ -72,6 +74,8 @@ pub struct Restriction {
 pub struct Standing {
     pub group: Option<String>,
     pub membership: Option<Membership>,
+    /// Whether it stays out of the default group.
+    pub is_known: bool,
     /// Whether all its traffic is paused.
     pub is_paused: bool,
     pub restrictions: Vec<Restriction>,
@@ -133,6 +137,7 @@ impl Restriction {
             cause,
             holder,
             is_in_force: true,
+            is_chosen: false,
             limit_bps: None,
             upload_limit_bps: None,
             rule: None,
@@ -189,12 +194,9 @@ impl<'a> ControlsView<'a> {
         let (member, principal) = (policy.member(device), policy.choices().principal(device));
         let by_hand = regime.pause_by_hand(member).map(|(holder, pause)| {
             let until = self.controller.pause_until(&holder, self.now);
-            Restriction::new(
-                if pause.is_paused { Effect::Pause } else { Effect::Allow },
-                Cause::Hand,
-                holder,
-                until,
-            )
+            let is_chosen = policy.choices().controls.pauses().any(|(chosen, _)| chosen == holder);
+            let effect = if pause.is_paused { Effect::Pause } else { Effect::Allow };
+            Restriction { is_chosen, ..Restriction::new(effect, Cause::Hand, holder, until) }
         });
         let of_quotas = regime.spent_quotas(member).map(|(holder, quota)| {
             let until = Some(self.controller.quota_count(&holder).until).filter(|until| *until != 0);
@@ -225,6 +227,7 @@ impl<'a> ControlsView<'a> {
         Standing {
             group: member.group.map(|(name, _)| name.to_owned()),
             membership: member.group.map(|(_, membership)| membership),
+            is_known: regime.is_known(principal),
             is_paused: is_shaping && regime.is_paused(member),
             restrictions,
             quota: self.quota(Holder::Device(principal)),
