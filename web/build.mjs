@@ -15,6 +15,8 @@ buildSync({
   outdir: "dist",
   bundle: true,
   minify: true,
+  // Escapes would double the size of the Chinese text.
+  charset: "utf8",
   target: ["es2020", "safari15"],
   banner: { js: "/* Includes Preact (MIT, Jason Miller) and uPlot (MIT, Leon Sorokin). */" },
 });

@@ -335,8 +335,12 @@ fn the_page_is_not_green_while_traffic_goes_around() {
     });
     let browser = browser(&lab);
     browser.log_in(&url(""), &daemon.password().unwrap()).unwrap();
-    see(&browser, "now-gap", &["Some traffic goes around Ownband.", "br-guest to `lan`"]);
-    assert_eq!(browser.text().unwrap().matches("br-guest to `lan`").count(), 1);
+    see(&browser, "now-gap", &["Some traffic goes around Ownband.", "br-guest to lan"]);
+    assert_eq!(browser.text().unwrap().matches("br-guest to lan").count(), 1);
+    let code = browser
+        .evaluate("[...document.querySelectorAll('.banner code')].map(code => code.innerText)")
+        .unwrap();
+    assert!(code.as_array().unwrap().contains(&json!("lan")), "{code}");
     assert!(!is_green(&browser));
 }
 

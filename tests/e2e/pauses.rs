@@ -40,7 +40,7 @@ fn assert_stopped<const N: usize>(counts: impl Fn() -> [u64; N]) {
 
 /// Whether a ping and a new connection reach the server. The two must agree.
 #[track_caller]
-fn is_online(lab: &Lab, client: &Host, family: Family) -> bool {
+pub fn is_online(lab: &Lab, client: &Host, family: Family) -> bool {
     let listener = lab.server.listen(0).unwrap();
     let address = SERVER.port(family, listener.local_addr().unwrap().port());
     let connects =

@@ -25,6 +25,7 @@ use crate::{
 const PORT: u16 = 9_515;
 /// Names a folder for [`Browser::photograph`].
 const PHOTOS: &str = "OWNBAND_SCREENSHOTS";
+const AXE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../web/node_modules/axe-core/axe.min.js");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Screen {
@@ -170,6 +171,24 @@ impl<'a> Browser<'a> {
             .filter(|entry| entry["source"] != "network")
             .cloned()
             .collect())
+    }
+
+    /// Returns each of axe's rules for accessibility that the page breaks, with the elements that break it.
+    pub fn violations(&self) -> Result<Value> {
+        if self.evaluate("'axe' in window")? == false {
+            let axe = fs::read_to_string(AXE).context("axe is missing; run `npm ci` in web/")?;
+            self.devtools("Runtime.evaluate", &json!({"expression": axe}))?;
+        }
+        self.evaluate(
+            "axe.run({resultTypes: ['violations'], preload: false}).then(({violations}) => \
+             violations.map(({id, nodes}) => [id, nodes.map(node => node.html + node.failureSummary)]))",
+        )
+    }
+
+    /// Makes this the language that the browser asks for, from the next page on.
+    pub fn set_language(&self, tag: &str) -> Result<()> {
+        let agent = json!({"userAgent": self.evaluate("navigator.userAgent")?, "acceptLanguage": tag});
+        self.devtools("Emulation.setUserAgentOverride", &agent).map(drop)
     }
 
     /// Fails if the page is wider than either screen. If `OWNBAND_SCREENSHOTS` names a folder,

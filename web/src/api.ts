@@ -1,6 +1,8 @@
 // Talks to the daemon, and keeps what a view shows up to date.
 
 import { useEffect, useState } from "preact/hooks";
+import { t } from "./text/translate";
+import type { Controls, Device } from "./types";
 import { sentence } from "./words";
 
 const PATIENCE_MS = 8000;
@@ -31,7 +33,7 @@ export async function send(method: string, path: string, body?: object): Promise
   const timer = setTimeout(() => stop.abort(), PATIENCE_MS);
   const request = { method, signal: stop.signal, body: body ? JSON.stringify(body) : null };
   const response = await fetch(`api/v1/${path}`, request)
-    .catch(() => Promise.reject(new Error("The router does not answer.")))
+    .catch(() => Promise.reject(new Error(t("noAnswer"))))
     .finally(() => clearTimeout(timer));
   if (response.ok) {
     return response;
@@ -96,4 +98,15 @@ export function usePoll<T>(path: string, intervalMs: number): Polled<T> {
     };
   }, [path, intervalMs]);
   return state.path === path ? state : { data: null, error: null };
+}
+
+/** The controls and the devices, which most views need together. */
+export function useHousehold(): {
+  controls: Controls | null;
+  devices: Device[] | null;
+  error: string | null;
+} {
+  const controls = usePoll<Controls>("controls", LIVE_MS);
+  const devices = usePoll<Device[]>("devices", LIVE_MS);
+  return { controls: controls.data, devices: devices.data, error: controls.error ?? devices.error };
 }

@@ -1,6 +1,7 @@
 // The one-time login link, `#/login/<secret>`, that LuCI or `ownband link` gives an administrator.
 
 import { messageOf, Refusal, send } from "./api";
+import { t } from "./text/translate";
 
 const PREFIX = "#/login/";
 
@@ -22,8 +23,8 @@ export async function redeem(secret: string): Promise<string | null> {
   } catch (error) {
     const failure =
       error instanceof Refusal && error.status === 401
-        ? "This login link has expired, or was used before. A link works once, within five minutes."
-        : `${messageOf(error)} Open the login link again.`;
+        ? t("linkExpired")
+        : t("linkAgain", { error: messageOf(error) });
     // A browser that was logged in before does not need the link.
     return send("GET", "now").then(
       () => null,

@@ -1,15 +1,21 @@
 // The frame: logging in, the tabs, and messages that concern every view.
 
 import { type JSX, render } from "preact";
-import { useCallback, useEffect, useState } from "preact/hooks";
+import { useCallback, useEffect, useMemo, useState } from "preact/hooks";
 import { events, LIVE_MS, send, useEvent, usePoll } from "./api";
+import { learnApps } from "./apps";
 import { redeem, takeSecret } from "./link";
 import { Alerts } from "./parts/alerts";
 import { Waiting } from "./parts/basics";
+import { Languages } from "./parts/languages";
 import { Welcome } from "./parts/welcome";
-import type { Now } from "./types";
+import { languageTag } from "./text/language";
+import { coded, rich, t } from "./text/translate";
+import type { Now, Priorities } from "./types";
+import { ControlsView } from "./views/controls";
 import { CreditsView } from "./views/credits";
 import { DeviceView } from "./views/device";
+import { GroupView } from "./views/group";
 import { HistoryView } from "./views/history";
 import { LineView } from "./views/line";
 import { Login } from "./views/login";
@@ -17,12 +23,18 @@ import { NowView } from "./views/now";
 import { PrioritiesView } from "./views/priorities";
 
 const TABS: [view: string, words: string][] = [
-  ["", "Now"],
-  ["history", "History"],
-  ["priorities", "Priorities"],
-  ["line", "Line"],
-  ["credits", "Credits"],
+  ["", t("now")],
+  ["controls", t("controls")],
+  ["history", t("history")],
+  ["priorities", t("priorities")],
+  ["line", t("line")],
+  ["credits", t("credits")],
 ];
+
+/** The tab of each view that has none of its own, unless that is the first. */
+const PARENTS: Record<string, string> = { group: "controls", yesterday: "history" };
+/** The apps' names change only with the config. */
+const APPS_MS = 600_000;
 
 /** Reads the view and its subject from an address such as `#/device/<id>`. */
 function route(): [view: string, subject: string] {
@@ -38,8 +50,13 @@ function View({ view, subject, now }: { view: string; subject: string; now: Now 
   switch (view) {
     case "device":
       return <DeviceView key={subject} id={subject} now={now} />;
+    case "controls":
+      return <ControlsView mode={now.mode} />;
+    case "group":
+      return <GroupView key={subject} name={subject} mode={now.mode} />;
     case "history":
-      return <HistoryView device={subject} />;
+    case "yesterday":
+      return <HistoryView device={subject} opensAtYesterday={view === "yesterday"} />;
     case "priorities":
       return <PrioritiesView key={subject} app={subject} mode={now.mode} />;
     case "line":
@@ -51,6 +68,8 @@ function View({ view, subject, now }: { view: string; subject: string; now: Now 
 
 function Frame(): JSX.Element {
   const { data: now, error } = usePoll<Now>("now", LIVE_MS);
+  const { data: priorities } = usePoll<Priorities>("priorities", APPS_MS);
+  useMemo(() => learnApps(priorities?.apps ?? []), [priorities]);
   const [[view, subject], setRoute] = useState(route);
   const [notice, setNotice] = useState<string | null>(null);
   useEvent(
@@ -69,11 +88,11 @@ function Frame(): JSX.Element {
   }, []);
 
   const tabs = TABS.filter(([tab]) => tab !== "credits" || now?.has_ledger);
-  const current = tabs.some(([tab]) => tab === view) ? view : "";
+  const current = tabs.find(([tab]) => tab === view || tab === PARENTS[view])?.[0] ?? "";
   const logOut = (): Promise<unknown> =>
     send("DELETE", "session").then(
       () => events.dispatchEvent(new Event("locked")),
-      () => setNotice("The router does not answer, so you are still logged in."),
+      () => setNotice(t("stillIn")),
     );
   return (
     <>
@@ -87,13 +106,13 @@ function Frame(): JSX.Element {
           ))}
         </nav>
         <button type="button" class="link" onClick={logOut}>
-          Log out
+          {t("logOut")}
         </button>
       </header>
       <main tabIndex={-1}>
         {now && error && (
           <p class="banner error" role="alert">
-            {error} These figures are old; the page keeps trying.
+            {rich("stale", { error: coded(error) })}
           </p>
         )}
         {now?.is_first_run && current === "" && view !== "device" && <Welcome />}
@@ -101,12 +120,13 @@ function Frame(): JSX.Element {
         <div class={error ? "stale" : ""}>
           {now ? <View view={view} subject={subject} now={now} /> : <Waiting error={error} />}
         </div>
+        <Languages />
       </main>
       {notice && (
         <p class="notice" role="alert">
-          <span>{notice}</span>
+          <span>{coded(notice)}</span>
           <button type="button" onClick={() => setNotice(null)}>
-            OK
+            {t("ok")}
           </button>
         </p>
       )}
@@ -152,4 +172,5 @@ function App(): JSX.Element {
   return isLocked ? <Login linkFailure={linkFailure} onDone={() => enter(null)} /> : <Frame />;
 }
 
+document.documentElement.lang = languageTag;
 render(<App />, document.getElementById("app") ?? document.body);

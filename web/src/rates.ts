@@ -1,5 +1,7 @@
 // Reads the rates that people type, and turns a limit's setting into a form's fields and back.
 
+import { t } from "./text/translate";
+
 /** A limit as its form holds it. The rates are in Mbit/s, as typed; a fixed limit uses only `max`. */
 export interface LimitDraft {
   kind: "auto" | "fixed" | "range" | "none";
@@ -9,12 +11,23 @@ export interface LimitDraft {
 
 const MBIT_PER_UNIT: Record<string, number> = { "": 1e-6, k: 1e-3, m: 1, g: 1e3, t: 1e6 };
 
-/** Reads a typed number of Mbit/s, or returns null if it is not one or is zero. */
-export function megabits(text: string): number | null {
+/** Reads a typed number, or returns null if it is not one or is zero. */
+export function decimal(text: string): number | null {
   // "1,000" could be one or a thousand.
-  const [, figure = ""] = /^(\d*(?:\.\d+|,\d{1,2})?)\s*(?:mbit(?:\/s)?|mbps)?$/i.exec(text.trim()) ?? [];
+  const [figure = ""] = /^\d*(?:\.\d+|,\d{1,2})?$/.exec(text.trim()) ?? [];
+  return Number(figure.replace(",", ".")) || null;
+}
+
+/** The same for a number of Mbit/s, which may have its unit. */
+export function megabits(text: string): number | null {
   // "MBps" is in bytes.
-  return text.includes("Bps") ? null : Number(figure.replace(",", ".")) || null;
+  return text.includes("Bps") ? null : decimal(text.replace(/(?:mbit(?:\/s)?|mbps)\s*$/i, ""));
+}
+
+/** The same in bit/s. It is never zero, which the API takes for no cap. */
+export function bitsOf(text: string): number | null {
+  const mbit = megabits(text);
+  return mbit && Math.max(1, Math.round(mbit * 1e6));
 }
 
 /** Reads a setting's value, such as `auto`, `50 Mbit/s` or `500 kbit/s to 8 Mbit/s`. */
@@ -34,17 +47,15 @@ export function settingOf(draft: LimitDraft): string | { field: "min" | "max"; a
     return draft.kind;
   }
   const [min, max] = [megabits(draft.min), megabits(draft.max)];
-  const advice = (what: string): string => `give ${what} as a number of Mbit/s, such as 50 or 7.5.`;
+  const advice = (what: string): string => t("rateAdvice", { what });
   if (draft.kind === "fixed") {
-    return max === null ? { field: "max", advice: advice("the rate") } : `${max}mbit`;
+    return max === null ? { field: "max", advice: advice(t("theRate")) } : `${max}mbit`;
   }
   if (min === null) {
-    return { field: "min", advice: advice("the lowest rate") };
+    return { field: "min", advice: advice(t("theLowest")) };
   }
   if (max === null) {
-    return { field: "max", advice: advice("the highest rate") };
+    return { field: "max", advice: advice(t("theHighest")) };
   }
-  return min > max
-    ? { field: "min", advice: "the lowest rate is above the highest. Swap the two." }
-    : `${min}mbit-${max}mbit`;
+  return min > max ? { field: "min", advice: t("swapRates") } : `${min}mbit-${max}mbit`;
 }

@@ -16,6 +16,8 @@ pub const OF_PACKAGES: &str = "packages::";
 pub fn run(filters: &[String]) -> Result<()> {
     setup::build_tools()?;
     setup::test_tools()?;
+    // The browser tests take axe from the page's packages.
+    shell::npm_install()?;
     let mut test = cargo();
     test.args(["test", "--locked", "--workspace", "--no-fail-fast"]);
     if !shell::is_root() {

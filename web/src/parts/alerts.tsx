@@ -3,16 +3,17 @@
 import type { JSX } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { change } from "../api";
+import { coded, t } from "../text/translate";
 import type { Finding, Now, Remedy } from "../types";
 import { sentence } from "../words";
 
 const CAUSES: Record<Finding["cause"], string> = {
-  slow_line: "The line is slower than the limit",
-  upload_full: "Uploads fill the line",
-  bypass: "Traffic goes around Ownband",
-  cpu: "The router's processor is the limit",
-  wasted_line: "The limit wastes part of the line",
-  bufferbloat: "The line lags when it is busy",
+  slow_line: t("slowLine"),
+  upload_full: t("uploadFull"),
+  bypass: t("bypass"),
+  cpu: t("cpu"),
+  wasted_line: t("wastedLine"),
+  bufferbloat: t("bufferbloat"),
 };
 /** A finding whose cause is gone takes up to this long to go too. */
 const SETTLING_MS = 20_000;
@@ -28,11 +29,12 @@ function RemedyButton({ remedy }: { remedy: Remedy }): JSX.Element {
       <button
         type="button"
         class="primary"
+        lang="en"
         onClick={() => change("PATCH", "line", remedy.change).then(setSettling)}
       >
         {remedy.label}
       </button>
-      <span role="status">{isSettling && "Done. Ownband is measuring the line again."}</span>
+      <span role="status">{isSettling && t("remedied")}</span>
     </div>
   );
 }
@@ -50,15 +52,15 @@ export function Alerts({ now: { findings, warnings } }: { now: Now }): JSX.Eleme
       {findings.map((finding) => (
         <section class="banner finding" key={key(finding)}>
           <h2>{CAUSES[finding.cause]}</h2>
-          <p>
-            {sentence(finding.message)} {sentence(finding.fix)}
+          <p lang="en">
+            {coded(sentence(finding.message))} {coded(sentence(finding.fix))}
           </p>
           {finding.remedy && <RemedyButton remedy={finding.remedy} />}
         </section>
       ))}
       {others.map((warning) => (
         <p class="banner" key={warning}>
-          <b>Warning:</b> {warning}
+          <b>{t("warning")}</b> <span lang="en">{coded(warning)}</span>
         </p>
       ))}
     </>

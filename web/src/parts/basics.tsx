@@ -2,6 +2,7 @@
 
 import type { ComponentChildren, JSX } from "preact";
 import { useState } from "preact/hooks";
+import { coded, t } from "../text/translate";
 
 export function Card({ title, children }: { title?: string; children: ComponentChildren }): JSX.Element {
   return (
@@ -16,11 +17,25 @@ export function Empty({ children }: { children: ComponentChildren }): JSX.Elemen
   return <p class="empty">{children}</p>;
 }
 
+/** What stands for data that has not arrived. */
+export function pending(error: string | null): ComponentChildren {
+  return coded(error ?? t("loading"));
+}
+
+/** Why something failed, if it did. */
+export function Failure({ why, id }: { why: string | null; id?: string }): JSX.Element | null {
+  return why ? (
+    <p class="error" id={id} role="alert">
+      {coded(why)}
+    </p>
+  ) : null;
+}
+
 /** Shown in place of data that has not arrived, with the error if there is one. */
 export function Waiting({ error }: { error: string | null }): JSX.Element {
   return (
     <Card>
-      <Empty>{error ?? "Loading…"}</Empty>
+      <Empty>{pending(error)}</Empty>
     </Card>
   );
 }
@@ -74,7 +89,7 @@ export function useShortened<T>(items: T[], few: number): [T[], JSX.Element | nu
   const [isWhole, setWhole] = useState(false);
   const button = (
     <button type="button" class="more" onClick={() => setWhole(!isWhole)}>
-      {isWhole ? "Show fewer" : `Show all ${items.length}`}
+      {isWhole ? t("showFewer") : t("showAll", { count: items.length })}
     </button>
   );
   return [isWhole ? items : items.slice(0, few), items.length > few ? button : null];

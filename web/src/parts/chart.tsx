@@ -30,6 +30,8 @@ export interface ChartProps {
   leastTop?: number;
   /** A chart that stands among others is lower. */
   isSmall?: boolean;
+  /** Called with the place of a bar that is tapped. */
+  onPick?: ((place: number) => void) | undefined;
 }
 
 const HEIGHT = 190;
@@ -74,7 +76,15 @@ function options(
     padding: [10, 14, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false, y: false }, points: { show: false } },
-    hooks: { setCursor: [(plot) => onPoint(plot.cursor.idx ?? null)] },
+    hooks: {
+      setCursor: [(plot) => onPoint(plot.cursor.idx ?? null)],
+      ready: [
+        (plot) =>
+          plot.over.addEventListener("click", ({ clientX }) =>
+            latest.current.onPick?.(plot.posToIdx(clientX - plot.over.getBoundingClientRect().left)),
+          ),
+      ],
+    },
     scales: {
       x: {
         time: false,

@@ -2,26 +2,31 @@
 
 import type { JSX } from "preact";
 import { DIRECTIONS } from "../line";
+import { t } from "../text/translate";
 import type { Line, LoadedDelay, Mode } from "../types";
-import { DIRECTION_NAMES, delay, duration, rate } from "../words";
+import { DIRECTION_NAMES, delay, duration, rate, sentences } from "../words";
 import { Card } from "./basics";
 
 const MODES: [Mode, string][] = [
-  ["watch", "Watching"],
-  ["shape", "Shaping"],
+  ["watch", t("watching")],
+  ["shape", t("shaping")],
 ];
 
 function Cell({ measured }: { measured: LoadedDelay | null }): JSX.Element {
   if (!measured) {
-    return <td class="quiet">Not measured yet</td>;
+    return <td class="quiet">{t("notMeasured")}</td>;
   }
   const { median_ms, p95_ms, seconds, rate_bps } = measured;
   return (
     <td>
       <b>{delay(median_ms)}</b>
-      <span class="quiet">peaks of {delay(p95_ms)}</span>
-      <span class="quiet">at {rate(rate_bps)}</span>
-      <span class="quiet">over {seconds < 60 ? `${Math.round(seconds)}\u00a0s` : duration(seconds)}</span>
+      <span class="quiet">{t("peaks", { delay: delay(p95_ms) })}</span>
+      <span class="quiet">{t("atRate", { rate: rate(rate_bps) })}</span>
+      <span class="quiet">
+        {t("overTime", {
+          time: seconds < 60 ? t("seconds", { count: Math.round(seconds) }) : duration(seconds),
+        })}
+      </span>
     </td>
   );
 }
@@ -29,7 +34,7 @@ function Cell({ measured }: { measured: LoadedDelay | null }): JSX.Element {
 export function Comparison({ comparison }: Pick<Line, "comparison">): JSX.Element {
   const isWhole = MODES.every(([mode]) => DIRECTIONS.every((direction) => comparison[mode][direction]));
   return (
-    <Card title="Delay under load">
+    <Card title={t("loadedDelay")}>
       <table id="comparison">
         <thead>
           <tr>
@@ -52,10 +57,7 @@ export function Comparison({ comparison }: Pick<Line, "comparison">): JSX.Elemen
           ))}
         </tbody>
       </table>
-      <p class="origin">
-        The usual delay that queues add while the line is busy, known as bufferbloat. One measurement in
-        twenty is above the peaks.{!isWhole && " To fill in the rest, run a speed test in each mode."}
-      </p>
+      <p class="origin">{sentences(t("bloatIs"), !isWhole && t("fillIn"))}</p>
     </Card>
   );
 }

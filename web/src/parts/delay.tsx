@@ -2,6 +2,7 @@
 
 import type { JSX } from "preact";
 import { BAD_MS, DIRECTIONS, type Direction } from "../line";
+import { t } from "../text/translate";
 import { DIRECTION_NAMES, delay } from "../words";
 import { Chart, type ChartProps, type Curve } from "./chart";
 
@@ -11,7 +12,7 @@ interface Props extends Pick<ChartProps, "title" | "kind" | "xs" | "formatX"> {
 
 export function DelayChart({ delays, ...axis }: Props): JSX.Element {
   if (DIRECTIONS.every((direction) => delays[direction].every((value) => value === null))) {
-    return <p class="quiet">No delay was measured in this time.</p>;
+    return <p class="quiet">{t("noDelay")}</p>;
   }
   return (
     <Chart

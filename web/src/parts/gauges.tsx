@@ -3,21 +3,27 @@
 import type { JSX } from "preact";
 import { DIRECTIONS, type Direction, fullRate, rateOf } from "../line";
 import type { Activity, Category, Device, Now } from "../types";
-import { KINDS, rate } from "../words";
+import { DIRECTION_SUFFIXES, KINDS, rate } from "../words";
 import { Bar } from "./basics";
 
-export function Gauges({ user, now }: { user: Device | Activity; now: Now }): JSX.Element {
+/** The part of the line that each category takes. */
+export function shares(user: Device | Activity, now: Now, direction: Direction): [Category, number][] {
   const apps = "apps" in user ? user.apps : [user];
-  const part = (kind: Category, direction: Direction): number =>
+  return KINDS.map((kind) => [
+    kind,
     apps.reduce((sum, app) => sum + (app.category === kind ? rateOf(app, direction) : 0), 0) /
-    fullRate(now, direction);
+      fullRate(now, direction),
+  ]);
+}
+
+export function Gauges({ user, now }: { user: Activity; now: Now }): JSX.Element {
   return (
     <>
       {DIRECTIONS.map((direction) => (
         <span class="gauge" key={direction}>
-          <Bar parts={KINDS.map((kind) => [kind, part(kind, direction)])} />
+          <Bar parts={shares(user, now, direction)} />
           <span class="figure">{rate(rateOf(user, direction))}</span>
-          <span class="direction quiet">{direction}</span>
+          <span class="direction quiet">{DIRECTION_SUFFIXES[direction]}</span>
         </span>
       ))}
     </>

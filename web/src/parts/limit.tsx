@@ -5,16 +5,17 @@ import { useState } from "preact/hooks";
 import { attempt } from "../api";
 import { type Direction, inForce, limitOf } from "../line";
 import { draftOf, type LimitDraft, settingOf } from "../rates";
+import { t } from "../text/translate";
 import type { Line, LineSetting, Now } from "../types";
 import { capacityWords, capitalised, DIRECTION_NAMES, rate } from "../words";
-import { Card, Facts } from "./basics";
+import { Card, Facts, Failure } from "./basics";
 import { LineOrigin, valueWords } from "./origin";
 
 const KINDS: Record<LimitDraft["kind"], { name: string; advice: string }> = {
-  auto: { name: "Automatic", advice: "Ownband finds the line's speed, and follows it." },
-  fixed: { name: "A fixed rate", advice: "Give a little less than the line carries at its worst." },
-  range: { name: "A range", advice: "Ownband follows the line's speed between these two." },
-  none: { name: "No limit", advice: "A large upload can then delay everything else." },
+  auto: { name: t("automatic"), advice: t("autoAdvice") },
+  fixed: { name: t("fixed"), advice: t("fixedAdvice") },
+  range: { name: t("range"), advice: t("rangeAdvice") },
+  none: { name: t("noLimit"), advice: t("noLimitAdvice") },
 };
 
 interface Fault {
@@ -48,19 +49,19 @@ function LimitForm({ direction, setting }: { direction: Direction; setting: Line
     if (typeof value === "string") {
       set(value);
     } else {
-      setFault({ field: value.field, message: `${name}: ${value.advice}` });
+      setFault({ field: value.field, message: t("labelled", { label: name, text: value.advice }) });
     }
   };
   const marks = (field: Fault["field"]): object =>
     fault?.field === field ? { "aria-invalid": true, "aria-describedby": `${key}-fault` } : {};
   const rateField = (field: "min" | "max", words: string): JSX.Element => (
     <label>
-      {words}, Mbit/s
+      {t("inMbit", { what: words })}
       <input
         type="text"
         inputMode="decimal"
         maxLength={16}
-        aria-label={`${name}: ${words}, Mbit/s`}
+        aria-label={t("labelled", { label: name, text: t("inMbit", { what: words }) })}
         value={draft[field]}
         onInput={(event) => edit({ [field]: event.currentTarget.value })}
         {...marks(field)}
@@ -72,9 +73,9 @@ function LimitForm({ direction, setting }: { direction: Direction; setting: Line
     <form class="settings" id={key} onSubmit={submit}>
       <div class="controls">
         <label class="kind">
-          Limit
+          {t("limit")}
           <select
-            aria-label={`${name} limit`}
+            aria-label={t("limitOf", { name })}
             value={draft.kind}
             onChange={(event) => edit({ kind: event.currentTarget.value as LimitDraft["kind"] })}
             {...marks("kind")}
@@ -88,17 +89,17 @@ function LimitForm({ direction, setting }: { direction: Direction; setting: Line
               ))}
           </select>
         </label>
-        {draft.kind === "range" && rateField("min", "Lowest")}
-        {hasRates && rateField("max", draft.kind === "range" ? "Highest" : "Rate")}
-        <button type="submit" class={edited ? "primary" : ""} aria-label={`Save: ${name}`}>
-          Save
+        {draft.kind === "range" && rateField("min", t("lowest"))}
+        {hasRates && rateField("max", draft.kind === "range" ? t("highest") : t("rate"))}
+        <button
+          type="submit"
+          class={edited ? "primary" : ""}
+          aria-label={t("labelled", { label: t("save"), text: name })}
+        >
+          {t("save")}
         </button>
       </div>
-      {fault && (
-        <p class="error" id={`${key}-fault`} role="alert">
-          {fault.message}
-        </p>
-      )}
+      <Failure id={`${key}-fault`} why={fault?.message ?? null} />
       <p class="origin">{KINDS[draft.kind].advice}</p>
       <LineOrigin what={name} setting={setting} onUndo={() => set(null)} />
     </form>
@@ -108,12 +109,12 @@ function LimitForm({ direction, setting }: { direction: Direction; setting: Line
 function limitWords(now: Now, direction: Direction): string {
   const limit = limitOf(now, direction);
   if (now.mode === "watch") {
-    return "None, while watching";
+    return t("noneWatching");
   }
   if (limit === null) {
-    return "None";
+    return t("none");
   }
-  return inForce(limit, now.mode) === null ? "Finding the line's speed" : rate(limit);
+  return inForce(limit, now.mode) === null ? t("finding") : rate(limit);
 }
 
 export function Limit({ now, line, direction }: { now: Now; line: Line; direction: Direction }): JSX.Element {
@@ -122,17 +123,15 @@ export function Limit({ now, line, direction }: { now: Now; line: Line; directio
     <Card title={DIRECTION_NAMES[direction]}>
       <Facts
         facts={[
-          ["The line carries", capacityWords(line[direction])],
-          ["Setting", capitalised(valueWords(setting.value))],
-          ["Limit now", limitWords(now, direction)],
+          [t("carries"), capacityWords(line[direction])],
+          [t("setting"), capitalised(valueWords(setting.value))],
+          [t("limitNow"), limitWords(now, direction)],
         ]}
       />
       {direction === "down" && now.has_ledger ? (
         <>
-          <p class="origin">
-            This is your plan's rate, and your credits set the limit, so it cannot be changed here.
-          </p>
-          <LineOrigin what="Download" setting={setting} />
+          <p class="origin">{t("planRate")}</p>
+          <LineOrigin what={t("download")} setting={setting} />
         </>
       ) : (
         <LimitForm direction={direction} setting={setting} />

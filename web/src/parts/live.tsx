@@ -11,8 +11,9 @@ import {
   steadyDelay,
   UNFOUND_BPS,
 } from "../line";
+import { t } from "../text/translate";
 import type { Now } from "../types";
-import { CATEGORIES, DIRECTION_NAMES, delay, KINDS, rate } from "../words";
+import { CATEGORIES, DIRECTION_NAMES, DIRECTION_SUFFIXES, delay, KINDS, rate } from "../words";
 import { Empty } from "./basics";
 import { Chart } from "./chart";
 import { DelayChart } from "./delay";
@@ -22,7 +23,10 @@ const LEAST_TOP_BPS = 100_000;
 
 function ago(x: number): string {
   const seconds = Math.round(-x);
-  return seconds === 0 ? "now" : seconds % 60 === 0 ? `${seconds / 60} min ago` : `${seconds} s ago`;
+  if (seconds === 0) {
+    return t("justNow");
+  }
+  return seconds % 60 === 0 ? t("minutesAgo", { count: seconds / 60 }) : t("secondsAgo", { count: seconds });
 }
 
 function times({ samples }: Now): number[] {
@@ -37,9 +41,9 @@ function against(now: Now, direction: Direction): string {
     return "";
   }
   if (limit === null) {
-    return "with no limit";
+    return t("withNoLimit");
   }
-  return limit === UNFOUND_BPS ? "finding the line's speed" : `of ${rate(limit)}`;
+  return limit === UNFOUND_BPS ? t("stillFinding") : t("ofLimit", { rate: rate(limit) });
 }
 
 function Rates({ now, direction }: { now: Now; direction: Direction }): JSX.Element {
@@ -56,7 +60,7 @@ function Rates({ now, direction }: { now: Now; direction: Direction }): JSX.Elem
       </h2>
       {samples.length >= 2 && (
         <Chart
-          title={`The ${direction}load of each category in the last five minutes, against any limit`}
+          title={t("liveChart", { direction: DIRECTION_NAMES[direction] })}
           kind="areas"
           xs={times(now)}
           series={KINDS.map((kind) => ({
@@ -64,7 +68,7 @@ function Rates({ now, direction }: { now: Now; direction: Direction }): JSX.Elem
             colour: kind,
             values: samples.map((sample) => (isDown ? sample.rates_bps : sample.upload_rates_bps)[kind]),
           }))}
-          curves={[{ label: "Limit", colour: "text", values: limits, isDashed: true }]}
+          curves={[{ label: t("limit"), colour: "text", values: limits, isDashed: true }]}
           formatX={ago}
           formatY={rate}
           leastTop={LEAST_TOP_BPS}
@@ -78,16 +82,16 @@ function Rates({ now, direction }: { now: Now; direction: Direction }): JSX.Elem
 function Delay({ now }: { now: Now }): JSX.Element {
   const figures = DIRECTIONS.flatMap((direction) => {
     const added = steadyDelay(now, direction);
-    return added === null ? [] : [[delay(added), direction]];
+    return added === null ? [] : [[delay(added), DIRECTION_SUFFIXES[direction]]];
   });
   const delays = (direction: Direction): (number | null)[] =>
     now.samples.map((sample) => delayOf(sample, direction));
   return (
     <section class="measure" id="delay">
       <h2>
-        Added delay{" "}
+        {t("addedDelay")}{" "}
         <span class="headline">
-          {figures.length === 0 && <small>not measured now</small>}
+          {figures.length === 0 && <small>{t("notMeasuredNow")}</small>}
           {figures.map(([figure, direction]) => (
             <span key={direction}>
               {" "}
@@ -98,7 +102,7 @@ function Delay({ now }: { now: Now }): JSX.Element {
       </h2>
       {now.samples.length >= 2 && (
         <DelayChart
-          title="The delay that queues added in the last five minutes"
+          title={t("liveDelayChart")}
           kind="areas"
           xs={times(now)}
           delays={{ down: delays("down"), up: delays("up") }}
@@ -116,7 +120,7 @@ export function Live({ now }: { now: Now }): JSX.Element {
         <Rates key={direction} now={now} direction={direction} />
       ))}
       <Delay now={now} />
-      {now.samples.length < 2 && <Empty>The charts start in a few seconds.</Empty>}
+      {now.samples.length < 2 && <Empty>{t("chartsSoon")}</Empty>}
     </>
   );
 }

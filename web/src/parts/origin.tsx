@@ -1,23 +1,38 @@
 // Where a setting of the line comes from, and the way back from the page's choice.
 
 import type { JSX } from "preact";
+import { t } from "../text/translate";
 import type { LineSetting } from "../types";
 
 const SOURCES: Record<Exclude<LineSetting["source"], "page">, string> = {
-  default: "This is the default.",
-  config: "From the config file.",
-  uci: "From the router's settings (LuCI or UCI).",
-  flag: "From the command line.",
+  default: t("isDefault"),
+  config: t("fromConfig"),
+  uci: t("fromUci"),
+  flag: t("fromFlag"),
 };
 const VALUES: Record<string, string> = {
-  auto: "automatic",
-  none: "no limit",
-  shape: "shaping",
-  watch: "watching only",
+  auto: t("valueAuto"),
+  none: t("valueNone"),
+  shape: t("valueShape"),
+  watch: t("valueWatch"),
 };
 
 export function valueWords(value: string): string {
   return VALUES[value] ?? value;
+}
+
+/** `what` names the setting, for screen readers. */
+export function Undo({ what, onUndo }: { what: string; onUndo: (() => void) | undefined }): JSX.Element {
+  return (
+    <button
+      type="button"
+      class="link"
+      aria-label={t("labelled", { label: t("undo"), text: what })}
+      onClick={onUndo}
+    >
+      {t("undo")}
+    </button>
+  );
 }
 
 interface Props {
@@ -30,10 +45,7 @@ interface Props {
 export function LineOrigin({ what, setting, onUndo }: Props): JSX.Element {
   return setting.source === "page" ? (
     <p class="origin">
-      Set here. It wins over the router's own setting ({valueWords(setting.base)}).{" "}
-      <button type="button" class="link" aria-label={`Undo: ${what}`} onClick={onUndo}>
-        Undo
-      </button>
+      {t("lineChosen", { base: valueWords(setting.base) })} <Undo what={what} onUndo={onUndo} />
     </p>
   ) : (
     <p class="origin">{SOURCES[setting.source]}</p>

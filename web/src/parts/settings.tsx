@@ -3,41 +3,23 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { change, events } from "../api";
-import { megabits } from "../rates";
-import type { Device, Settings, Source } from "../types";
+import { bitsOf } from "../rates";
+import { type Scale, stepsOf, weightWords } from "../scales";
+import { t } from "../text/translate";
+import type { Device, LimitSetting, Settings, Source } from "../types";
 import { deviceName, duration, rate } from "../words";
 import { Field } from "./basics";
-
-export type Scale = [weight: number, words: string][];
-
-export const DEVICE_SCALE: Scale = [
-  [16, "Highest"],
-  [4, "High"],
-  [1, "Normal"],
-  [0.25, "Low"],
-  [0.06, "Lowest"],
-];
-export const APP_SCALE: Scale = [
-  [8, "Highest"],
-  [4, "High"],
-  [2, "Normal"],
-  [1, "Low"],
-  [0.25, "Lowest"],
-];
+import { Undo } from "./origin";
 
 const SOURCES: Record<Source, string> = {
-  config: "the config file",
-  category: "its category",
-  auto: "automatic priorities",
-  default: "the default",
+  config: t("theConfig"),
+  category: t("itsCategory"),
+  auto: t("autoPriorities"),
+  default: t("theDefault"),
 };
 
-export function weightWords(scale: Scale, weight: number): string {
-  return scale.find(([step]) => step === weight)?.[1] ?? `Weight ${weight}`;
-}
-
 function capWords(cap: number | null): string {
-  return cap === null ? "no cap" : rate(cap);
+  return cap === null ? t("noCap") : rate(cap);
 }
 
 interface OriginProps<T> {
@@ -51,17 +33,13 @@ function Origin<T>({ what, setting, words, onUndo }: OriginProps<T>): JSX.Elemen
   if (setting.is_chosen) {
     return (
       <p class="origin">
-        {what} set here. It wins over {SOURCES[setting.source]} ({words(setting.base)}).{" "}
-        <button type="button" class="link" aria-label={`Undo: ${what}`} onClick={onUndo}>
-          Undo
-        </button>
+        {t("chosen", { what, source: SOURCES[setting.source], base: words(setting.base) })}{" "}
+        <Undo what={what} onUndo={onUndo} />
       </p>
     );
   }
   return setting.source === "default" ? null : (
-    <p class="origin">
-      {what} from {SOURCES[setting.source]}.
-    </p>
+    <p class="origin">{t("inherited", { what, source: SOURCES[setting.source] })}</p>
   );
 }
 
@@ -71,6 +49,7 @@ interface Props {
   path: string;
   scale: Scale;
   settings: Settings;
+  uploadCap: LimitSetting;
 }
 
 export function SettingsForm({
@@ -78,24 +57,33 @@ export function SettingsForm({
   path,
   scale,
   settings: { weight, limit_bps: cap },
+  uploadCap,
 }: Props): JSX.Element {
   const [picked, setPicked] = useState<number | null>(null);
   const shown = picked ?? weight.value;
-  const steps = [...new Set([...scale.map(([step]) => step), shown, weight.base])].sort((a, b) => b - a);
+  const caps = [
+    { field: "limit_bps", setting: cap, what: t("cap"), empty: t("noCapField") },
+    {
+      field: "upload_limit_bps",
+      setting: uploadCap,
+      what: t("uploadCap"),
+      empty: cap.value === null ? t("noCapField") : t("same"),
+    },
+  ];
 
   const pick = async (value: number): Promise<void> => {
     setPicked(value);
     await change("PATCH", path, { weight: value });
     setPicked(null);
   };
-  const setCap = async (text: string): Promise<unknown> => {
+  const setCap = async (field: string, { base }: LimitSetting, text: string): Promise<unknown> => {
     if (text === "") {
-      return change("PATCH", path, { limit_bps: cap.base === null ? null : 0 });
+      return change("PATCH", path, { [field]: base === null ? null : 0 });
     }
-    const mbit = megabits(text);
-    const advice = "Give the cap as a number of Mbit/s, such as 5 or 0.5. Leave it empty for none.";
-    return mbit !== null
-      ? change("PATCH", path, { limit_bps: Math.max(1, Math.round(mbit * 1e6)) })
+    const bits = bitsOf(text);
+    const advice = t("capAdvice");
+    return bits !== null
+      ? change("PATCH", path, { [field]: bits })
       : events.dispatchEvent(new CustomEvent("notice", { detail: advice }));
   };
 
@@ -103,42 +91,47 @@ export function SettingsForm({
     <div class="settings">
       <div class="controls">
         <label>
-          Priority
+          {t("priority")}
           <select
-            aria-label={`Priority of ${name}`}
+            aria-label={t("priorityOf", { name })}
             value={shown}
             onChange={(event) => pick(Number(event.currentTarget.value))}
           >
-            {steps.map((step) => (
+            {stepsOf(scale, shown, weight.base).map(([step, words]) => (
               <option key={step} value={step}>
-                {weightWords(scale, step)}
+                {words}
               </option>
             ))}
           </select>
         </label>
-        <span class="labelled">
-          Cap, Mbit/s
-          <Field
-            label={`Cap of ${name}, in Mbit/s`}
-            value={cap.value === null ? "" : String(cap.value / 1e6)}
-            placeholder="No cap"
-            isNumber
-            onCommit={setCap}
-          />
-        </span>
+        {caps.map(({ field, setting, what, empty }) => (
+          <span class="labelled" key={field}>
+            {t("inMbit", { what })}
+            <Field
+              label={t("capOf", { what, name })}
+              value={setting.value === null ? "" : String(setting.value / 1e6)}
+              placeholder={empty}
+              isNumber
+              onCommit={(text) => setCap(field, setting, text)}
+            />
+          </span>
+        ))}
       </div>
       <Origin
-        what="Priority"
+        what={t("priority")}
         setting={weight}
         words={(value) => weightWords(scale, value)}
         onUndo={() => change("PATCH", path, { weight: null })}
       />
-      <Origin
-        what="Cap"
-        setting={cap}
-        words={capWords}
-        onUndo={() => change("PATCH", path, { limit_bps: null })}
-      />
+      {caps.map(({ field, setting, what }) => (
+        <Origin
+          key={field}
+          what={what}
+          setting={setting}
+          words={capWords}
+          onUndo={() => change("PATCH", path, { [field]: null })}
+        />
+      ))}
     </div>
   );
 }
@@ -152,10 +145,10 @@ export function FirstButton({ device }: { device: Device }): JSX.Element {
       type="button"
       class="first"
       aria-pressed={left !== null}
-      title={left === null ? `Put ${deviceName(device)} first for an hour` : "End this now"}
+      title={left === null ? t("putNameFirst", { name: deviceName(device) }) : t("endFirst")}
       onClick={toggle}
     >
-      {left === null ? "Put first" : `First, ${duration(left)}`}
+      {left === null ? t("putFirst") : t("isFirst", { time: duration(left) })}
     </button>
   );
 }

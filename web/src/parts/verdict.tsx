@@ -3,6 +3,7 @@
 import type { ComponentChildren, JSX } from "preact";
 import { BUSY_BPS, doing } from "../activity";
 import { BAD_MS, type Direction, GOOD_MS, inForce, isHeldBack, limitOf, rateOf, worstDelay } from "../line";
+import { rich, t } from "../text/translate";
 import type { Device, Now } from "../types";
 import { delay, deviceLink, deviceName } from "../words";
 
@@ -29,13 +30,9 @@ function isFull(now: Now, direction: Direction): boolean {
   );
 }
 
-function share(now: Now, device: Device, direction: Direction): JSX.Element {
+function share(now: Now, device: Device, direction: Direction): ComponentChildren {
   const percent = Math.min(100, Math.round((rateOf(device, direction) / rateOf(now, direction)) * 100));
-  return (
-    <>
-      {name(device)} takes {percent}% of it ({doing(device)}).
-    </>
-  );
+  return rich("takes", { name: name(device), percent, doing: doing(device) });
 }
 
 /** Judges a line whose limit is reached, or returns null if neither limit is. */
@@ -45,18 +42,19 @@ function judgeFull(now: Now, devices: Device[]): Judgement | null {
   if (top && isFull(now, "down")) {
     return [
       "warning",
-      "The line is full.",
+      t("lineFull"),
       <>
-        {share(now, top, "down")}{" "}
-        {first ? <>{name(first)} comes first.</> : next && "If something stutters, put its device first."}
+        {share(now, top, "down")} {first ? rich("comesFirst", { name: name(first) }) : next && t("stutters")}
       </>,
     ];
   }
   if (uploader && isFull(now, "up")) {
     return [
       "warning",
-      "The upload is full.",
-      <>{share(now, uploader, "up")} If a call stutters for others, put its device first.</>,
+      t("uploadIsFull"),
+      <>
+        {share(now, uploader, "up")} {t("callStutters")}
+      </>,
     ];
   }
   return null;
@@ -69,58 +67,52 @@ function judgeCalm(now: Now, devices: Device[], added: number | null): Judgement
       (app) => app.limit_bps !== null && Math.max(app.rate_bps, app.upload_rate_bps) >= FULL * app.limit_bps,
     ),
   );
-  const cap = capped && (
-    <>
-      <a href={deviceLink(capped.id)}>{name(capped)}</a> is held back by a cap.
-    </>
-  );
+  const cap = capped && rich("heldByCap", { name: <a href={deviceLink(capped.id)}>{name(capped)}</a> });
   if (now.findings.length > 0) {
-    return ["warning", "The line needs attention.", "The warning above says what to do."];
+    return ["warning", t("needsAttention"), t("seeAbove")];
   }
   if (added === null) {
-    return [
-      "neutral",
-      "The delay is not measured yet.",
-      cap ?? "Ownband is shaping, and measures it as the line is used.",
-    ];
+    return ["neutral", t("delayUnknown"), cap ?? t("measuresLater")];
   }
   if (added >= GOOD_MS) {
-    return ["neutral", "The line lags a little.", cap ?? "Few calls or games will notice."];
+    return ["neutral", t("lagsLittle"), cap ?? t("fewNotice")];
   }
   if (now.warnings.length > 0) {
-    return ["neutral", "The delay is low,", <>but see the warning above. {cap}</>];
+    return [
+      "neutral",
+      t("delayLow"),
+      <>
+        {t("butSee")} {cap}
+      </>,
+    ];
   }
-  return [
-    "good",
-    "The line has room, and the delay is low.",
-    cap ?? "If something stutters, the cause is likely elsewhere: the Wi-Fi or the service.",
-  ];
+  return ["good", t("hasRoom"), cap ?? t("elsewhere")];
+}
+
+export function noEffect(): ComponentChildren {
+  return rich("noEffect", { link: <a href="#/line">{t("shapingIsOn")}</a> });
 }
 
 function judge(now: Now, devices: Device[]): Judgement {
   const added = worstDelay(now);
-  const lag = added !== null && added >= BAD_MS && `Queues add ${delay(added)} of delay.`;
+  const lag = added !== null && added >= BAD_MS && t("queuesAdd", { delay: delay(added) });
   if (now.mode === "watch") {
     return [
       lag ? "warning" : "neutral",
-      "Watching only.",
+      t("watchingOnly"),
       <>
-        {lag} Priorities and caps have no effect until <a href="#/line">shaping is on</a>.
+        {lag} {noEffect()}
       </>,
     ];
   }
   if (!now.shaping) {
-    return ["warning", "Ownband is not dividing the line.", "Traffic flows, but priorities have no effect."];
+    return ["warning", t("notDividing"), t("flowsOnly")];
   }
   if (now.has_gaps) {
-    return [
-      "warning",
-      "Some traffic goes around Ownband.",
-      "It is not shown here, and can fill the line. The warning above says what to do.",
-    ];
+    return ["warning", t("goesAround"), t("notShown")];
   }
   if (lag) {
-    return ["warning", "The line lags.", `${lag} While they do, putting a device first helps little.`];
+    return ["warning", t("lags"), t("firstHelpsLittle", { lag })];
   }
   return judgeFull(now, devices) ?? judgeCalm(now, devices, added);
 }

@@ -3,24 +3,25 @@
 import type { JSX } from "preact";
 import { change, LIVE_MS, usePoll } from "../api";
 import { DIRECTIONS, type Direction } from "../line";
+import { rich, t } from "../text/translate";
 import type { Line } from "../types";
-import { capacityWords, DIRECTION_NAMES, delay, lanWords } from "../words";
+import { capacityWords, DIRECTION_NAMES, DIRECTION_SUFFIXES, delay, lanWords, list } from "../words";
 import { Card, Facts } from "./basics";
 
 function loadedDelay({ comparison }: Line): string {
   const words = (direction: Direction): string[] => {
     const measured = comparison.watch[direction];
-    return measured ? [`${delay(measured.median_ms)} ${direction}`] : [];
+    return measured ? [`${delay(measured.median_ms)} ${DIRECTION_SUFFIXES[direction]}`] : [];
   };
-  return DIRECTIONS.flatMap(words).join(", ") || "Not measured yet";
+  return list(DIRECTIONS.flatMap(words)) || t("notMeasured");
 }
 
 function found(line: Line): [string, string][] {
   return [
-    ["Networks", lanWords(line.lans)],
+    [t("networks"), lanWords(line.lans)],
     [DIRECTION_NAMES.down, capacityWords(line.down)],
     [DIRECTION_NAMES.up, capacityWords(line.up)],
-    ["Delay under load", loadedDelay(line)],
+    [t("loadedDelay"), loadedDelay(line)],
   ];
 }
 
@@ -29,17 +30,14 @@ export function Welcome(): JSX.Element {
   const { data: line } = usePoll<Line>("line", LIVE_MS);
   return (
     <div id="welcome">
-      <Card title="Ownband is watching your line">
-        <p class="quiet">
-          It changes nothing yet. Shaping keeps calls and games quick while the line is busy, and divides it
-          fairly. You can switch it off again under <a href="#/line">Line</a>.
-        </p>
+      <Card title={t("welcome")}>
+        <p class="quiet">{rich("welcomeText", { link: <a href="#/line">{t("line")}</a> })}</p>
         <div class="remedy">
           <button type="button" class="primary" onClick={() => change("PATCH", "line", { mode: "shape" })}>
-            Turn on shaping
+            {t("turnOn")}
           </button>
         </div>
-        <h3>Found so far</h3>
+        <h3>{t("foundSoFar")}</h3>
         {line && <Facts facts={found(line)} />}
       </Card>
     </div>

@@ -3,20 +3,23 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { change, LIVE_MS, usePoll } from "../api";
+import { hoursOf, hoursWords, type Weekly } from "../hours";
 import { Bar, Card, Empty, Waiting } from "../parts/basics";
 import { Chart } from "../parts/chart";
+import { WeeklyFields } from "../parts/fields";
+import { rich, t } from "../text/translate";
+import { clock, DAY_AND_TIME, TIME } from "../time";
 import type { Credits, Slot } from "../types";
-import { clock, rate, TIME } from "../words";
+import { number, rate, sentences } from "../words";
 
-const DAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
 const LENGTHS: [minutes: number, words: string][] = [
-  [60, "1 hour"],
-  [120, "2 hours"],
-  [180, "3 hours"],
-  [360, "6 hours"],
-  [1440, "a day"],
+  [60, t("oneHour")],
+  [120, t("twoHours")],
+  [180, t("threeHours")],
+  [360, t("sixHours")],
+  [1440, t("oneDay")],
 ];
-const DAY_AND_TIME: Intl.DateTimeFormatOptions = { ...TIME, weekday: "short" };
+
 const SECONDS: Intl.DateTimeFormatOptions = { ...TIME, second: "2-digit" };
 
 function when(time: number, { utc_offset_seconds }: Credits, options: Intl.DateTimeFormatOptions): string {
@@ -34,18 +37,19 @@ function Standing({ credits }: { credits: Credits }): JSX.Element {
     const until = when(slot.end, credits, precision(slot, TIME));
     return (
       <p class="verdict good">
-        <b>{granted > 0 ? `${rate(granted * 1e6)} is guaranteed` : "Nothing was bought for now,"}</b> until{" "}
-        {until}.
+        {granted > 0
+          ? rich("guaranteed", { rate: <b>{rate(granted * 1e6)}</b>, until })
+          : t("nothingBought", { until })}
       </p>
     );
   }
   return state === "ordinary" ? (
     <p class="verdict good">
-      <b>No credits are needed now.</b> They buy speed in the peak hours.
+      <b>{t("noCreditsNeeded")}</b> {t("creditsBuy")}
     </p>
   ) : (
     <p class="verdict warning">
-      <b>Nothing is guaranteed now.</b> You stay online, at the fallback speed.
+      <b>{t("noGuarantee")}</b> {t("fallback")}
     </p>
   );
 }
@@ -59,12 +63,15 @@ function Wishes({ credits }: { credits: Credits }): JSX.Element {
       <div class="row">
         <p class="body">
           <span>
-            <b>{wish.kind === "boost" ? "Boosting" : "Saving"}</b> from {when(wish.from, credits, format)}{" "}
-            until {when(wish.until, credits, format)}.
+            {rich("wishing", {
+              what: <b>{wish.kind === "boost" ? t("boosting") : t("saving")}</b>,
+              from: when(wish.from, credits, format),
+              until: when(wish.until, credits, format),
+            })}
           </span>
         </p>
         <button type="button" onClick={() => change("DELETE", "credits/wish")}>
-          Stop
+          {t("stop")}
         </button>
       </div>
     );
@@ -74,7 +81,7 @@ function Wishes({ credits }: { credits: Credits }): JSX.Element {
     <>
       <div class="controls">
         <label>
-          For
+          {t("howLong")}
           <select value={minutes} onChange={(event) => setMinutes(Number(event.currentTarget.value))}>
             {LENGTHS.map(([length, words]) => (
               <option key={length} value={length}>
@@ -89,19 +96,21 @@ function Wishes({ credits }: { credits: Credits }): JSX.Element {
           disabled={!next}
           onClick={() => change("PUT", "credits/wish", { kind: "boost", minutes })}
         >
-          Boost
+          {t("boost")}
         </button>
         <button
           type="button"
           disabled={!next}
           onClick={() => change("PUT", "credits/wish", { kind: "save", minutes })}
         >
-          Save
+          {t("saveUp")}
         </button>
       </div>
       <p class="origin">
-        Boost spends all that you have. Save buys nothing, and lives on what neighbours leave.
-        {next && ` Either starts ${when(next.slot.start, credits, format)}.`}
+        {sentences(
+          t("wishesMean"),
+          !!next && t("eitherStarts", { time: when(next.slot.start, credits, format) }),
+        )}
       </p>
     </>
   );
@@ -111,15 +120,15 @@ function Plan({ credits }: { credits: Credits }): JSX.Element {
   const { plan } = credits;
   const most = Math.max(...plan.map(({ spend }) => spend), 0.001);
   return (
-    <Card title="The plan">
-      {plan.length === 0 && <Empty>There is no plan until your provider's ledger has answered.</Empty>}
+    <Card title={t("plan")}>
+      {plan.length === 0 && <Empty>{t("noPlan")}</Empty>}
       <ul class="plan">
         {plan.map(({ slot, spend, is_posted, is_important }) => (
           <li key={slot.start}>
             <span class="quiet">{when(slot.start, credits, precision(slot, DAY_AND_TIME))}</span>
             <Bar parts={[[is_important ? "series-2" : "series-1", spend / most]]} />
-            <span class="figure">{spend > 0 ? rate(spend * 1e6) : "nothing"}</span>
-            <span class="quiet">{is_posted ? "bought" : is_important && "important"}</span>
+            <span class="figure">{spend > 0 ? rate(spend * 1e6) : t("nothing")}</span>
+            <span class="quiet">{is_posted ? t("isBought") : is_important && t("isImportant")}</span>
           </li>
         ))}
       </ul>
@@ -134,85 +143,63 @@ function Past({ credits }: { credits: Credits }): JSX.Element {
     return slot ? when(slot.start, credits, precision(slot, DAY_AND_TIME)) : "";
   };
   return (
-    <Card title="Past spending">
+    <Card title={t("pastSpending")}>
       {past.some(({ granted }) => granted > 0) ? (
         <Chart
-          title="The speed that was bought for each past slot"
+          title={t("pastChart")}
           kind="bars"
           xs={past.map((_, place) => place)}
-          series={[{ label: "Bought", colour: "series-1", values: past.map(({ granted }) => granted * 1e6) }]}
+          series={[
+            { label: t("bought"), colour: "series-1", values: past.map(({ granted }) => granted * 1e6) },
+          ]}
           formatX={label}
           formatY={rate}
         />
       ) : (
-        <Empty>Nothing has been bought lately.</Empty>
+        <Empty>{t("noneBought")}</Empty>
       )}
     </Card>
   );
 }
 
-function periodWords(period: string): string {
-  return period
-    .replace("daily", "Every day")
-    .replace(/\b(mon|tue|wed|thu|fri|sat|sun)\b/g, (day) => day.charAt(0).toUpperCase() + day.slice(1))
-    .replace(/,/g, ", ")
-    .replace("-", " to ");
-}
-
 function Important({ credits: { important, is_important_chosen } }: { credits: Credits }): JSX.Element {
-  const [days, setDays] = useState<string[]>([]);
-  const [[from, to], setTimes] = useState<[string, string]>(["20:00", "22:00"]);
+  const [draft, setDraft] = useState<Weekly>({ days: [], from: "20:00", to: "22:00" });
+  const added = hoursOf(draft);
   const set = (hours: string[]): Promise<boolean> => change("PUT", "credits/important", { hours });
-  const toggle = (day: string): void =>
-    setDays(days.includes(day) ? days.filter((other) => other !== day) : [...days, day]);
+
   return (
-    <Card title="Important hours">
-      <p class="quiet">Ownband learns your habits by itself. It saves up for the hours that you name here.</p>
-      <ul class="rows" id="important">
+    <Card title={t("importantHours")}>
+      <p class="quiet">{t("learns")}</p>
+      <ul class="rows" id={t("isImportant")}>
         {important.map((period) => (
           <li class="row" key={period}>
-            <span class="body">{periodWords(period)}</span>
+            <span class="body">{hoursWords(period)}</span>
             <button
               type="button"
               class="link"
               onClick={() => set(important.filter((other) => other !== period))}
             >
-              Remove
+              {t("remove")}
             </button>
           </li>
         ))}
       </ul>
-      <fieldset class="segments days" aria-label="Days">
-        {DAYS.map((day) => (
-          <button key={day} type="button" aria-pressed={days.includes(day)} onClick={() => toggle(day)}>
-            {day}
-          </button>
-        ))}
-      </fieldset>
-      <div class="controls">
-        <label class="time">
-          From
-          <input type="time" value={from} onInput={(event) => setTimes([event.currentTarget.value, to])} />
-        </label>
-        <label class="time">
-          To
-          <input type="time" value={to} onInput={(event) => setTimes([from, event.currentTarget.value])} />
-        </label>
+      <WeeklyFields value={draft} onChange={setDraft}>
         <button
           type="button"
-          disabled={days.length === 0 || !from || !to || from === to}
+          disabled={!added}
           onClick={() =>
-            set([...important, `${days.join()} ${from}-${to}`]).then((isDone) => isDone && setDays([]))
+            added && set([...important, added]).then((isDone) => isDone && setDraft({ ...draft, days: [] }))
           }
         >
-          Add
+          {t("add")}
         </button>
-      </div>
+      </WeeklyFields>
       {is_important_chosen && (
         <p class="origin">
-          Set here. They win over the config file's.{" "}
+          {t("hoursChosen")}{" "}
           <button type="button" class="link" onClick={() => change("DELETE", "credits/important")}>
-            Undo
+            {t("undo")}
           </button>
         </p>
       )}
@@ -233,13 +220,10 @@ export function CreditsView(): JSX.Element {
           {budget !== null && cap !== null && share !== null && (
             <>
               <h2 class="headline">
-                {budget.toFixed(1)} <small>credits, of at most {Number(cap.toFixed(1))}</small>
+                {number(budget)} <small>{t("creditsOf", { cap: number(cap) })}</small>
               </h2>
               <Bar parts={[["series-1", budget / cap]]} />
-              <p class="quiet">
-                A credit buys 1&nbsp;Mbit/s for one peak slot. What neighbours spend comes back to you; the
-                average home holds {Number(share.toFixed(1))}.
-              </p>
+              <p class="quiet">{t("creditMeans", { share: number(share) })}</p>
             </>
           )}
           <Standing credits={credits} />

@@ -3,41 +3,41 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { change, usePoll } from "../api";
+import { appName } from "../apps";
 import { DIRECTIONS, type Direction } from "../line";
-import { Bar, Card, Empty, Segments, useShortened } from "../parts/basics";
+import { recall, remember } from "../memory";
+import { Bar, Card, Empty, pending, Segments, useShortened, Waiting } from "../parts/basics";
 import { Chart, type Series } from "../parts/chart";
 import { DelayChart } from "../parts/delay";
-import type { Usage, UsageRow } from "../types";
-import { appName, clock, DIRECTION_NAMES, legible, size, TIME } from "../words";
+import { Switch } from "../parts/fields";
+import { PeriodPicker } from "../parts/period-picker";
+import { byMonth, dayAt, dayOf, daysOf, isoDate, type Period, periodWords } from "../periods";
+import { rich, t } from "../text/translate";
+import { clock, DATE, TIME, WEEKDAY } from "../time";
+import type { Controls, Usage, UsageRow } from "../types";
+import { DIRECTION_NAMES, DIRECTION_SUFFIXES, legible, size } from "../words";
 
-type Span = "hour" | "day" | "week" | "month";
 type By = "device" | "app" | "both";
 
-const SPANS: [Span, string][] = [
-  ["hour", "Hour"],
-  ["day", "Day"],
-  ["week", "Week"],
-  ["month", "Month"],
-];
 const GROUPS: [By, string][] = [
-  ["device", "Device"],
-  ["app", "App"],
-  ["both", "Both"],
+  ["device", t("device")],
+  ["app", t("app")],
+  ["both", t("both")],
 ];
 const WAYS = DIRECTIONS.map((direction): [Direction, string] => [direction, DIRECTION_NAMES[direction]]);
-const LABELS: Record<Span, Intl.DateTimeFormatOptions> = {
+const LABELS: Partial<Record<Period["kind"], Intl.DateTimeFormatOptions>> = {
   hour: TIME,
   day: TIME,
-  week: { weekday: "short" },
-  month: { day: "numeric", month: "short" },
+  week: WEEKDAY,
+  year: { month: "short", year: "numeric" },
 };
 const COLOURS = ["series-1", "series-2", "series-3", "series-4", "series-5", "series-6"];
 const REFRESH_MS = 30_000;
 
 function label(row: UsageRow, by: By): string {
-  const device = legible(row.name ?? row.device ?? "Other devices");
-  const app = row.app === null ? "Other apps" : appName(row.app);
-  return { device, app, both: `${app} on ${device}` }[by];
+  const device = legible(row.name ?? row.device ?? t("otherDevices"));
+  const app = row.app === null ? t("otherApps") : appName(row.app);
+  return { device, app, both: t("appOnDevice", { app, device }) }[by];
 }
 
 function bucketsOf<T>(user: { buckets: T; upload_buckets: T }, direction: Direction): T {
@@ -59,7 +59,7 @@ function series(usage: Usage, by: By, direction: Direction): Series[] {
   const rest = bucketsOf(usage, direction).map((total, place) =>
     charted.reduce((left, { values }) => left - (values[place] ?? 0), total),
   );
-  return [...charted, { label: "The rest", colour: "other", values: rest }];
+  return [...charted, { label: t("theRest"), colour: "other", values: rest }];
 }
 
 interface TableProps {
@@ -71,21 +71,23 @@ interface TableProps {
 }
 
 function Table({ usage, by, direction, hasLinks }: TableProps): JSX.Element {
-  const [shown, more] = useShortened(ranked(usage, direction), 10);
+  const [shown, more] = useShortened(ranked(usage, direction), COLOURS.length);
   const other = direction === "down" ? "up" : "down";
   const most = Math.max(1, shown[0]?.[0][`bytes_${direction}`] ?? 0);
   return (
     <>
-      <ul class="rows" id="usage">
+      <ul class="rows tight" id="usage">
         {shown.map(([row, colour]) => {
           const body = (
             <>
-              <bdi class="name">{label(row, by)}</bdi>
+              <span class="line">
+                <bdi class="name">{label(row, by)}</bdi>
+                <span class="figure">{size(row[`bytes_${direction}`])}</span>
+              </span>
               <span class="gauge">
                 <Bar parts={[[colour ?? "other", row[`bytes_${direction}`] / most]]} />
-                <span class="figure">{size(row[`bytes_${direction}`])}</span>
                 <span class="figure quiet other">
-                  {size(row[`bytes_${other}`])} {other}
+                  {size(row[`bytes_${other}`])} {DIRECTION_SUFFIXES[other]}
                 </span>
               </span>
             </>
@@ -105,9 +107,7 @@ function Table({ usage, by, direction, hasLinks }: TableProps): JSX.Element {
       </ul>
       {more}
       {usage.count > usage.rows.length && (
-        <p class="origin">
-          These are the largest {usage.rows.length} of {usage.count}. The export has them all.
-        </p>
+        <p class="origin">{t("largest", { shown: usage.rows.length, count: usage.count })}</p>
       )}
     </>
   );
@@ -117,26 +117,18 @@ function Keeping({ isRecording }: { isRecording: boolean }): JSX.Element {
   const [isAsking, setAsking] = useState(false);
   const erase = (): Promise<void> => change("DELETE", "history").then(() => setAsking(false));
   return (
-    <Card title="What is kept">
-      <p class="quiet">
-        Amounts by device and app, for the last 31 days in use, on the router alone. Never which sites were
-        visited.
-      </p>
-      <label class="switch">
-        <input
-          type="checkbox"
-          checked={isRecording}
-          onChange={() => change("PUT", "history/recording", { is_on: !isRecording })}
-        />
-        Keep a history
-      </label>
+    <Card title={t("whatIsKept")}>
+      <p class="quiet">{t("keptIs")}</p>
+      <Switch isOn={isRecording} onChange={(is_on) => change("PUT", "history/recording", { is_on })}>
+        {t("keepHistory")}
+      </Switch>
       <div class="controls">
         <button type="button" onClick={() => setAsking(!isAsking)}>
-          {isAsking ? "Keep it" : "Erase the history…"}
+          {isAsking ? t("keepIt") : t("erase")}
         </button>
         {isAsking && (
           <button type="button" class="danger" onClick={erase}>
-            Erase it all, for good
+            {t("reallyErase")}
           </button>
         )}
       </div>
@@ -144,75 +136,132 @@ function Keeping({ isRecording }: { isRecording: boolean }): JSX.Element {
   );
 }
 
-/** The history of usage. With a `device`, it shows only that device's apps. */
-export function HistoryView({ device }: { device: string }): JSX.Element {
-  const [span, setSpan] = useState<Span>("day");
+interface ChartsProps extends Omit<TableProps, "hasLinks"> {
+  period: Period;
+  /** The period in words. */
+  when: string;
+  onPeriod: (period: Period) => void;
+}
+
+function Charts({ usage, by, direction, period: { kind }, when, onPeriod }: ChartsProps): JSX.Element {
+  const formatX = (place: number): string => {
+    const start = usage.starts[place];
+    return start === undefined ? "" : clock(start, usage.utc_offsets[place] ?? 0, LABELS[kind] ?? DATE);
+  };
+  const xs = [...usage.starts.keys()];
+  const hasDays = kind !== "hour" && kind !== "day";
+  const open = (place: number): void =>
+    onPeriod({ kind: kind === "year" ? "calendar" : "date", day: dayAt(usage, place) });
+  return (
+    <Card>
+      <Chart
+        title={t("usageChart", { direction: DIRECTION_NAMES[direction], when })}
+        kind="bars"
+        xs={xs}
+        series={series(usage, by, direction)}
+        formatX={formatX}
+        formatY={size}
+        onPick={hasDays ? open : undefined}
+      />
+      {hasDays && <p class="origin">{t("tapBar")}</p>}
+      <section class="measure" id="delay">
+        <h2>{t("lineDelay")}</h2>
+        <DelayChart
+          title={t("delayChart", { when })}
+          kind="bars"
+          xs={xs}
+          delays={usage.delays_ms}
+          formatX={formatX}
+        />
+      </section>
+    </Card>
+  );
+}
+
+interface Props {
+  /** With one, only that device's apps are shown. */
+  device: string;
+  opensAtYesterday: boolean;
+}
+
+function History({ device, opensAtYesterday, controls }: Props & { controls: Controls }): JSX.Element {
+  const [today, quota] = [dayOf(controls), controls.quota?.quota];
+  const [period, setPeriod] = useState<Period>(
+    opensAtYesterday ? { kind: "date", day: today - 1 } : { kind: "day" },
+  );
   const [group, setGroup] = useState<By>("device");
   const [direction, setDirection] = useState<Direction>("down");
-  const query = new URLSearchParams(device ? { span, by: "both", device } : { span, by: group });
-  const { data: usage, error } = usePoll<Usage>(`history?${query}`, REFRESH_MS);
-  const by = device ? "app" : group;
-  const when = (place: number): string => {
-    const start = usage?.starts[place];
-    return start === undefined ? "" : clock(start, usage?.utc_offsets[place] ?? 0, LABELS[span]);
+  const [pickedDay, setPickedDay] = useState(() => Number(recall("billing-day")) || 1);
+  const pickDay = (day: string): void => {
+    remember("billing-day", day);
+    setPickedDay(Number(day));
   };
-  const xs = usage?.starts.map((_, place) => place) ?? [];
+  const billingDay = quota?.per === "month" ? quota.reset_day : pickedDay;
+  const days = daysOf(period, today, billingDay);
+  const query = new URLSearchParams({
+    ...(days ? { from: isoDate(days[0]), to: isoDate(days[1]) } : { span: period.kind }),
+    ...(device ? { by: "both", device } : { by: group }),
+  });
+  const { data, error } = usePoll<Usage>(`history?${query}`, REFRESH_MS);
+  const usage = data && period.kind === "year" ? byMonth(data) : data;
+  const [by, when] = [device ? "app" : group, periodWords(period, days)];
+  const hasUsage = usage !== null && usage.count > 0;
   return (
-    <>
+    <div class="columns">
       <Card>
         {device && (
           <p class="line">
             <bdi class="name">{legible(usage?.rows[0]?.name ?? device)}</bdi>
-            <a href="#/history">All devices</a>
+            <a href="#/history">{t("allDevices")}</a>
           </p>
         )}
-        <div class="controls">
-          <Segments label="Period" choices={SPANS} value={span} onChange={setSpan} />
-          {!device && <Segments label="Group by" choices={GROUPS} value={group} onChange={setGroup} />}
-          <Segments label="Direction" choices={WAYS} value={direction} onChange={setDirection} />
+        <PeriodPicker
+          period={period}
+          days={days}
+          today={today}
+          onChange={setPeriod}
+          billingDay={billingDay}
+          onBillingDay={quota?.per === "month" ? null : pickDay}
+        />
+        <div class="controls views">
+          {!device && <Segments label={t("groupBy")} choices={GROUPS} value={group} onChange={setGroup} />}
+          <Segments label={t("direction")} choices={WAYS} value={direction} onChange={setDirection} />
         </div>
-        {usage && usage.count > 0 ? (
+        {hasUsage ? (
           <>
-            <h2 class="headline">
-              {size(usage.bytes_down)}{" "}
-              <small>
-                down and {size(usage.bytes_up)} up in the last {span}
-              </small>
+            <h2 class="total">
+              {rich("total", { down: <b>{size(usage.bytes_down)}</b>, up: size(usage.bytes_up), when })}
             </h2>
-            <Chart
-              title={`The ${direction}load in the last ${span}`}
-              kind="bars"
-              xs={xs}
-              series={series(usage, by, direction)}
-              formatX={when}
-              formatY={size}
-            />
-            <section class="measure" id="delay">
-              <h2>Added delay{device && ", on the whole line"}</h2>
-              <DelayChart
-                title={`The delay that queues added in the last ${span}`}
-                kind="bars"
-                xs={xs}
-                delays={usage.delays_ms}
-                formatX={when}
-              />
-            </section>
             <Table usage={usage} by={by} direction={direction} hasLinks={!device} />
             <a class="more" href={`api/v1/history.csv?${query}`} download>
-              Export as CSV
+              {t("exportCsv")}
             </a>
           </>
         ) : (
           <Empty>
-            {!usage
-              ? (error ?? "Loading…")
-              : usage.is_recording
-                ? `Nothing was used in the last ${span}.`
-                : "The history is switched off."}
+            {!usage ? pending(error) : usage.is_recording ? t("nothingUsed", { when }) : t("historyOff")}
           </Empty>
         )}
       </Card>
-      {usage && <Keeping isRecording={usage.is_recording} />}
-    </>
+      <div>
+        {hasUsage && usage.starts.length > 1 && (
+          <Charts
+            usage={usage}
+            by={by}
+            direction={direction}
+            period={period}
+            when={when}
+            onPeriod={setPeriod}
+          />
+        )}
+        {usage && <Keeping isRecording={usage.is_recording} />}
+      </div>
+    </div>
   );
+}
+
+/** The history of usage. Its days are the router's, so it waits for that one's clock. */
+export function HistoryView(props: Props): JSX.Element {
+  const { data: controls, error } = usePoll<Controls>("controls", REFRESH_MS);
+  return controls ? <History {...props} controls={controls} /> : <Waiting error={error} />;
 }

@@ -1,6 +1,10 @@
 import type { JSX } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { messageOf, send } from "../api";
+import { messageOf, Refusal, send } from "../api";
+import { Failure } from "../parts/basics";
+import { Languages } from "../parts/languages";
+import { OwnStanding } from "../parts/standing";
+import { rich, t } from "../text/translate";
 
 interface Props {
   /** Why a login link did not work, if one was tried. */
@@ -18,38 +22,29 @@ export function Login({ linkFailure, onDone }: Props): JSX.Element {
     event.preventDefault();
     setBusy(true);
     await send("POST", "session", { password: field.current?.value }).then(onDone, (why: unknown) =>
-      setError(messageOf(why)),
+      setError(why instanceof Refusal && why.status === 401 ? t("wrongPassword") : messageOf(why)),
     );
     setBusy(false);
     field.current?.select();
   };
   return (
     <main class="login">
+      <OwnStanding />
       <form class="card" onSubmit={submit}>
         <h1>Ownband</h1>
-        <p class="quiet">See who uses your line, and decide who comes first.</p>
-        {linkFailure && !error && (
-          <p class="error" role="alert">
-            {linkFailure}
-          </p>
-        )}
+        <p class="quiet">{t("motto")}</p>
+        <Failure why={error ? null : linkFailure} />
         <label>
-          Password
+          {t("password")}
           <input ref={field} type="password" autocomplete="current-password" required />
         </label>
-        {error && (
-          <p class="error" role="alert">
-            {error}
-          </p>
-        )}
+        <Failure why={error} />
         <button type="submit" class="primary" disabled={isBusy}>
-          Log in
+          {t("logIn")}
         </button>
-        <p class="origin">
-          Whoever runs the router gets a login link from Ownband's page in LuCI, or with{" "}
-          <code>ownband link</code>, and can set a password with <code>ownband passwd</code>.
-        </p>
+        <p class="origin">{rich("howToLogIn")}</p>
       </form>
+      <Languages />
     </main>
   );
 }

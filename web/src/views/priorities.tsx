@@ -3,16 +3,24 @@
 import type { ComponentChildren, JSX } from "preact";
 import { useState } from "preact/hooks";
 import { usePoll } from "../api";
+import { findApps } from "../apps";
+import { AppSearch } from "../parts/app-picker";
 import { Card, Empty, useShortened, Waiting } from "../parts/basics";
 import { Swatch } from "../parts/chart";
-import { APP_SCALE, DEVICE_SCALE, SettingsForm } from "../parts/settings";
-import type { Device, Mode, Priorities, Priority, Settings } from "../types";
-import { appName, CATEGORIES, deviceLink, deviceName, devicePath, KINDS, system } from "../words";
+import { Corrections } from "../parts/corrections";
+import { SettingsForm } from "../parts/settings";
+import { noEffect } from "../parts/verdict";
+import { APP_SCALE, DEVICE_SCALE } from "../scales";
+import { t } from "../text/translate";
+import type { Device, Mode, Priorities, Priority } from "../types";
+import { byName, CATEGORIES, deviceLink, deviceName, devicePath, KINDS, system } from "../words";
 
 const REFRESH_MS = 10_000;
 
-function isSet({ weight, limit_bps }: Settings): boolean {
-  return [weight, limit_bps].some((setting) => setting.is_chosen || setting.source === "config");
+function isSet({ settings, upload_limit_bps }: Priority): boolean {
+  return [settings.weight, settings.limit_bps, upload_limit_bps].some(
+    (setting) => setting.is_chosen || setting.source === "config",
+  );
 }
 
 function Entry({
@@ -50,41 +58,24 @@ function Apps({
   for (const { app } of devices.flatMap((device) => device.apps)) {
     listed.add(app);
   }
-  for (const { name } of apps.filter((app) => isSet(app.settings))) {
+  for (const { name } of apps.filter(isSet)) {
     listed.add(name);
   }
-  const bare = (text: string): string => text.toLowerCase().replace(/[- ]/g, "");
-  const found = apps.filter(({ name }) =>
-    bare(search) ? bare(name).includes(bare(search)) : listed.has(name),
-  );
-  const [shown, more] = useShortened(
-    found.sort((a, b) => a.name.localeCompare(b.name)),
-    8,
-  );
+  const found = findApps(search.trim() ? apps : apps.filter(({ name }) => listed.has(name)), search);
+  const [shown, more] = useShortened(found, 8);
   return (
-    <Card title="Apps">
-      <input
-        type="search"
-        aria-label="Find an app"
-        placeholder={`Find one of ${apps.length} apps`}
-        value={search}
-        onInput={(event) => setSearch(event.currentTarget.value)}
-      />
-      {found.length === 0 && (
-        <Empty>
-          {search
-            ? "No app has that name."
-            : "Apps are listed here while they are in use, or have a setting."}
-        </Empty>
-      )}
+    <Card title={t("apps")}>
+      <AppSearch value={search} onChange={setSearch} />
+      {found.length === 0 && <Empty>{search ? t("noSuchApp") : t("appsListed")}</Empty>}
       <ul class="rows">
-        {shown.map(({ name, category, settings }) => (
-          <Entry key={name} name={appName(name)} note={CATEGORIES[category].name}>
+        {shown.map(({ name, title, category, settings, upload_limit_bps }) => (
+          <Entry key={name} name={title} note={CATEGORIES[category].name}>
             <SettingsForm
-              name={appName(name)}
+              name={title}
               path={`apps/${encodeURIComponent(name)}`}
               scale={APP_SCALE}
               settings={settings}
+              uploadCap={upload_limit_bps}
             />
           </Entry>
         ))}
@@ -95,12 +86,10 @@ function Apps({
 }
 
 function Devices({ devices }: { devices: Device[] }): JSX.Element {
-  const byName = (a: Device, b: Device): number =>
-    Number(!a.device) - Number(!b.device) || deviceName(a).localeCompare(deviceName(b));
-  const [shown, more] = useShortened([...devices].sort(byName), 8);
+  const [shown, more] = useShortened(byName(devices), 8);
   return (
-    <Card title="Devices">
-      {devices.length === 0 && <Empty>No device has used the line yet.</Empty>}
+    <Card title={t("devices")}>
+      {devices.length === 0 && <Empty>{t("noDevices")}</Empty>}
       <ul class="rows">
         {shown.map((device) => (
           <Entry
@@ -117,6 +106,7 @@ function Devices({ devices }: { devices: Device[] }): JSX.Element {
               path={devicePath(device.id)}
               scale={DEVICE_SCALE}
               settings={device.settings}
+              uploadCap={device.upload_limit_bps}
             />
           </Entry>
         ))}
@@ -134,10 +124,10 @@ export function PrioritiesView({ app, mode }: { app: string; mode: Mode }): JSX.
     return <Waiting error={error} />;
   }
   const categories = (
-    <Card title="Kinds of traffic">
+    <Card title={t("kinds")}>
       <ul class="rows">
         {KINDS.flatMap((kind) => priorities.categories.filter(({ name }) => name === kind)).map(
-          ({ category, settings }) => (
+          ({ category, settings, upload_limit_bps }) => (
             <Entry
               key={category}
               name={
@@ -153,6 +143,7 @@ export function PrioritiesView({ app, mode }: { app: string; mode: Mode }): JSX.
                 path={`categories/${category}`}
                 scale={APP_SCALE}
                 settings={settings}
+                uploadCap={upload_limit_bps}
               />
             </Entry>
           ),
@@ -165,20 +156,18 @@ export function PrioritiesView({ app, mode }: { app: string; mode: Mode }): JSX.
     <>
       {mode === "watch" && (
         <p class="banner">
-          <b>Watching only.</b> Priorities and caps have no effect until <a href="#/line">shaping is on</a>.
+          <b>{t("watchingOnly")}</b> {noEffect()}
         </p>
       )}
       <details class="intro">
-        <summary>A priority counts when the line is full. A cap always holds.</summary>
-        <p>
-          The higher priority gets the larger part of the line. An app's wins over its kind's, and a device's
-          raises or lowers all its apps. What you set here wins over the config file.
-        </p>
+        <summary>{t("priorityMeans")}</summary>
+        <p>{t("priorityOrder")}</p>
       </details>
       <div class="columns">
         <div>{app ? apps : categories}</div>
         <div>
           {app ? categories : apps}
+          <Corrections />
           <Devices devices={devices} />
         </div>
       </div>
