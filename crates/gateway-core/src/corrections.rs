@@ -50,16 +50,25 @@ impl Correction {
 
 /// Sets or removes a host's correction. If that ends an app of its own, the hosts that were corrected to that app keep
 /// its category.
-pub fn amend(corrections: &mut Corrections, host: Host, correction: Option<Correction>) -> Result<(), String> {
+pub fn amend(
+    corrections: &mut Corrections,
+    host: Host,
+    correction: Option<Correction>,
+) -> Result<(), String> {
     let to_this_host = Correction::App(host.to_string());
     let before = corrections.get(&host).cloned();
     match (&before, &correction) {
         (None, Some(_)) if corrections.len() >= MAX_CORRECTIONS => {
-            return Err(format!("there are {MAX_CORRECTIONS} corrections already; remove some, or use a list"));
+            return Err(format!(
+                "there are {MAX_CORRECTIONS} corrections already; remove some, or use a list"
+            ));
         }
         (Some(Correction::Category(_)), Some(after)) if *after == to_this_host => return Ok(()),
         (Some(own @ Correction::Category(_)), None | Some(Correction::App(_))) => {
-            corrections.values_mut().filter(|other| **other == to_this_host).for_each(|other| *other = own.clone());
+            corrections
+                .values_mut()
+                .filter(|other| **other == to_this_host)
+                .for_each(|other| *other = own.clone());
         }
         _ => {}
     }
