@@ -36,7 +36,7 @@ fn pause_and_resume(phone: &Phone<'_>, lab: &Lab, script: &Script<'_>) {
     });
     assert_eq!(taps, 2);
     await_tv(lab, script, true);
-    phone.see("now-paused", &["Paused until 11:0"]);
+    phone.see("now-paused", &["Paused until 11:0", "Some devices are paused or slowed."]);
     assert_eq!(
         phone.count(|| ["Resume Telly", "Resume now"].into_iter().for_each(|words| phone.press(words))),
         2
@@ -118,6 +118,23 @@ fn take_in_new_devices(phone: &Phone<'_>, script: &Script<'_>) {
     assert_eq!(script.device(LAPTOP_MAC)["standing"]["group"], Value::Null);
 }
 
+fn make_and_remove_a_group_of_a_network(phone: &Phone<'_>, script: &Script<'_>) {
+    phone.write("A new group", "guests\n");
+    phone.tap("//summary[starts-with(., 'Whole networks')]");
+    phone.tap("//label[.='Everyone on br-lan']");
+    await_value(script, "/controls", "/groups/1/interfaces", json!(["br-lan"]));
+    phone.browser.enter("//input[@aria-label='Upload cap of guests, in Mbit/s']", "2").unwrap();
+    await_value(script, "/controls", "/groups/1/upload_limit_bps/value", json!(2_000_000));
+    ["Remove the group…", "Remove it and its rules"].into_iter().for_each(|words| phone.press(words));
+    wait_for("the removal", || script.get("/controls")["groups"][1].is_null().then_some(())).unwrap();
+}
+
+fn pass_priorities_on(phone: &Phone<'_>, script: &Script<'_>) {
+    phone.tap("//summary[.='Advanced']");
+    phone.tap("//label[starts-with(., 'Tell the Wi-Fi')]");
+    await_value(script, "/controls", "/sets_dscp", json!(true));
+}
+
 fn visit_without_a_login(phone: &Phone<'_>, script: &Script<'_>) {
     script.change("PUT", &format!("/devices/{LAPTOP_MAC}/pause"), json!({"minutes": 60}));
     script.change("PUT", "/groups/children/pause", json!({}));
@@ -149,5 +166,7 @@ fn a_household_pauses_sets_a_bedtime_and_a_quota_and_a_visitor_sees_why() {
     change_and_remove_the_rule(&phone, &script);
     set_a_quota_and_spend_it(&phone, &lab, &script);
     take_in_new_devices(&phone, &script);
+    make_and_remove_a_group_of_a_network(&phone, &script);
+    pass_priorities_on(&phone, &script);
     visit_without_a_login(&phone, &script);
 }

@@ -47,7 +47,7 @@ fn yesterday_is_one_tap_away_any_period_a_few_and_five_devices_fit() {
     phone.see("now-five", &DEVICES);
     assert_eq!(phone.rows_in_sight("devices"), 5);
 
-    phone.press("Yesterday");
+    phone.press("Used yesterday");
     phone.see("history-yesterday", &["5 GB down and 0 B up on Mar 9, 2027"]);
     assert_eq!(phone.rows_in_sight("usage"), 5);
     let await_text = |words| phone.browser.await_text(words).unwrap();

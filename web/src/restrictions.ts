@@ -52,11 +52,11 @@ function capWords({ limit_bps: down, upload_limit_bps: up }: Rule | Restriction)
   ].filter(Boolean);
 }
 
-/** What a rule does, and to which traffic. */
-export function ruleWords(rule: Rule): string {
+/** What a rule does, and to which traffic. `pause` is the word for that effect. */
+export function ruleWords(rule: Rule, pause: string): string {
   const priority = (weight: number): string => t("priorityIs", { level: weightWords(scaleOf(rule), weight) });
   const effect = rule.pause
-    ? t("paused")
+    ? pause
     : [...capWords(rule), ...(rule.weight === null ? [] : [priority(rule.weight)])].join(" · ");
   const what = list([...(rule.category ? [categoryName(rule.category)] : []), ...rule.apps.map(appName)]);
   return what ? t("labelled", { label: what, text: effect }) : effect;
@@ -74,7 +74,7 @@ export function withEnd(what: string, until: number | null, router: RouterClock)
 export function effectWords(restriction: Restriction, router: RouterClock): string {
   const { rule, effect, until } = restriction;
   const plain = effect === "allow" ? t("allowed") : t("paused");
-  const what = rule ? ruleWords(rule) : effect === "limit" ? capWords(restriction).join(" · ") : plain;
+  const what = rule ? ruleWords(rule, plain) : effect === "limit" ? capWords(restriction).join(" · ") : plain;
   return withEnd(what, until, router);
 }
 

@@ -76,6 +76,7 @@ function Stepper({
           onChange={(event) => pick(event.currentTarget.valueAsNumber)}
         />
       )}
+      {kind === "billing" && !onBillingDay && <p class="origin">{t("billedAsQuota")}</p>}
       {kind === "billing" && onBillingDay && (
         <Select
           label={t("billingDay")}

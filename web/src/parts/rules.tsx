@@ -27,7 +27,7 @@ export function Rules({ holder, controls, devices, mode }: Props): JSX.Element {
         {rules.map(({ rule, holds, until }, place) => (
           <li class="row" key={rule.id ?? `config ${place}`}>
             <span class="body">
-              <b>{ruleWords(rule)}</b>
+              <b>{ruleWords(rule, t("pause"))}</b>
               <span class="quiet">
                 {t("ruleFor", { whom: holderWords(holderOf(rule), devices), when: scheduleWords(rule) })}
               </span>

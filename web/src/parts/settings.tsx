@@ -90,7 +90,7 @@ export function SettingsForm({
   return (
     <div class="settings">
       <div class="controls">
-        <label>
+        <label class="priority">
           {t("priority")}
           <select
             aria-label={t("priorityOf", { name })}

@@ -67,7 +67,17 @@ function judgeCalm(now: Now, devices: Device[], added: number | null): Judgement
       (app) => app.limit_bps !== null && Math.max(app.rate_bps, app.upload_rate_bps) >= FULL * app.limit_bps,
     ),
   );
-  const cap = capped && rich("heldByCap", { name: <a href={deviceLink(capped.id)}>{name(capped)}</a> });
+  // Whoever a pause, a rule or a quota holds back should not be sent to look at the Wi-Fi.
+  const isControlled = devices.some(({ standing }) =>
+    standing.restrictions.some(
+      ({ is_in_force, effect, cause }) =>
+        is_in_force && cause !== "cap" && (effect === "pause" || effect === "limit"),
+    ),
+  );
+  const controlled = isControlled ? t("someControlled") : null;
+  const cap = capped
+    ? rich("heldByCap", { name: <a href={deviceLink(capped.id)}>{name(capped)}</a> })
+    : controlled;
   if (now.findings.length > 0) {
     return ["warning", t("needsAttention"), t("seeAbove")];
   }

@@ -215,6 +215,7 @@ export const CATALOGUE = checked({
   billing: ["Billing period", "账单周期"],
   earlier: ["Earlier", "更早"],
   date: ["Date", "日期"],
+  billedAsQuota: ["It follows the home's data quota.", "与全家的流量配额周期一致。"],
   billingDay: ["It starts on", "起始日"],
   later: ["Later", "更晚"],
   period: ["Period", "周期"],
@@ -325,6 +326,7 @@ export const CATALOGUE = checked({
     "If a call stutters for others, put its device first.",
     "如果别人的通话卡顿，请将其设备设为优先。",
   ],
+  someControlled: ["Some devices are paused or slowed.", "部分设备已暂停或限速。"],
   heldByCap: ["{name} is held back by a cap.", "{name} 正受到限速。"],
   needsAttention: ["The line needs attention.", "线路需要处理。"],
   seeAbove: ["The warning above says what to do.", "上方的警告说明了该怎么做。"],
@@ -616,6 +618,7 @@ export const CATALOGUE = checked({
   // views/now.tsx
   devices: ["Devices", "设备"],
   noDevices: ["No device has used the line yet.", "还没有设备使用过线路。"],
+  usedYesterday: ["Used yesterday", "昨天的用量"],
   firstMeans: [
     "A device that you put first gets nearly all that it asks for, for an hour.",
     "设为优先的设备在一小时内几乎可以得到它需要的全部带宽。",

@@ -29,7 +29,7 @@ const LABELS: Partial<Record<Period["kind"], Intl.DateTimeFormatOptions>> = {
   hour: TIME,
   day: TIME,
   week: WEEKDAY,
-  year: { month: "short", year: "numeric" },
+  year: { month: "short" },
 };
 const COLOURS = ["series-1", "series-2", "series-3", "series-4", "series-5", "series-6"];
 const REFRESH_MS = 30_000;

@@ -46,7 +46,8 @@ function DeviceRow({ device, now, controls }: { device: Device; now: Now; contro
         {!device.standing.is_paused && (
           <>
             <span class="quiet clipped">
-              {[device.device && system(device), doing(device)].filter(Boolean).join(" · ")}
+              {device.device && system(device) && <span class="system">{system(device)} · </span>}
+              {doing(device)}
             </span>
             <span class="rates clipped">
               ↓ {rate(device.rate_bps)} <span class="quiet">↑ {rate(device.upload_rate_bps)}</span>
@@ -79,7 +80,7 @@ export function NowView({ now }: { now: Now }): JSX.Element {
           <Verdict now={now} devices={devices} />
           <div class="line">
             <h2>{t("devices")}</h2>
-            <a href="#/yesterday">{t("yesterday")}</a>
+            <a href="#/yesterday">{t("usedYesterday")}</a>
           </div>
           <div class="chips">
             {controls.groups.map((group) => {
