@@ -1,15 +1,20 @@
 # The apps that Ownband knows without being told. It is built into the binary,
 # and has the form of a config's `apps` section.
 #
-# An app matches by any of `domains`, `networks`, `ports` and `protocols`;
-# docs/classification.md says which wins. A domain stands for itself and every
-# name under it.
+# An app matches by any of `domains`, `patterns`, `networks`, `ports` and
+# `protocols`; docs/classification.md says which wins. A domain stands for itself
+# and every name under it. Every app has a `title`, and an alias belongs to one
+# app. A game's play has `game: true`; its downloads and its site do not.
 #
 # List only what belongs to one service, never a shared CDN's or cloud's whole
-# domain, and list nothing twice.
+# domain, and list nothing twice. Never rename an app: configs, stored choices,
+# metrics and the history use its name.
 #
 # The file is model-written, from general knowledge and vendors' published
-# lists. Services move their hosts, so an entry can be incomplete or out of date.
+# lists. Many hosts of downloads and of video on shared CDNs are known thanks to
+# the contributors of https://github.com/uklans/cache-domains and
+# https://github.com/v2fly/domain-list-community. Services move their hosts, so
+# an entry can be incomplete or out of date.
 
 # Known by their packets
 bittorrent: {title: BitTorrent, aliases: [torrent], category: download, protocols: [bittorrent, utp, dht]}
@@ -19,23 +24,29 @@ ssh: {title: SSH, category: realtime, protocols: [ssh], ports: [tcp/22]}
 wireguard: {title: WireGuard, category: other, protocols: [wireguard]}
 
 # Video: worldwide
-youtube: {title: YouTube, aliases: [youtube music, youtube kids], category: streaming, domains: [youtube.com, youtu.be, googlevideo.com, ytimg.com, youtube-nocookie.com, youtubei.googleapis.com, youtube.googleapis.com, youtubekids.com, yt3.ggpht.com, yt3.googleusercontent.com]}
-netflix: {title: Netflix, category: streaming, domains: [netflix.com, netflix.net, nflxvideo.net, nflximg.net, nflximg.com, nflxext.com, nflxso.net], networks: [23.246.0.0/18, 37.77.184.0/21, 45.57.0.0/17, 64.120.128.0/17, 66.197.128.0/17, 108.175.32.0/20, 185.2.220.0/22, 185.9.188.0/22, 192.173.64.0/18, 198.38.96.0/19, 198.45.48.0/20, 208.75.76.0/22, "2620:10c:7000::/44", "2a00:86c0::/32"]}
-prime-video: {title: Prime Video, aliases: [amazon video, amazon prime], category: streaming, domains: [primevideo.com, amazonvideo.com, aiv-cdn.net, aiv-delivery.net, pv-cdn.net, atv-ps.amazon.com, atv-ext.amazon.com, atv-ps-eu.amazon.co.uk, atv-ps-fe.amazon.co.jp, avodmp4s3ww-a.akamaihd.net]}
-disney-plus: {title: Disney+, category: streaming, domains: [disneyplus.com, disney-plus.net, dssott.com, dssedge.com, bamgrid.com, disneystreaming.com]}
-apple-tv: {title: Apple TV, category: streaming, domains: [tv.apple.com, hls.itunes.apple.com, hls-svod.itunes.apple.com, play-edge.itunes.apple.com]}
+youtube: {title: YouTube, aliases: [youtube music, youtube kids], category: streaming, domains: [youtube.com, youtu.be, googlevideo.com, ytimg.com, youtube-nocookie.com, youtubei.googleapis.com, youtube.googleapis.com, youtubekids.com, yt3.ggpht.com, yt3.googleusercontent.com, yt4.ggpht.com, youtubeeducation.com]}
+netflix: {title: Netflix, category: streaming, domains: [netflix.com, netflix.net, nflxvideo.net, nflximg.net, nflximg.com, nflxext.com, nflxso.net, netflix.com.edgesuite.net], networks: [23.246.0.0/18, 37.77.184.0/21, 45.57.0.0/17, 64.120.128.0/17, 66.197.128.0/17, 108.175.32.0/20, 185.2.220.0/22, 185.9.188.0/22, 192.173.64.0/18, 198.38.96.0/19, 198.45.48.0/20, 208.75.76.0/22, "2620:10c:7000::/44", "2a00:86c0::/32"]}
+prime-video: {title: Prime Video, aliases: [amazon video, amazon prime], category: streaming, domains: [primevideo.com, amazonvideo.com, aiv-cdn.net, aiv-delivery.net, pv-cdn.net, atv-ps.amazon.com, atv-ext.amazon.com, atv-ps-eu.amazon.co.uk, atv-ps-fe.amazon.co.jp, avodmp4s3ww-a.akamaihd.net, d1v5ir2lpwr8os.cloudfront.net, d22qjgkvxw22r6.cloudfront.net, d25xi40x97liuc.cloudfront.net, d27xxe7juh1us6.cloudfront.net, dmqdd6hw24ucf.cloudfront.net], patterns: ["avod*-a.akamaihd.net"]}
+disney-plus: {title: Disney+, category: streaming, domains: [disneyplus.com, disney-plus.net, dssott.com, dssedge.com, bamgrid.com, disneystreaming.com, bamtech.net]}
+apple-tv: {title: Apple TV, category: streaming, domains: [tv.apple.com, hls.itunes.apple.com, hls-svod.itunes.apple.com, play-edge.itunes.apple.com, hls-amt.itunes.apple.com, np-edge.itunes.apple.com, uts-api.itunes.apple.com]}
 hbo-max: {title: HBO Max, aliases: [max], category: streaming, domains: [hbomax.com, max.com, h264.io, hbo.com, hbomaxcdn.com]}
 paramount-plus: {title: Paramount+, category: streaming, domains: [paramountplus.com, pplusstatic.com, cbsaavideo.com, cbsivideo.com]}
-discovery-plus: {title: discovery+, category: streaming, domains: [discoveryplus.com, discoveryplus.in, disco-api.com]}
+discovery-plus: {title: discovery+, category: streaming, domains: [discoveryplus.com, discoveryplus.in, disco-api.com, content-ause1-ur-discovery1.uplynk.com]}
 crunchyroll: {title: Crunchyroll, category: streaming, domains: [crunchyroll.com, crunchyrollcdn.com, crunchyrollsvc.com, vrv.co]}
-twitch: {title: Twitch, category: streaming, domains: [twitch.tv, ttvnw.net, jtvnw.net, live-video.net, twitchcdn.net, twitchsvc.net]}
+twitch: {title: Twitch, category: streaming, domains: [twitch.tv, ttvnw.net, jtvnw.net, live-video.net, twitchcdn.net, twitchsvc.net, ext-twitch.tv, d1g1f25tn8m2e6.cloudfront.net, d1m7jfoe9zdc1j.cloudfront.net, d1mhjrowxxagfy.cloudfront.net, d1ndex63qxojbr.cloudfront.net, d1oca24q5dwo6d.cloudfront.net, d1w2poirtb3as9.cloudfront.net, d1xhnb4ptk05mw.cloudfront.net, d1ymi26ma8va5x.cloudfront.net, d2aba1wr3818hz.cloudfront.net, d2dylwb3shzel1.cloudfront.net, d2e2de1etea730.cloudfront.net, d2nvs31859zcd8.cloudfront.net, d2um2qdswy1tb0.cloudfront.net, d2vjef5jvl6bfs.cloudfront.net, d2xmjdvx03ij56.cloudfront.net, d36nr0u3xmc4mm.cloudfront.net, d3aqoihi2n8ty8.cloudfront.net, d3c27h4odz752x.cloudfront.net, d3vd9lfkzbru3h.cloudfront.net, d6d4ismr40iw.cloudfront.net, d6tizftlrpuof.cloudfront.net, ddacn6pr5v0tl.cloudfront.net, dgeft87wbj63p.cloudfront.net, dqrpb9wgowsf5.cloudfront.net, ds0h3roq6wcgc.cloudfront.net, dykkng5hnh52u.cloudfront.net]}
 kick: {title: Kick, category: streaming, domains: [kick.com]}
-vimeo: {title: Vimeo, category: streaming, domains: [vimeo.com, vimeocdn.com, vod-progressive.akamaized.net]}
+vimeo: {title: Vimeo, category: streaming, domains: [vimeo.com, vimeocdn.com, vod-progressive.akamaized.net, vhx.tv, livestream.com], patterns: ["*vod-adaptive.akamaized.net"]}
 dailymotion: {title: Dailymotion, category: streaming, domains: [dailymotion.com, dmcdn.net, dai.ly]}
 rumble: {title: Rumble, category: streaming, domains: [rumble.com, rmbl.ws]}
 plex: {title: Plex, category: streaming, domains: [plex.tv, plex.direct], ports: [tcp/32400]}
 mubi: {title: MUBI, category: streaming, domains: [mubi.com, mubicdn.net]}
 viki: {title: Viki, category: streaming, domains: [viki.com, viki.io]}
+brightcove: {title: Brightcove, category: streaming, domains: [brightcove.com, brightcove.net, brightcovecdn.com, boltdns.net, bcovlive.io, bcovlive-a.akamaihd.net]}
+jw-player: {title: JW Player, category: streaming, domains: [jwplayer.com, jwplatform.com, jwpcdn.com, jwpsrv.com]}
+wistia: {title: Wistia, category: streaming, domains: [wistia.com, wistia.net, embedwistia-a.akamaihd.net]}
+mux: {title: Mux, category: streaming, domains: [mux.com]}
+cloudflare-stream: {title: Cloudflare Stream, category: streaming, domains: [cloudflarestream.com, videodelivery.net]}
+steam-broadcasts: {title: Steam broadcasts, category: streaming, domains: [steam.tv, steambroadcast.akamaized.net, steamvideo-a.akamaihd.net]}
 
 # Video: the Americas
 hulu: {title: Hulu, category: streaming, domains: [hulu.com, hulustream.com, huluim.com]}
@@ -51,7 +62,7 @@ vix: {title: ViX, category: streaming, domains: [vix.com, vix.tv]}
 claro-video: {title: Claro video, category: streaming, domains: [clarovideo.com, clarovideo.net]}
 
 # Video: Europe
-bbc-iplayer: {title: BBC iPlayer, category: streaming, domains: [open.live.bbc.co.uk, ibl.api.bbci.co.uk, bbcfmt.s.llnwi.net, bidi.net.uk, vod-dash-uk-live.akamaized.net, vod-hls-uk-live.akamaized.net, vs-cmaf-push-uk-live.akamaized.net, vs-hls-push-uk-live.akamaized.net]}
+bbc-iplayer: {title: BBC iPlayer, category: streaming, domains: [open.live.bbc.co.uk, ibl.api.bbci.co.uk, bbcfmt.s.llnwi.net, bidi.net.uk, vod-dash-uk-live.akamaized.net, vod-hls-uk-live.akamaized.net, vs-cmaf-push-uk-live.akamaized.net, vs-hls-push-uk-live.akamaized.net, vod-dash-ww-live.akamaized.net, ve-dash-uk-live.akamaized.net, ve-uhd-push-uk-live.akamaized.net, vs-cmaf-pushb-ww-live.akamaized.net, vs-hls-pushb-uk-live.akamaized.net, vod-sub-uk-live.akamaized.net, aod-pod-uk-live.akamaized.net, as-dash-uk-live.akamaized.net, as-hls-uk-live.akamaized.net]}
 itvx: {title: ITVX, category: streaming, domains: [itv.com, itvstatic.com]}
 channel-4: {title: Channel 4, category: streaming, domains: [channel4.com, c4assets.com]}
 now-tv: {title: NOW, category: streaming, domains: [nowtv.com, nowtv.it, wowtv.de]}
@@ -83,19 +94,21 @@ ivi: {title: ivi, category: streaming, domains: [ivi.ru, ivi.tv]}
 okko: {title: Okko, category: streaming, domains: [okko.tv, playfamily.ru]}
 
 # Video: India
-jiohotstar: {title: JioHotstar, aliases: [hotstar, jiocinema], category: streaming, domains: [hotstar.com, hotstarext.com, hotstar-cdn.net, jiohotstar.com, jiocinema.com]}
+jiohotstar: {title: JioHotstar, aliases: [hotstar, jiocinema], category: streaming, domains: [hotstar.com, hotstarext.com, hotstar-cdn.net, jiohotstar.com, jiocinema.com, hsprepack.akamaized.net], patterns: ["hses*.akamaized.net"]}
 sonyliv: {title: Sony LIV, category: streaming, domains: [sonyliv.com]}
 zee5: {title: ZEE5, category: streaming, domains: [zee5.com, zee5vod.akamaized.net]}
 mx-player: {title: MX Player, category: streaming, domains: [mxplayer.in, mxplay.com]}
 
 # Video: China
-bilibili: {title: Bilibili, aliases: [哔哩哔哩, b站], category: streaming, domains: [bilibili.com, bilibili.tv, bilivideo.com, bilivideo.cn, hdslb.com, biliapi.net, biliapi.com, upos-hz-mirrorakam.akamaized.net]}
-iqiyi: {title: iQIYI, aliases: [爱奇艺], category: streaming, domains: [iqiyi.com, iq.com, qiyi.com, iqiyipic.com, 71edge.com]}
-youku: {title: Youku, aliases: [优酷], category: streaming, domains: [youku.com, youku.tv, ykimg.com]}
+bilibili: {title: Bilibili, aliases: [哔哩哔哩, b站], category: streaming, domains: [bilibili.com, bilibili.tv, bilivideo.com, bilivideo.cn, hdslb.com, biliapi.net, biliapi.com, upos-hz-mirrorakam.akamaized.net, bilivideo.net, biliimg.com, biliintl.com, acgvideo.com, b23.tv]}
+iqiyi: {title: iQIYI, aliases: [爱奇艺], category: streaming, domains: [iqiyi.com, iq.com, qiyi.com, iqiyipic.com, 71edge.com, qy.net, qiyipic.com, ppsimg.com, 71.am]}
+youku: {title: Youku, aliases: [优酷], category: streaming, domains: [youku.com, youku.tv, ykimg.com, tudou.com, ykimg.alicdn.com]}
 tencent-video: {title: Tencent Video, aliases: [腾讯视频, wetv], category: streaming, domains: [v.qq.com, video.qq.com, wetv.vip, wetvinfo.com]}
 mango-tv: {title: Mango TV, aliases: [芒果tv], category: streaming, domains: [mgtv.com, hitv.com, hunantv.com]}
 douyu: {title: DouYu, aliases: [斗鱼], category: streaming, domains: [douyu.com, douyucdn.cn, douyucdn2.cn]}
 huya: {title: Huya, aliases: [虎牙], category: streaming, domains: [huya.com, msstatic.com]}
+acfun: {title: AcFun, category: streaming, domains: [acfun.cn, aixifan.com]}
+cctv: {title: CCTV, aliases: [央视], category: streaming, domains: [cctv.com, cctv.cn, cntv.cn, cctvpic.com]}
 
 # Video: Japan and Korea
 niconico: {title: Niconico, category: streaming, domains: [nicovideo.jp, nimg.jp, dmc.nico]}
@@ -111,6 +124,12 @@ chzzk: {title: CHZZK, category: streaming, domains: [chzzk.naver.com]}
 
 # Video: South-East Asia and Oceania
 viu: {title: Viu, category: streaming, domains: [viu.com, vuclip.com]}
+bahamut: {title: Bahamut Anime, aliases: [動畫瘋], category: streaming, domains: [ani.gamer.com.tw, bahamut.akamaized.net, gamer-cds.cdn.hinet.net, gamer2-cds.cdn.hinet.net]}
+hami-video: {title: Hami Video, category: streaming, domains: [hamivideo.hinet.net], patterns: ["*-hamivideo.cdn.hinet.net"]}
+kktv: {title: KKTV, category: streaming, domains: [kktv.me, kktv.com.tw, theater-kktv.cdn.hinet.net]}
+litv: {title: LiTV, category: streaming, domains: [litv.tv, litvfreepc.akamaized.net]}
+catchplay: {title: CATCHPLAY+, category: streaming, domains: [catchplay.com, tra-ww000-cp.akamaized.net]}
+mytv-super: {title: myTV SUPER, category: streaming, domains: [mytvsuper.com]}
 vidio: {title: Vidio, category: streaming, domains: [vidio.com, vidiocdn.com]}
 trueid: {title: TrueID, category: streaming, domains: [trueid.net]}
 fpt-play: {title: FPT Play, category: streaming, domains: [fptplay.vn, fptplay.net]}
@@ -140,7 +159,7 @@ zattoo: {title: Zattoo, category: streaming, domains: [zattoo.com, zahs.tv]}
 waipu: {title: waipu.tv, category: streaming, domains: [waipu.tv, wpstr.tv]}
 molotov: {title: Molotov, category: streaming, domains: [molotov.tv]}
 jiotv: {title: JioTV, category: streaming, domains: [jiotv.com, jiotv.cdn.jio.com, jiotvmblive.cdn.jio.com]}
-dazn: {title: DAZN, category: streaming, domains: [dazn.com, indazn.com, dazn-api.com, daznedge.net]}
+dazn: {title: DAZN, category: streaming, domains: [dazn.com, indazn.com, dazn-api.com, daznedge.net, dazndn.com, daznservices.com, daznplayer.com]}
 espn: {title: ESPN, category: streaming, domains: [espn.com, espncdn.com]}
 mlb: {title: MLB, category: streaming, domains: [mlb.com, mlbstatic.com]}
 f1-tv: {title: F1 TV, category: streaming, domains: [f1tv.formula1.com, ott-video-cf.formula1.com]}
@@ -148,7 +167,7 @@ kayo: {title: Kayo, category: streaming, domains: [kayosports.com.au]}
 bein: {title: beIN, category: streaming, domains: [beinsports.com, bein.com, tod.tv]}
 
 # Music, radio and podcasts
-spotify: {title: Spotify, category: streaming, domains: [spotify.com, scdn.co, spotifycdn.com, pscdn.co, audio-ak-spotify-com.akamaized.net, audio4-ak-spotify-com.akamaized.net, audio-akp-spotify-com.akamaized.net, heads-ak-spotify-com.akamaized.net], ports: [tcp/4070]}
+spotify: {title: Spotify, category: streaming, domains: [spotify.com, scdn.co, spotifycdn.com, pscdn.co, audio-ak-spotify-com.akamaized.net, audio4-ak-spotify-com.akamaized.net, audio-akp-spotify-com.akamaized.net, heads-ak-spotify-com.akamaized.net, spotifycdn.net, spoti.fi, heads4-ak-spotify-com.akamaized.net, spotify.com.edgesuite.net, spotify.map.fastly.net, spotify.map.fastlylb.net], ports: [tcp/4070]}
 apple-music: {title: Apple Music, category: streaming, domains: [music.apple.com, aod.itunes.apple.com, aod-ssl.itunes.apple.com, audio-ssl.itunes.apple.com, mvod.itunes.apple.com]}
 amazon-music: {title: Amazon Music, category: streaming, domains: [music.amazon.com, music.amazon.co.uk, music.amazon.de, music.amazon.co.jp, music.amazon.in, music.a2z.com]}
 deezer: {title: Deezer, category: streaming, domains: [deezer.com, dzcdn.net]}
@@ -166,6 +185,10 @@ gaana: {title: Gaana, category: streaming, domains: [gaana.com, gaanacdn.com]}
 qq-music: {title: QQ Music, aliases: [qq音乐], category: streaming, domains: [y.qq.com, qqmusic.qq.com, music.tc.qq.com]}
 netease-music: {title: NetEase Cloud Music, aliases: [网易云音乐], category: streaming, domains: [music.163.com, music.126.net]}
 kugou: {title: KuGou, category: streaming, domains: [kugou.com]}
+kuwo: {title: Kuwo, aliases: [酷我], category: streaming, domains: [kuwo.cn]}
+ximalaya: {title: Ximalaya, aliases: [喜马拉雅], category: streaming, domains: [ximalaya.com, xmcdn.com]}
+kkbox: {title: KKBOX, category: streaming, domains: [kkbox.com, kfs.io]}
+pocket-casts: {title: Pocket Casts, category: streaming, domains: [pocketcasts.com]}
 melon: {title: Melon, category: streaming, domains: [melon.com, melon.co.kr]}
 radiko: {title: radiko, category: streaming, domains: [radiko.jp]}
 yandex-music: {title: Yandex Music, category: streaming, domains: [music.yandex.ru, music.yandex.net, music.yandex.com]}
@@ -192,13 +215,13 @@ sip: {title: SIP, aliases: [voip], category: realtime, ports: [udp/5060, tcp/506
 wifi-calling: {title: Wi-Fi calling, category: realtime, domains: [pub.3gppnetwork.org]}
 
 # Social networks
-facebook: {title: Facebook, aliases: [messenger, meta], category: social, domains: [facebook.com, facebook.net, fbcdn.net, fbsbx.com, messenger.com, fb.com, fb.me, fb.watch]}
+facebook: {title: Facebook, aliases: [messenger, meta], category: social, domains: [facebook.com, facebook.net, fbcdn.net, fbsbx.com, messenger.com, fb.com, fb.me, fb.watch, fbcdn-a.akamaihd.net]}
 instagram: {title: Instagram, aliases: [reels], category: social, domains: [instagram.com, cdninstagram.com, ig.me], patterns: ["instagram.*.fbcdn.net"]}
 threads: {title: Threads, category: social, domains: [threads.net, threads.com]}
-tiktok: {title: TikTok, category: social, domains: [tiktok.com, tiktokv.com, tiktokv.us, tiktokv.eu, tiktokcdn.com, tiktokcdn-us.com, tiktokcdn-eu.com, ttwstatic.com, ttlivecdn.com, musical.ly, muscdn.com, byteoversea.com, ibytedtos.com, ibyteimg.com]}
+tiktok: {title: TikTok, category: social, domains: [tiktok.com, tiktokv.com, tiktokv.us, tiktokv.eu, tiktokcdn.com, tiktokcdn-us.com, tiktokcdn-eu.com, ttwstatic.com, ttlivecdn.com, musical.ly, muscdn.com, byteoversea.com, ibytedtos.com, ibyteimg.com, tiktokeu-cdn.com, tiktokrow-cdn.com, tiktok-row.net, tiktokw.us, tiktokw.eu, ttcdn-us.com, tiktokcdn.com.akamaized.net, tiktokcdn.com.edgesuite.net, tiktokcdn-us.com.edgesuite.net, tiktokv.com.edgesuite.net, tiktokv.com.edgekey.net, p16-tiktokcdn-com.akamaized.net]}
 x: {title: X, aliases: [twitter], category: social, domains: [x.com, twitter.com, twimg.com, t.co, pscp.tv]}
 reddit: {title: Reddit, category: social, domains: [reddit.com, redd.it, redditmedia.com, redditstatic.com]}
-snapchat: {title: Snapchat, category: social, domains: [snapchat.com, sc-cdn.net, sc-static.net, sc-gw.com, snap.com]}
+snapchat: {title: Snapchat, category: social, domains: [snapchat.com, sc-cdn.net, sc-static.net, sc-gw.com, snap.com, snapkit.co, feelinsonice-hrd.appspot.com]}
 pinterest: {title: Pinterest, category: social, domains: [pinterest.com, pinimg.com, pin.it]}
 linkedin: {title: LinkedIn, category: social, domains: [linkedin.com, licdn.com, lnkd.in]}
 bluesky: {title: Bluesky, category: social, domains: [bsky.app, bsky.social, bsky.network]}
@@ -208,18 +231,24 @@ imgur: {title: Imgur, category: social, domains: [imgur.com]}
 tinder: {title: Tinder, category: social, domains: [tinder.com, gotinder.com]}
 vk: {title: VK, category: social, domains: [vk.com, vk.ru, vk.me, userapi.com, vkuseraudio.net]}
 odnoklassniki: {title: Odnoklassniki, category: social, domains: [ok.ru, odnoklassniki.ru, okcdn.ru, mycdn.me]}
-douyin: {title: Douyin, aliases: [抖音], category: social, domains: [douyin.com, douyinvod.com, douyinpic.com, douyincdn.com, douyinstatic.com, iesdouyin.com, amemv.com]}
+douyin: {title: Douyin, aliases: [抖音], category: social, domains: [douyin.com, douyinvod.com, douyinpic.com, douyincdn.com, douyinstatic.com, iesdouyin.com, amemv.com, douyinliving.com, huoshan.com, huoshanvod.com]}
 kuaishou: {title: Kuaishou, aliases: [快手, kwai], category: social, domains: [kuaishou.com, kwai.com, kwai.net, kwaicdn.com, yximgs.com, gifshow.com, ksapisrv.com]}
 weibo: {title: Weibo, aliases: [微博], category: social, domains: [weibo.com, weibo.cn, weibocdn.com, sinaimg.cn]}
 xiaohongshu: {title: Xiaohongshu, aliases: [小红书, rednote], category: social, domains: [xiaohongshu.com, xhscdn.com, xhslink.com]}
 sharechat: {title: ShareChat, category: social, domains: [sharechat.com, mojapp.in]}
 bigo-live: {title: Bigo Live, category: social, domains: [bigo.tv, bigolive.tv]}
+likee: {title: Likee, category: social, domains: [likee.video, like.video, likee.com, like-video.com]}
+zhihu: {title: Zhihu, aliases: [知乎], category: social, domains: [zhihu.com, zhimg.com, vzuu.com]}
+pixiv: {title: pixiv, category: social, domains: [pixiv.net, pximg.net]}
+quora: {title: Quora, category: social, domains: [quora.com, quoracdn.net]}
+flickr: {title: Flickr, category: social, domains: [flickr.com, staticflickr.com]}
+patreon: {title: Patreon, category: social, domains: [patreon.com, patreonusercontent.com]}
 
 # Messaging
 whatsapp: {title: WhatsApp, category: social, domains: [whatsapp.com, whatsapp.net, wa.me]}
 telegram: {title: Telegram, category: social, domains: [telegram.org, t.me, telegram.me, telesco.pe, cdn-telegram.org], networks: [91.105.192.0/23, 91.108.4.0/22, 91.108.8.0/21, 91.108.16.0/21, 91.108.56.0/22, 149.154.160.0/20, 185.76.151.0/24, "2001:67c:4e8::/48", "2001:b28:f23c::/47", "2001:b28:f23f::/48", "2a0a:f280::/32"]}
 signal: {title: Signal, category: social, domains: [signal.org, whispersystems.org]}
-discord: {title: Discord, category: social, domains: [discord.com, discord.gg, discordapp.com, discordapp.net]}
+discord: {title: Discord, category: social, domains: [discord.com, discord.gg, discordapp.com, discordapp.net, discordcdn.com, discordsays.com, discord-attachments-uploads-prd.storage.googleapis.com]}
 slack: {title: Slack, category: social, domains: [slack.com, slack-edge.com, slack-files.com, slack-imgs.com, slack-msgs.com]}
 viber: {title: Viber, category: social, domains: [viber.com]}
 line: {title: LINE, category: social, domains: [line.me, line-apps.com, line-scdn.net, line.naver.jp]}
@@ -229,16 +258,18 @@ zalo: {title: Zalo, category: social, domains: [zalo.me, zaloapp.com, zadn.vn, z
 imo: {title: imo, category: social, domains: [imo.im]}
 threema: {title: Threema, category: social, domains: [threema.ch, threema.com]}
 element: {title: Element, aliases: [matrix], category: social, domains: [element.io, matrix.org]}
+dingtalk: {title: DingTalk, aliases: [钉钉], category: social, domains: [dingtalk.com, dingtalk.cn, dingtalkapps.com]}
+feishu: {title: Feishu, aliases: [lark, 飞书], category: social, domains: [feishu.cn, feishucdn.com, larksuite.com]}
 
 # Games: platforms
 steam: {title: Steam, aliases: [counter-strike, cs2, dota 2, valve], category: realtime, game: true, domains: [steamserver.net, cm.steampowered.com], networks: [103.10.124.0/23, 103.28.54.0/24, 146.66.152.0/21, 155.133.224.0/19, 162.254.192.0/21, 185.25.180.0/22, 205.196.6.0/24, 208.64.200.0/22, 208.78.164.0/22, "2a01:bc80::/32"], ports: [udp/27015-27068, udp/4379-4380]}
 xbox: {title: Xbox, aliases: [xbox live], category: realtime, game: true, domains: [xboxlive.com], ports: [udp/3074, tcp/3074]}
 playstation: {title: PlayStation, aliases: [ps4, ps5, psn], category: realtime, game: true, domains: [playstation.net]}
 nintendo: {title: Nintendo, aliases: [switch, mario kart, splatoon], category: realtime, game: true, domains: [srv.nintendo.net, baas.nintendo.com]}
-epic: {title: Epic Games, aliases: [fortnite, fall guys], category: realtime, game: true, domains: [ol.epicgames.com, on.epicgames.com, epicgames.dev]}
+epic: {title: Epic Games, aliases: [fortnite, fall guys], category: realtime, game: true, domains: [ol.epicgames.com, on.epicgames.com, epicgames.dev, easyanticheat.net]}
 battle-net: {title: Battle.net, aliases: [blizzard, overwatch, world of warcraft, diablo, hearthstone], category: realtime, game: true, domains: [actual.battle.net], ports: [tcp/1119, udp/1119, tcp/3724, udp/3724]}
 riot: {title: Riot Games, aliases: [valorant, league of legends, teamfight tactics], category: realtime, game: true, domains: [pvp.net, rpg.riotgames.com], networks: [104.160.128.0/19, 162.249.72.0/21, 185.40.64.0/22, 192.207.0.0/24]}
-ea: {title: EA, aliases: [ea sports fc, fifa, apex legends, battlefield], category: realtime, game: true, domains: [gosredirector.ea.com, blazeredirector.ea.com, gameservices.ea.com], ports: [udp/3659]}
+ea: {title: EA, aliases: [ea sports fc, fifa, apex legends, battlefield], category: realtime, game: true, domains: [gosredirector.ea.com, blazeredirector.ea.com, gameservices.ea.com, tnt-ea.com], ports: [udp/3659]}
 ubisoft: {title: Ubisoft, aliases: [rainbow six], category: realtime, game: true, domains: [ubiservices.ubi.com, upc.ubisoft.com]}
 rockstar: {title: Rockstar Games, aliases: [gta, grand theft auto, red dead], category: realtime, game: true, domains: [ros.rockstargames.com], ports: [udp/6672]}
 playfab: {title: PlayFab, category: realtime, game: true, domains: [playfabapi.com]}
@@ -248,7 +279,7 @@ photon: {title: Photon, category: realtime, game: true, domains: [exitgames.com,
 roblox: {title: Roblox, category: realtime, game: true, domains: [gamejoin.roblox.com], networks: [128.116.0.0/17]}
 minecraft: {title: Minecraft, category: realtime, game: true, domains: [minecraftservices.com, realms.minecraft.net, sessionserver.mojang.com, mc.hypixel.net], ports: [tcp/25565, udp/19132-19133]}
 call-of-duty: {title: Call of Duty, aliases: [warzone], category: realtime, game: true, domains: [demonware.net], ports: [udp/3075-3076]}
-supercell: {title: Supercell, aliases: [clash of clans, clash royale, brawl stars], category: realtime, game: true, domains: [game.clashofclans.com, gamea.clashofclans.com, game.clashroyaleapp.com, game.brawlstarsgame.com], ports: [tcp/9339, udp/9339]}
+supercell: {title: Supercell, aliases: [clash of clans, clash royale, brawl stars], category: realtime, game: true, domains: [game.clashofclans.com, gamea.clashofclans.com, game.clashroyaleapp.com, game.brawlstarsgame.com, game.haydaygame.com], ports: [tcp/9339, udp/9339]}
 pubg-mobile: {title: PUBG Mobile, category: realtime, game: true, domains: [igamecj.com], ports: [tcp/17500]}
 free-fire: {title: Free Fire, category: realtime, game: true, domains: [freefiremobile.com]}
 mobile-legends: {title: Mobile Legends, category: realtime, game: true, domains: [ml.youngjoygame.com]}
@@ -258,6 +289,8 @@ rocket-league: {title: Rocket League, category: realtime, game: true, domains: [
 runescape: {title: RuneScape, category: realtime, game: true, domains: [runescape.com]}
 fivem: {title: FiveM, category: realtime, game: true, ports: [udp/30120]}
 valheim: {title: Valheim, category: realtime, game: true, ports: [udp/2456-2457]}
+vrchat: {title: VRChat, category: realtime, game: true, domains: [pipeline.vrchat.cloud]}
+factorio: {title: Factorio, category: realtime, game: true, ports: [udp/34197]}
 chess-com: {title: Chess.com, category: realtime, game: true, domains: [chess.com]}
 lichess: {title: Lichess, category: realtime, game: true, domains: [lichess.org, lichess.ovh]}
 
@@ -276,44 +309,61 @@ anydesk: {title: AnyDesk, category: realtime, domains: [net.anydesk.com], ports:
 remote-desktop: {title: Remote Desktop, aliases: [rdp], category: realtime, ports: [tcp/3389, udp/3389]}
 
 # Game stores and sites
-steam-store: {title: Steam Store, category: web, domains: [steampowered.com, steamcommunity.com, steamstatic.com, steamusercontent.com, steamcdn-a.akamaihd.net, steamuserimages-a.akamaihd.net]}
+steam-store: {title: Steam Store, category: web, domains: [steampowered.com, steamcommunity.com, steamstatic.com, steamusercontent.com, steamcdn-a.akamaihd.net, steamuserimages-a.akamaihd.net, steam-chat.com, steam-api.com, steamgames.com, s.team, valvesoftware.com, dota2.com, counter-strike.net, steamcommunity-a.akamaihd.net, steamstore-a.akamaihd.net, steamusercontent-a.akamaihd.net]}
 xbox-store: {title: Xbox Store, category: web, domains: [xbox.com, gamepass.com, xboxservices.com, images-eds.xboxlive.com, images-eds-ssl.xboxlive.com]}
 playstation-store: {title: PlayStation Store, category: web, domains: [playstation.com, sonyentertainmentnetwork.com]}
 nintendo-store: {title: Nintendo Store, category: web, domains: [nintendo.com, nintendo.net, nintendo.co.jp]}
 epic-store: {title: Epic Games Store, category: web, domains: [epicgames.com, unrealengine.com, fortnite.com]}
 battle-net-store: {title: Battle.net Shop, category: web, domains: [battle.net, blizzard.com, callofduty.com, activision.com]}
-riot-web: {title: Riot Games sites, category: web, domains: [riotgames.com, leagueoflegends.com, playvalorant.com]}
-ea-store: {title: EA Store, category: web, domains: [ea.com, origin.com]}
-ubisoft-store: {title: Ubisoft Store, category: web, domains: [ubisoft.com, ubi.com]}
+riot-web: {title: Riot Games sites, category: web, domains: [riotgames.com, leagueoflegends.com, playvalorant.com, riotcdn.net, rgpub.io, lolesports.com, lolstatic-a.akamaihd.net]}
+ea-store: {title: EA Store, category: web, domains: [ea.com, origin.com, easports.com, eaassets-a.akamaihd.net]}
+ubisoft-store: {title: Ubisoft Store, category: web, domains: [ubisoft.com, ubi.com, ubisoftconnect.com, uplay.com], patterns: ["ubistatic*-a.akamaihd.net"]}
 roblox-web: {title: Roblox site, category: web, domains: [roblox.com, tr.rbxcdn.com]}
-hoyoverse: {title: HoYoverse, category: web, domains: [hoyoverse.com, hoyolab.com, mihoyo.com]}
+hoyoverse: {title: HoYoverse, category: web, domains: [hoyoverse.com, hoyolab.com, mihoyo.com, genshinimpact.com, honkaistarrail.com]}
+minecraft-web: {title: Minecraft site, category: web, domains: [minecraft.net, mojang.com, minecraft-services.net]}
+supercell-web: {title: Supercell sites, category: web, domains: [supercell.com, supercell.net, supercellid.com, brawlstars.com, clashofclans.com, clashroyale.com]}
+wargaming: {title: Wargaming, category: web, domains: [wargaming.net, wargaming.com, worldoftanks.com, worldoftanks.eu, worldofwarships.com]}
+garena: {title: Garena, category: web, domains: [garena.com, garenanow.com, cdngarenanow-a.akamaihd.net]}
+nexon: {title: Nexon, category: web, domains: [nexon.com, nexon.net, nexon.io]}
+bethesda: {title: Bethesda, category: web, domains: [bethesda.net, bethsoft.com]}
+itch-io: {title: itch.io, category: web, domains: [itch.io, itch.zone]}
 
 # Game downloads
-steam-downloads: {title: Steam downloads, category: download, domains: [steamcontent.com, cs.steampowered.com, steampipe.akamaized.net, client-update.steamstatic.com, client-update.akamai.steamstatic.com, client-update.fastly.steamstatic.com]}
-epic-downloads: {title: Epic Games downloads, aliases: [fortnite updates], category: download, domains: [download.epicgames.com, download2.epicgames.com, download3.epicgames.com, download4.epicgames.com, fastly-download.epicgames.com, epicgames-download1.akamaized.net, egdownload.fastly-edge.com, egs-cloudfront-chunks.epicgamescdn.com]}
-playstation-downloads: {title: PlayStation downloads, category: download, domains: [dl.playstation.net, update.playstation.net]}
-xbox-downloads: {title: Xbox downloads, category: download, domains: [assets1.xboxlive.com, assets2.xboxlive.com, dlassets.xboxlive.com, dlassets2.xboxlive.com, dlassets-ssl.xboxlive.com, d1.xboxlive.com, d2.xboxlive.com, xvcf1.xboxlive.com, xvcf2.xboxlive.com, assets1.xboxlive.cn, assets2.xboxlive.cn]}
-nintendo-downloads: {title: Nintendo downloads, category: download, domains: [d4c.nintendo.net, cdn.nintendo.net]}
-battle-net-downloads: {title: Battle.net downloads, category: download, domains: [cdn.blizzard.com, level3.blizzard.com, level3.ssl.blizzard.com, dist.blizzard.com, blzddist1-a.akamaihd.net]}
-riot-downloads: {title: Riot Games downloads, aliases: [valorant updates], category: download, domains: [dyn.riotcdn.net, l3cdn.riotgames.com]}
-ea-downloads: {title: EA downloads, aliases: [origin], category: download, domains: [origin-a.akamaihd.net, lvlt.cdn.ea.com, ssl-lvlt.cdn.ea.com]}
+steam-downloads: {title: Steam downloads, category: download, domains: [steamcontent.com, cs.steampowered.com, steampipe.akamaized.net, client-update.steamstatic.com, client-update.akamai.steamstatic.com, client-update.fastly.steamstatic.com, steampipe-kr.akamaized.net, steampipe-partner.akamaized.net, edge.steam-dns.top.comcast.net, steam.apac.qtlglb.com, steam.eca.qtlglb.com, steam.naeu.qtlglb.com, steam.ru.qtlglb.com, steam.cdn.on.net]}
+epic-downloads: {title: Epic Games downloads, aliases: [fortnite updates], category: download, domains: [download.epicgames.com, download2.epicgames.com, download3.epicgames.com, download4.epicgames.com, fastly-download.epicgames.com, epicgames-download1.akamaized.net, egdownload.fastly-edge.com, egs-cloudfront-chunks.epicgamescdn.com, epicgamescdn.com, cdn1.epicgames.com, cdn2.epicgames.com, cdn.unrealengine.com, cdn1.unrealengine.com, cdn2.unrealengine.com, cdn3.unrealengine.com], patterns: ["epicgames-download*.akamaized.net"]}
+playstation-downloads: {title: PlayStation downloads, category: download, domains: [dl.playstation.net, update.playstation.net, dl.playstation.net.edgesuite.net, gs2-ww-prod.psn.akadns.net, playstation4.sony.akadns.net, gs2.sonycoment.loris-e.llnwd.net]}
+xbox-downloads: {title: Xbox downloads, category: download, domains: [assets1.xboxlive.com, assets2.xboxlive.com, dlassets.xboxlive.com, dlassets2.xboxlive.com, dlassets-ssl.xboxlive.com, d1.xboxlive.com, d2.xboxlive.com, xvcf1.xboxlive.com, xvcf2.xboxlive.com, assets1.xboxlive.cn, assets2.xboxlive.cn, xbox-mbr.xboxlive.com, assets1.xboxlive.com.nsatc.net]}
+nintendo-downloads: {title: Nintendo downloads, category: download, domains: [d4c.nintendo.net, cdn.nintendo.net, eshop.nintendo.net, shop.nintendo.net, shop.nintendo.net.edgesuite.net, cdn.nintendo.net.edgekey.net]}
+battle-net-downloads: {title: Battle.net downloads, category: download, domains: [cdn.blizzard.com, level3.blizzard.com, level3.ssl.blizzard.com, dist.blizzard.com, blzddist1-a.akamaihd.net, blzddist2-a.akamaihd.net, blzddist3-a.akamaihd.net, blizzard.vo.llnwd.net, dist.blizzard.com.edgesuite.net, edge.blizzard.top.comcast.net, nydus.battle.net, cdn.callofduty.com, cdn.callofduty.com.edgesuite.net]}
+riot-downloads: {title: Riot Games downloads, aliases: [valorant updates], category: download, domains: [dyn.riotcdn.net, l3cdn.riotgames.com, riotgamespatcher-a.akamaihd.net, riotgamespatcher-a.akamaihd.net.edgesuite.net]}
+ea-downloads: {title: EA downloads, aliases: [origin], category: download, domains: [origin-a.akamaihd.net, lvlt.cdn.ea.com, ssl-lvlt.cdn.ea.com, cdn-patch.swtor.com]}
 ubisoft-downloads: {title: Ubisoft downloads, aliases: [uplay], category: download, domains: [cdn.ubi.com]}
 rockstar-downloads: {title: Rockstar Games downloads, category: download, domains: [patches.rockstargames.com, gamedownloads.rockstargames.com, gamedownloads-rockstargames-com.akamaized.net]}
 roblox-downloads: {title: Roblox downloads, category: download, domains: [rbxcdn.com, setup.roblox.com]}
 minecraft-downloads: {title: Minecraft downloads, category: download, domains: [download.minecraft.net, libraries.minecraft.net, piston-data.mojang.com, launcher.mojang.com]}
 gog-downloads: {title: GOG downloads, category: download, domains: [cdn.gog.com, gog-cdn-fastly.gog.com]}
 hoyoverse-downloads: {title: HoYoverse downloads, category: download, domains: [autopatchhk.yuanshen.com, autopatchcn.yuanshen.com, autopatchos.starrails.com, autopatchos.zenlesszonezero.com]}
-wargaming-downloads: {title: Wargaming downloads, category: download, domains: [wgcdn.co]}
+wargaming-downloads: {title: Wargaming downloads, category: download, domains: [wgcdn.co, dl2.wargaming.net, wg.gcdn.co], patterns: ["dl-*.wargaming.net", "wgus-*.wargaming.net"]}
 final-fantasy-downloads: {title: Final Fantasy downloads, category: download, domains: [patch-dl.ffxiv.com]}
-free-fire-downloads: {title: Free Fire downloads, category: download, domains: [dl.dir.freefiremobile.com, dl.cdn.freefiremobile.com]}
+guild-wars-downloads: {title: Guild Wars downloads, category: download, patterns: ["assetcdn.*.arenanetworks.com"]}
+tarkov-downloads: {title: Escape from Tarkov downloads, category: download, domains: [cl-453343cd.gcdn.co], patterns: ["cdn-*.eft-store.com"]}
+elder-scrolls-downloads: {title: The Elder Scrolls Online downloads, category: download, domains: [patcher.elderscrollsonline.com]}
+path-of-exile-downloads: {title: Path of Exile downloads, category: download, domains: [patchcdn.pathofexile.com]}
+warframe-downloads: {title: Warframe downloads, category: download, domains: [content.warframe.com]}
+frontier-downloads: {title: Frontier downloads, category: download, domains: [cdn.zaonce.net]}
+daybreak-downloads: {title: Daybreak downloads, category: download, domains: [patch.daybreakgames.com]}
+neverwinter-downloads: {title: Neverwinter downloads, category: download, domains: [nwhttppatch.crypticstudios.com]}
+city-of-heroes-downloads: {title: City of Heroes downloads, category: download, patterns: ["cdn-*.homecomingservers.com"]}
+renegade-x-downloads: {title: Renegade X downloads, category: download, domains: [patches.totemarts.games, patches.totemarts.services]}
+free-fire-downloads: {title: Free Fire downloads, category: download, domains: [dl.dir.freefiremobile.com, dl.cdn.freefiremobile.com, dlgarenanow-a.akamaihd.net, dlmobilegarena-a.akamaihd.net]}
 meta-quest-downloads: {title: Meta Quest downloads, category: download, domains: [securecdn.oculus.com, oculuscdn.com]}
-game-mods: {title: Game mods, aliases: [curseforge, modrinth, nexus mods], category: download, domains: [forgecdn.net, cdn.modrinth.com, nexus-cdn.com]}
+game-mods: {title: Game mods, aliases: [curseforge, modrinth, nexus mods], category: download, domains: [forgecdn.net, cdn.modrinth.com, nexus-cdn.com, filedelivery.nexusmods.com]}
 
 # Updates and app stores
-windows-update: {title: Windows Update, category: download, domains: [windowsupdate.com, update.microsoft.com, windowsupdate.microsoft.com, delivery.mp.microsoft.com, do.dsp.mp.microsoft.com, download.microsoft.com, download.prss.microsoft.com, definitionupdates.microsoft.com], ports: [tcp/7680]}
-office-updates: {title: Office updates, category: download, domains: [officecdn.microsoft.com, officecdn.microsoft.com.edgesuite.net, officecdnmac.microsoft.com]}
-apple-updates: {title: Apple updates, aliases: [app store, ios updates], category: download, domains: [swcdn.apple.com, swdist.apple.com, swdownload.apple.com, updates.cdn-apple.com, updates-http.cdn-apple.com, iosapps.itunes.apple.com, osxapps.itunes.apple.com, appldnld.apple.com, oscdn.apple.com, mesu.apple.com]}
-google-play: {title: Google Play, category: download, domains: [gvt1.com, dl.google.com, play.googleapis.com, xn--ngstr-lra8j.com]}
+windows-update: {title: Windows Update, category: download, domains: [windowsupdate.com, update.microsoft.com, windowsupdate.microsoft.com, delivery.mp.microsoft.com, do.dsp.mp.microsoft.com, download.microsoft.com, download.prss.microsoft.com, definitionupdates.microsoft.com, windowsupdate.com.edgesuite.net, delivery.mp.microsoft.com.edgesuite.net, download.microsoft.com.edgesuite.net], ports: [tcp/7680], patterns: ["amupdatedl*.microsoft.com"]}
+office-updates: {title: Office updates, category: download, domains: [officecdn.microsoft.com, officecdn.microsoft.com.edgesuite.net, officecdnmac.microsoft.com, officecdn-microsoft-com.akamaized.net]}
+apple-updates: {title: Apple updates, aliases: [app store, ios updates], category: download, domains: [swcdn.apple.com, swdist.apple.com, swdownload.apple.com, updates.cdn-apple.com, updates-http.cdn-apple.com, iosapps.itunes.apple.com, osxapps.itunes.apple.com, appldnld.apple.com, oscdn.apple.com, mesu.apple.com, swscan.apple.com, gdmf.apple.com, osrecovery.apple.com]}
+google-play: {title: Google Play, category: download, domains: [gvt1.com, dl.google.com, play.googleapis.com, xn--ngstr-lra8j.com, play-fe.googleapis.com]}
 android-updates: {title: Android updates, category: download, domains: [ota.googlezip.net]}
 samsung-updates: {title: Samsung updates, category: download, domains: [samsungapps.com, ospserver.net, samsungotn.net]}
 xiaomi-updates: {title: Xiaomi updates, category: download, domains: [bigota.d.miui.com, hugeota.d.miui.com, update.miui.com]}
@@ -328,6 +378,7 @@ linux-packages: {title: Linux packages, category: download, domains: [deb.debian
 developer-packages: {title: Developer packages, category: download, domains: [registry.npmjs.org, files.pythonhosted.org, static.crates.io, static.rust-lang.org, proxy.golang.org, repo.maven.apache.org, repo1.maven.org, conda.anaconda.org, download.jetbrains.com, download-cdn.jetbrains.com]}
 container-images: {title: Container images, aliases: [docker], category: download, domains: [docker.io, production.cloudflare.docker.com, ghcr.io, pkg-containers.githubusercontent.com, quay.io]}
 github-downloads: {title: GitHub downloads, category: download, domains: [codeload.github.com, objects.githubusercontent.com, release-assets.githubusercontent.com]}
+hugging-face-downloads: {title: Hugging Face downloads, category: download, domains: [xethub.hf.co], patterns: ["cdn-lfs*.hf.co", "cdn-lfs*.huggingface.co"]}
 
 # Cloud storage, backup and file transfer
 icloud: {title: iCloud, category: download, domains: [icloud-content.com, content.icloud.com]}
@@ -346,6 +397,8 @@ yandex-disk: {title: Yandex Disk, category: download, domains: [disk.yandex.ru, 
 baidu-netdisk: {title: Baidu Netdisk, aliases: [百度网盘], category: download, domains: [pan.baidu.com, pcs.baidu.com, baidupcs.com]}
 aliyun-drive: {title: Aliyun Drive, aliases: [阿里云盘], category: download, domains: [aliyundrive.com, aliyundrive.net, alipan.com]}
 terabox: {title: TeraBox, category: download, domains: [terabox.com]}
+xunlei: {title: Xunlei, aliases: [迅雷], category: download, domains: [xunlei.com, sandai.net]}
+pikpak: {title: PikPak, category: download, domains: [mypikpak.com, mypikpak.net]}
 wetransfer: {title: WeTransfer, category: download, domains: [wetransfer.com, we.tl]}
 mediafire: {title: MediaFire, category: download, domains: [mediafire.com]}
 syncthing: {title: Syncthing, category: download, domains: [syncthing.net], ports: [tcp/22000, udp/22000, tcp/22067]}
@@ -353,9 +406,10 @@ usenet: {title: Usenet, category: download, ports: [tcp/119, tcp/563]}
 rsync: {title: rsync, category: download, ports: [tcp/873]}
 
 # The web: the large platforms
-google: {title: Google, category: web, domains: [google.com, gstatic.com, ggpht.com, lh3.googleusercontent.com, fonts.googleapis.com, google.ca, google.com.mx, google.com.br, google.co.uk, google.de, google.fr, google.es, google.it, google.nl, google.pl, google.ru, google.com.tr, google.co.in, google.co.jp, google.co.kr, google.co.id, google.com.hk, google.com.au, google.co.za]}
+google: {title: Google, category: web, domains: [google.com, gstatic.com, ggpht.com, lh3.googleusercontent.com, fonts.googleapis.com, google.ca, google.com.mx, google.com.br, google.co.uk, google.de, google.fr, google.es, google.it, google.nl, google.pl, google.ru, google.com.tr, google.co.in, google.co.jp, google.co.kr, google.co.id, google.com.hk, google.com.au, google.co.za, www.googleapis.com, android.googleapis.com, update.googleapis.com, safebrowsing.googleapis.com, clientservices.googleapis.com, content-autofill.googleapis.com, oauth2.googleapis.com, ajax.googleapis.com, translate.googleapis.com, googlezip.net, gvt2.com, gvt3.com, 1e100.net, nel.goog, pki.goog, goo.gl, g.co, ampproject.org, recaptcha.net, android.com], patterns: ["*-pa.googleapis.com", "lh*.googleusercontent.com", "clients*.googleusercontent.com"]}
+google-ads: {title: Google ads and analytics, category: web, domains: [doubleclick.net, googlesyndication.com, googleadservices.com, googletagmanager.com, googletagservices.com, google-analytics.com, app-measurement.com, 2mdn.net]}
 apple: {title: Apple, category: web, domains: [apple.com, icloud.com, cdn-apple.com, mzstatic.com, apple-cloudkit.com, apple-mapkit.com]}
-microsoft: {title: Microsoft, category: web, domains: [microsoft.com, live.com, microsoftonline.com, msn.com, msauth.net, msftauth.net, msftconnecttest.com, s-microsoft.com]}
+microsoft: {title: Microsoft, category: web, domains: [microsoft.com, live.com, microsoftonline.com, msn.com, msauth.net, msftauth.net, msftconnecttest.com, s-microsoft.com, windows.com, msedge.net, aka.ms, img-s-msn-com.akamaized.net, img-prod-cms-rt-microsoft-com.akamaized.net]}
 yahoo: {title: Yahoo, category: web, domains: [yahoo.com, yimg.com]}
 yahoo-japan: {title: Yahoo! Japan, category: web, domains: [yahoo.co.jp, yimg.jp]}
 yandex: {title: Yandex, category: web, domains: [yandex.ru, yandex.com, yandex.net, ya.ru, yastatic.net]}
@@ -363,6 +417,9 @@ mail-ru: {title: Mail.ru, category: web, domains: [mail.ru, imgsmail.ru]}
 baidu: {title: Baidu, aliases: [百度], category: web, domains: [baidu.com, bdstatic.com, bdimg.com]}
 tencent: {title: Tencent, aliases: [腾讯, qq], category: web, domains: [qq.com, gtimg.com, gtimg.cn, qpic.cn]}
 naver: {title: Naver, category: web, domains: [naver.com, naver.net, pstatic.net]}
+huawei: {title: Huawei, category: web, domains: [huawei.com, hicloud.com, dbankcdn.com, dbankcloud.com]}
+samsung: {title: Samsung, category: web, domains: [samsung.com, samsungcloud.com]}
+mozilla: {title: Mozilla, category: web, domains: [mozilla.org, mozilla.com, mozilla.net, firefox.com]}
 
 # Search, reference and news
 bing: {title: Bing, category: web, domains: [bing.com, bing.net]}
@@ -371,6 +428,17 @@ google-maps: {title: Google Maps, category: web, domains: [maps.google.com, maps
 wikipedia: {title: Wikipedia, category: web, domains: [wikipedia.org, wikimedia.org, wiktionary.org, wikidata.org]}
 internet-archive: {title: Internet Archive, category: web, domains: [archive.org]}
 bbc: {title: BBC, category: web, domains: [bbc.com, bbc.co.uk, bbci.co.uk]}
+cnn: {title: CNN, category: web, domains: [cnn.com, cnn.io]}
+new-york-times: {title: The New York Times, category: web, domains: [nytimes.com, nyt.com]}
+guardian: {title: The Guardian, category: web, domains: [theguardian.com, guim.co.uk]}
+reuters: {title: Reuters, category: web, domains: [reuters.com]}
+bloomberg: {title: Bloomberg, category: web, domains: [bloomberg.com, bwbx.io]}
+accuweather: {title: AccuWeather, category: web, domains: [accuweather.com]}
+imdb: {title: IMDb, category: web, domains: [imdb.com, media-imdb.com]}
+fandom: {title: Fandom, category: web, domains: [fandom.com, wikia.nocookie.net]}
+stack-overflow: {title: Stack Overflow, category: web, domains: [stackoverflow.com, stackexchange.com, sstatic.net]}
+duolingo: {title: Duolingo, category: web, domains: [duolingo.com]}
+khan-academy: {title: Khan Academy, category: web, domains: [khanacademy.org, kastatic.org]}
 
 # Mail and office
 gmail: {title: Gmail, category: web, domains: [gmail.com, mail.google.com, gmail.googleapis.com, mail-attachment.googleusercontent.com]}
@@ -383,6 +451,7 @@ notion: {title: Notion, category: web, domains: [notion.so, notion.com, notion.s
 canva: {title: Canva, category: web, domains: [canva.com]}
 adobe: {title: Adobe, category: web, domains: [adobe.com, adobe.io]}
 github: {title: GitHub, category: web, domains: [github.com, githubassets.com, githubusercontent.com]}
+figma: {title: Figma, category: web, domains: [figma.com]}
 
 # AI chat
 chatgpt: {title: ChatGPT, aliases: [openai], category: web, domains: [chatgpt.com, openai.com, oaistatic.com, oaiusercontent.com]}
@@ -394,12 +463,14 @@ deepseek: {title: DeepSeek, category: web, domains: [deepseek.com]}
 grok: {title: Grok, category: web, domains: [grok.com, x.ai]}
 
 # Shops
-amazon: {title: Amazon, category: web, domains: [amazon.com, media-amazon.com, ssl-images-amazon.com, images-amazon.com, amazon.ca, amazon.com.mx, amazon.com.br, amazon.co.uk, amazon.de, amazon.fr, amazon.es, amazon.it, amazon.in, amazon.co.jp, amazon.ae, amazon.com.au]}
+amazon: {title: Amazon, category: web, domains: [amazon.com, media-amazon.com, ssl-images-amazon.com, images-amazon.com, amazon.ca, amazon.com.mx, amazon.com.br, amazon.co.uk, amazon.de, amazon.fr, amazon.es, amazon.it, amazon.in, amazon.co.jp, amazon.ae, amazon.com.au, amazon-adsystem.com, amzn.to]}
 ebay: {title: eBay, category: web, domains: [ebay.com, ebay.co.uk, ebay.de, ebayimg.com, ebaystatic.com]}
 walmart: {title: Walmart, category: web, domains: [walmart.com, walmartimages.com]}
 aliexpress: {title: AliExpress, category: web, domains: [aliexpress.com, aliexpress.ru, aliexpress-media.com]}
 taobao: {title: Taobao, aliases: [淘宝, tmall], category: web, domains: [taobao.com, tmall.com]}
 jd: {title: JD.com, aliases: [京东], category: web, domains: [jd.com, 360buyimg.com]}
+pinduoduo: {title: Pinduoduo, aliases: [拼多多], category: web, domains: [pinduoduo.com, yangkeduo.com, pddpic.com]}
+meituan: {title: Meituan, aliases: [美团], category: web, domains: [meituan.com, meituan.net, dianping.com]}
 temu: {title: Temu, category: web, domains: [temu.com, kwcdn.com]}
 shein: {title: SHEIN, category: web, domains: [shein.com, ltwebstatic.com]}
 shopee: {title: Shopee, category: web, domains: [shopee.com, shopee.sg, shopee.co.id, shopee.vn, shopee.ph, shopee.co.th, shopee.com.my, shopee.tw, shopee.com.br, susercontent.com, shopeemobile.com]}
@@ -411,13 +482,19 @@ ozon: {title: Ozon, category: web, domains: [ozon.ru, ozone.ru]}
 wildberries: {title: Wildberries, category: web, domains: [wildberries.ru, wb.ru, wbbasket.ru]}
 jumia: {title: Jumia, category: web, domains: [jumia.com.ng, jumia.co.ke, jumia.com.eg, jumia.is]}
 paypal: {title: PayPal, category: web, domains: [paypal.com, paypalobjects.com]}
+booking: {title: Booking.com, category: web, domains: [booking.com, bstatic.com]}
+airbnb: {title: Airbnb, category: web, domains: [airbnb.com, muscache.com]}
+uber: {title: Uber, category: web, domains: [uber.com, ubereats.com]}
 
 # Time, notifications, tunnels and devices
 ntp: {title: NTP, category: realtime, ports: [udp/123]}
+encrypted-dns: {title: Encrypted DNS, aliases: [doh], category: realtime, domains: [dns.google, cloudflare-dns.com, one.one.one.one, dns.quad9.net, dns.nextdns.io, dns.adguard-dns.com, doh.opendns.com, dns.alidns.com, doh.pub]}
 apple-push: {title: Apple notifications, category: other, domains: [push.apple.com], ports: [tcp/5223]}
 google-push: {title: Google notifications, category: other, domains: [mtalk.google.com], ports: [tcp/5228-5230]}
 ipsec: {title: IPsec, category: other, ports: [udp/500, udp/4500]}
 openvpn: {title: OpenVPN, category: other, ports: [udp/1194, tcp/1194]}
+nordvpn: {title: NordVPN, category: other, domains: [nordvpn.com, nordcdn.com]}
+tailscale: {title: Tailscale, category: other, domains: [tailscale.com, tailscale.io]}
 icloud-private-relay: {title: iCloud Private Relay, category: other, domains: [mask.icloud.com, mask-h2.icloud.com]}
 mqtt: {title: MQTT, category: other, ports: [tcp/1883, tcp/8883]}
 ring: {title: Ring, category: other, domains: [ring.com]}

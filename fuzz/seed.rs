@@ -31,7 +31,8 @@ fn main() -> io::Result<()> {
     let captures = scenes.iter().zip(forms.collect::<Vec<_>>().into_iter().cycle());
     let ipv4 =
         |icmp: &[u8]| [&[0x45, 0, 0, 0, 0, 0, 0, 0, 64, 1, 0, 0, 198, 51, 100, 1, 0, 0, 0, 0], icmp].concat();
-    let seeds: [(&str, Vec<Vec<u8>>); 9] = [
+    let seeds: [(&str, Vec<Vec<u8>>); 10] = [
+        ("list", vec!["include:b @-ads\nfull:a.test @ads # c\n*.b.test\nc*.d.test\n0.0.0.0 e.test\nipset=/f.test/bücher.test/g\n".into()]),
         ("icmp", vec![[ipv4(&[&[11, 0, 0, 0, 0, 0, 0, 0], &ipv4(&[8, 0, 0, 0, 0, 0, 0, 1])[..]].concat()), ipv4(&[14, 0, 0, 0, 0, 0, 0, 2, 0, 0, 0, 0, 0, 0, 0, 9])].join(&b'\n')]),
         ("uci", vec![b"config ownband 'main'\n\toption upload \"1mbit-8.5mbit\" # a\n\tlist lan auto; option mode watch\n".to_vec()]),
         (

@@ -1,15 +1,18 @@
-//! Reads the config from its file, and from UCI's.
+//! Reads the config from its file and from UCI's, and the domain lists that it names.
 
 use std::{
     env,
     fs::File,
-    io::Read,
+    io::{self, Read},
     net::SocketAddr,
     path::{Path, PathBuf},
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
-use gateway_core::config::{Config, Error, Layer, Layers, Overrides, Rate, STATE_DIR};
+use gateway_core::{
+    config::{Config, Error, Layer, Layers, Overrides, Rate, STATE_DIR},
+    lists,
+};
 
 pub const DEFAULT_PATH: &str = "/etc/ownband/config.yaml";
 pub const UCI_PATH: &str = "/etc/config/ownband";
@@ -39,11 +42,24 @@ impl Source {
             listen: self.listen.clone(),
             state_dir: default_state_dir(),
         };
-        match &self.path {
-            Some(path) => read(path, |bytes| Config::parse_under(bytes, &layers)),
-            None => Ok(Config::parse_under(b"", &layers)?),
-        }
+        let Some(path) = &self.path else { return Ok(Config::parse_under(b"", &layers)?) };
+        let mut config = read(path, |bytes| Config::parse_under(bytes, &layers))?;
+        let folder = path.parent().unwrap_or(path);
+        lists::load(&mut config, folder, |list| read_list(list).map_err(|error| error.to_string()));
+        Ok(config)
     }
+}
+
+fn read_list(path: &Path) -> io::Result<Vec<u8>> {
+    // Opening a pipe could wait for ever.
+    let metadata = path.metadata()?;
+    if !metadata.is_file() {
+        return Err(io::Error::other("it is not a file"));
+    }
+    let most = lists::MAX_FILE_BYTES as u64 + 1;
+    let mut bytes = Vec::with_capacity(metadata.len().min(most) as usize);
+    File::open(path)?.take(most).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
 fn read<T>(path: &Path, parse: impl Fn(&[u8]) -> Result<T, Error>) -> Result<T> {

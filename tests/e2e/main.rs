@@ -29,6 +29,7 @@ mod kernel;
 mod limits;
 mod logins;
 mod monitoring;
+mod names;
 mod object;
 mod offloading;
 mod opening;

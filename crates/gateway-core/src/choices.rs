@@ -217,12 +217,17 @@ impl Stored for Choices {
         let choices: Self = stored::from_json(bytes, FORMAT)?;
         let mut all =
             choices.categories.values().chain(choices.apps.values()).chain(choices.devices.values());
-        let is_sound = all.all(|choice| choice.check().is_ok()) && choices.controls.check().is_ok() && choices.corrections.len() <= MAX_CORRECTIONS;
+        let is_sound = all.all(|choice| choice.check().is_ok())
+            && choices.controls.check().is_ok()
+            && choices.corrections.len() <= MAX_CORRECTIONS;
         if is_sound { Ok(choices) } else { Err(Unusable::Damaged) }
     }
 
     fn encode(&self) -> anyhow::Result<Vec<u8>> {
-        stored::to_json(self, if self.controls.is_empty() && self.corrections.is_empty() { 1 } else { FORMAT })
+        stored::to_json(
+            self,
+            if self.controls.is_empty() && self.corrections.is_empty() { 1 } else { FORMAT },
+        )
     }
 }
 

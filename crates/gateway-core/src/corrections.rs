@@ -17,7 +17,7 @@ const SHARED_DOMAINS: &str = "akadns.net akamai.net akamaiedge.net akamaihd.net 
     cachefly.net cdn77.org cloudapp.net cloudflare.net cloudfront.net edgecastcdn.net edgekey.net edgesuite.net \
     fastly-edge.com fastly.net fastlylb.net footprint.net gcdn.co github.io googleapis.com googleusercontent.com \
     herokuapp.com hwcdn.net kxcdn.com llnwd.net llnwi.net myqcloud.com netlify.app pages.dev r2.dev \
-    trafficmanager.net vercel.app windows.net workers.dev";
+    s3.amazonaws.com storage.googleapis.com trafficmanager.net vercel.app windows.net workers.dev";
 /// The labels under which countries register names, as in `co.uk`.
 const REGISTRY_LABELS: &str = "ac co com edu go gob gov ne net or org";
 
@@ -50,16 +50,25 @@ impl Correction {
 
 /// Sets or removes a host's correction. If that ends an app of its own, the hosts that were corrected to that app keep
 /// its category.
-pub fn amend(corrections: &mut Corrections, host: Host, correction: Option<Correction>) -> Result<(), String> {
+pub fn amend(
+    corrections: &mut Corrections,
+    host: Host,
+    correction: Option<Correction>,
+) -> Result<(), String> {
     let to_this_host = Correction::App(host.to_string());
     let before = corrections.get(&host).cloned();
     match (&before, &correction) {
         (None, Some(_)) if corrections.len() >= MAX_CORRECTIONS => {
-            return Err(format!("there are {MAX_CORRECTIONS} corrections already; remove some, or use a list"));
+            return Err(format!(
+                "there are {MAX_CORRECTIONS} corrections already; remove some, or use a list"
+            ));
         }
         (Some(Correction::Category(_)), Some(after)) if *after == to_this_host => return Ok(()),
         (Some(own @ Correction::Category(_)), None | Some(Correction::App(_))) => {
-            corrections.values_mut().filter(|other| **other == to_this_host).for_each(|other| *other = own.clone());
+            corrections
+                .values_mut()
+                .filter(|other| **other == to_this_host)
+                .for_each(|other| *other = own.clone());
         }
         _ => {}
     }
@@ -81,7 +90,8 @@ fn is_public_suffix(domain: &str) -> bool {
 impl Host {
     /// Returns what to correct so that a service's other servers are covered too, and no other service is: the name
     /// without a first label that is numbered. Under a shared CDN's domain a number may be the customer's, so it stays.
-    pub fn suggested_for(name: &str) -> Option<Self> {
+    /// So it does if the rest `is_divided` among apps, all of which a correction would overrule.
+    pub fn suggested_for(name: &str, is_divided: impl Fn(&str) -> bool) -> Option<Self> {
         let Ok(Self::Domain(name)) = name.parse() else { return None };
         let is_shared = |domain: &str| SHARED_DOMAINS.split(' ').any(|shared| shared == domain);
         let (label, rest) = name.split_once('.')?;
@@ -91,6 +101,7 @@ impl Host {
         let is_one_of_many = label.contains(|c: char| c.is_ascii_digit())
             && !label.starts_with("xn--")
             && !is_public_suffix(rest)
+            && !is_divided(rest)
             && !suffixes(rest).any(is_shared);
         Some(Self::Domain(if is_one_of_many { rest.to_owned() } else { name }))
     }
@@ -156,6 +167,7 @@ mod tests {
             ("edge-17.video.example.net", Some("video.example.net")),
             ("cdn3.example.co.uk", Some("example.co.uk")),
             ("video.example.net", Some("video.example.net")),
+            ("dl1.divided.example", Some("dl1.divided.example")),
             ("9gag.com", Some("9gag.com")),
             ("7plus.com.au", Some("7plus.com.au")),
             ("d1abc23.cloudfront.net", Some("d1abc23.cloudfront.net")),
@@ -166,7 +178,13 @@ mod tests {
             ("192.0.2.1", None),
             ("192.0.2", None),
         ] {
-            assert_eq!(Host::suggested_for(name).map(|host| host.to_string()).as_deref(), expected, "{name}");
+            assert_eq!(
+                Host::suggested_for(name, |domain| domain == "divided.example")
+                    .map(|host| host.to_string())
+                    .as_deref(),
+                expected,
+                "{name}"
+            );
         }
     }
 

@@ -20,6 +20,7 @@ pub mod credits;
 pub mod gates;
 pub mod history;
 pub mod line;
+pub mod lists;
 mod meter;
 pub mod policy;
 pub mod quotas;

@@ -24,7 +24,9 @@ impl Pattern {
         let mut parts = self.0.split('*');
         let (first, last) = (parts.next().unwrap_or_default(), parts.next_back().unwrap_or_default());
         let middle = name.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));
-        middle.is_some_and(|middle| parts.try_fold(middle, |rest, part| Some(rest.split_once(part)?.1)).is_some())
+        middle.is_some_and(|middle| {
+            parts.try_fold(middle, |rest, part| Some(rest.split_once(part)?.1)).is_some()
+        })
     }
 }
 
@@ -33,10 +35,13 @@ impl FromStr for Pattern {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let pattern = Self(text.strip_suffix('.').unwrap_or(text).to_ascii_lowercase());
-        let is_name = Name::new(&pattern.0.replace('*', "x")).is_some() && !pattern.0.split('.').any(str::is_empty);
+        let is_name =
+            Name::new(&pattern.0.replace('*', "x")).is_some() && !pattern.0.split('.').any(str::is_empty);
         match is_name && text.contains('*') && pattern.domain().contains('.') {
             true => Ok(pattern),
-            false => Err(format!("`{text}` is not a pattern; it needs a `*` and then a domain, as in `cdn*.example.net`")),
+            false => Err(format!(
+                "`{text}` is not a pattern; it needs a `*` and then a domain, as in `cdn*.example.net`"
+            )),
         }
     }
 }

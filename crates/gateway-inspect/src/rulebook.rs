@@ -66,12 +66,18 @@ impl RuleBook {
             keys().enumerate().find_map(|(depth, key)| {
                 let patterns = self.patterns.get(&key).into_iter().flatten();
                 let matching = patterns.filter(|(pattern, ..)| pattern.matches(name));
-                let listed = self.lists.0.owner(key, depth == 0).and_then(|owner| self.lists.1.get(usize::from(owner)));
+                let listed = self
+                    .lists
+                    .0
+                    .owner(key, depth == 0)
+                    .and_then(|owner| self.lists.1.get(usize::from(owner)));
                 matching
                     .map(|(_, mark, basis)| (*mark, *basis))
                     .chain(self.domain(&key).map(|mark| (mark, Basis::Rule)))
                     .chain(listed.map(|mark| (*mark, Basis::List)))
-                    .min_by_key(|(mark, basis)| (mark.evidence() != Evidence::ConfigName, *basis == Basis::List))
+                    .min_by_key(|(mark, basis)| {
+                        (mark.evidence() != Evidence::ConfigName, *basis == Basis::List)
+                    })
             })
         })
     }

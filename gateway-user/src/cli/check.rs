@@ -99,8 +99,16 @@ pub fn run(source: &Source) -> Result<String> {
         .map(|category| row("category", category.name(), policy.category_share(*category), String::new()));
     let apps = config.apps.iter().map(|app| {
         let id = policy.app_id(&app.name);
-        let detail: Vec<String> =
-            [policy.category(id).name().to_owned()].into_iter().chain(app.matchers()).collect();
+        let mut detail = vec![policy.category(id).name().to_owned()];
+        detail.extend(
+            policy.apps().get(id).is_game.then(|| "game".to_owned()).into_iter().chain(app.matchers()),
+        );
+        if let Some(details) = config.naming.details.get(&app.name) {
+            detail.extend(details.patterns.iter().map(ToString::to_string));
+            detail.extend(
+                (!details.lists.is_empty()).then(|| format!("(names in lists: {})", details.listed_names)),
+            );
+        }
         row("app", &app.name, policy.app_share(id), detail.join(" "))
     });
     let devices = config

@@ -1,4 +1,4 @@
-//! `ownband classify`: classifies the flows in a capture file, or a User-Agent string, without the daemon.
+//! `ownband classify`: classifies the flows in a capture file, a host name or a User-Agent string, without the daemon.
 
 use std::{
     ffi::OsString,
@@ -10,12 +10,20 @@ use std::{
 
 use anyhow::{Context, Result};
 use clap::Args;
-use gateway_common::{maps::DeviceKey, mark::Os, parse::user_agent::os_of};
+use gateway_common::{
+    maps::DeviceKey,
+    mark::{Category, Evidence, Os},
+    parse::{name::Name, user_agent::os_of},
+};
 use gateway_core::{
+    config::UNKNOWN_APP,
+    lists,
     policy::Policy,
     report::{Classified, Identity},
+    text::printable,
 };
 use gateway_inspect::{
+    Basis,
     capture::{self, Finished, Replay},
     devices::{Clue, Kind},
 };
@@ -31,12 +39,15 @@ const BATCH: usize = 10_000;
 #[derive(Args)]
 pub struct Options {
     /// A pcap or pcapng file; `-` reads standard input
-    #[arg(required_unless_present = "user_agent", conflicts_with = "user_agent")]
+    #[arg(required_unless_present_any = ["user_agent", "host"], conflicts_with_all = ["user_agent", "host"])]
     capture: Option<PathBuf>,
+    /// Name the app and the category of this host instead
+    #[arg(long, value_name = "NAME", conflicts_with = "user_agent")]
+    host: Option<String>,
     /// Name the operating system in this User-Agent instead
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     user_agent: Option<OsString>,
-    /// Also use the apps and devices of this config
+    /// Also use the apps, lists and devices of this config
     #[arg(long, short, value_name = "FILE")]
     config: Option<PathBuf>,
     /// Print one JSON object a line
@@ -53,13 +64,16 @@ struct Line {
 
 /// Prints flows as it goes, and returns what is left to print.
 pub fn run(options: &Options) -> Result<String> {
+    if let Some(name) = &options.host {
+        return host_name(name, options);
+    }
     let Some(path) = &options.capture else {
         return Ok(user_agent(
             &options.user_agent.clone().unwrap_or_default().to_string_lossy(),
             options.json,
         ));
     };
-    let policy = Policy::new(&load_rules(options.config.as_deref())?, None)?;
+    let policy = policy(options)?;
     let file: Box<dyn Read + Send> = match path == Path::new("-") {
         true => Box::new(io::stdin()),
         false => Box::new(File::open(path).with_context(|| format!("cannot read {}", path.display()))?),
@@ -76,6 +90,36 @@ pub fn run(options: &Options) -> Result<String> {
     read.with_context(|| path.display().to_string())?;
     Ok(if printer.count == 0 && !options.json { "The capture has no TCP or UDP flows.\n" } else { "" }
         .to_owned())
+}
+
+fn policy(options: &Options) -> Result<Policy> {
+    let config = load_rules(options.config.as_deref())?;
+    config.warnings.iter().try_for_each(|warning| writeln!(io::stderr(), "warning: {warning}"))?;
+    Policy::new(&config, None)
+}
+
+fn host_name(text: &str, options: &Options) -> Result<String> {
+    let name = lists::to_ascii(text.trim()).as_deref().and_then(Name::new);
+    let name = name.with_context(|| {
+        format!("`{}` is not a host name; give one as in `www.example.net`", printable(text))
+    })?;
+    let policy = policy(options)?;
+    let found = policy.rules().find(name.as_str());
+    let source = found.map(|(mark, basis)| match (basis, mark.evidence()) {
+        (Basis::List, _) => "list",
+        (_, Evidence::Name) => "catalogue",
+        _ => "config",
+    });
+    let app = found.map(|(mark, _)| policy.app_name(mark.app));
+    let title = found.map(|(mark, _)| policy.apps().title(mark.app));
+    let category = found.map_or(Category::Other, |(mark, _)| mark.category()).name();
+    Ok(match options.json {
+        true => {
+            let answer = serde_json::json!({"host": name.as_str(), "app": app, "title": title, "category": category, "source": source});
+            format!("{answer}\n")
+        }
+        false => format!("{} ({category})\n", printable(app.unwrap_or(UNKNOWN_APP))),
+    })
 }
 
 fn user_agent(text: &str, json: bool) -> String {

@@ -133,7 +133,9 @@ pub fn route(method: &Method, path: &str, query: &str, body: &[u8]) -> Result<Ca
         ("PUT", ["corrections", host]) => {
             Call::Edit(Edit::Correction(host.parse().map_err(Refusal::wrong)?, Some(correction(body)?)))
         }
-        ("DELETE", ["corrections", host]) => Call::Edit(Edit::Correction(host.parse().map_err(Refusal::missing)?, None)),
+        ("DELETE", ["corrections", host]) => {
+            Call::Edit(Edit::Correction(host.parse().map_err(Refusal::missing)?, None))
+        }
         ("PATCH", ["categories", name]) => Call::Edit(Edit::Category(name.to_lowercase(), parse(body)?)),
         ("PATCH", ["apps", name]) => Call::Edit(Edit::App(name.to_lowercase(), parse(body)?)),
         ("GET", [name @ ("history" | "history.csv")]) => history(query, *name != "history")?,

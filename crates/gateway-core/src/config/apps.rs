@@ -25,7 +25,19 @@ const KNOWN_BY_CONDUCT: [(&str, &str, Category); 3] = [
     (BACKGROUND_APP, "Marked as background", Category::Download),
 ];
 const KEYS: &[&str] = &[
-    "weight", "limit", "upload_limit", "category", "domains", "patterns", "lists", "networks", "ports", "protocols", "title", "aliases", "game",
+    "weight",
+    "limit",
+    "upload_limit",
+    "category",
+    "domains",
+    "patterns",
+    "lists",
+    "networks",
+    "ports",
+    "protocols",
+    "title",
+    "aliases",
+    "game",
 ];
 /// The most apps in a config, which keeps it well under the 4,096 app ids that must last until a restart.
 const MAX_APPS: usize = 512;
@@ -103,7 +115,9 @@ static CATALOGUE: LazyLock<(Vec<App>, Naming)> = LazyLock::new(|| {
     let listed = document::read(text, |root| read(root, &Naming::default(), usize::MAX));
     let (mut apps, mut naming) = listed.expect("the tests read the catalogue");
     for (name, title, category) in KNOWN_BY_CONDUCT {
-        naming.details.insert(name.to_owned(), Details { title: Some(title.to_owned()), ..Details::default() });
+        naming
+            .details
+            .insert(name.to_owned(), Details { title: Some(title.to_owned()), ..Details::default() });
         apps.push(App {
             name: name.to_owned(),
             category: Some(category),
@@ -132,7 +146,8 @@ pub(super) fn apps(section: &Node) -> Result<(Vec<App>, Naming), Fault> {
 }
 
 fn details(key: &Node, fields: &Fields<'_>, patterns: Vec<Pattern>) -> Result<Details, Fault> {
-    let aliases = bounded(fields, "aliases", MAX_ITEMS)?.iter().map(|item| Ok(label(item, "aliases")?.to_lowercase()));
+    let aliases =
+        bounded(fields, "aliases", MAX_ITEMS)?.iter().map(|item| Ok(label(item, "aliases")?.to_lowercase()));
     let lists = bounded(fields, "lists", MAX_ITEMS)?.iter().map(|item| Ok(item.text("lists")?.into()));
     Ok(Details {
         spelling: key.text("an app's name")?.to_owned(),
@@ -174,7 +189,8 @@ fn read(section: &Node, known: &Naming, most: usize) -> Result<(Vec<App>, Naming
         let name = &app.name;
         let has_names = !details.lists.is_empty() || !details.patterns.is_empty();
         if app.matchers().next().is_none() && !has_names && !known.details.contains_key(name) {
-            let near = known.app_called(name).or_else(|| nearest(name, known.details.keys().map(String::as_str)));
+            let near =
+                known.app_called(name).or_else(|| nearest(name, known.details.keys().map(String::as_str)));
             let guess = near.map(|near| format!("did you mean `{near}`? If not, ")).unwrap_or_default();
             return Err(
                 key.fault(format!("`{name}` is not a built-in app; {guess}give it `domains: [example.net]`, `networks` or `ports`"))

@@ -25,6 +25,7 @@ mod values;
 
 pub use apps::{App, BACKGROUND_APP, UNKNOWN_APP, URGENT_APP, VIDEO_APP, catalogue, catalogue_naming};
 pub use device_id::DeviceId;
+pub(crate) use encoding::decode;
 pub use error::Error;
 pub use fields::MAX_LABEL_CHARS;
 pub use framing::{Cells, Framing};

@@ -33,6 +33,9 @@ impl Naming {
     /// Returns the name of the app that has this alias.
     pub fn app_called(&self, alias: &str) -> Option<&str> {
         let alias = alias.to_lowercase();
-        self.details.iter().find(|(_, details)| details.aliases.contains(&alias)).map(|(name, _)| name.as_str())
+        self.details
+            .iter()
+            .find(|(_, details)| details.aliases.contains(&alias))
+            .map(|(name, _)| name.as_str())
     }
 }

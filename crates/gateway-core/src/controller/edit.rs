@@ -73,6 +73,8 @@ fn checked(host: &Host, correction: Correction, policy: &Policy) -> Result<Corre
             .map(|app| Correction::App(app.name.clone()))
             .ok_or_else(|| refusal("`app`: there is no such app")),
         Correction::Category(_) if policy.apps().has_id_for(&host.to_string()) => Ok(correction),
-        Correction::Category(_) => Err(refusal("too many app names have been used since the start; restart Ownband")),
+        Correction::Category(_) => {
+            Err(refusal("too many app names have been used since the start; restart Ownband"))
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! Joins the catalogue, the config and the household's corrections into the apps, and the rules that give a flow one.
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     sync::{Arc, LazyLock},
 };
 
@@ -11,7 +11,10 @@ use gateway_common::{
     mark::{AppId, Category, Evidence, Mark},
     parse::{fingerprint::Protocol, name::DomainKey},
 };
-use gateway_inspect::{Basis, RuleBook};
+use gateway_inspect::{
+    Basis, RuleBook,
+    hosts::{Pattern, suffixes},
+};
 
 use crate::{
     config::{App, Config, Details, Naming, Share, UNKNOWN_APP, catalogue, catalogue_naming},
@@ -54,6 +57,8 @@ pub struct Apps {
     /// Indexed by [`AppId`].
     entries: Vec<Entry>,
     rules: RuleBook,
+    /// The domains that have an app's domain or pattern under them.
+    divided: HashSet<DomainKey>,
     configured: Arc<Configured>,
 }
 
@@ -61,7 +66,8 @@ impl Apps {
     /// Apps keep the ids that they had in `earlier`.
     pub(super) fn new(config: &Config, corrections: &Corrections, earlier: Option<&Self>) -> Result<Self> {
         let configured = Configured { apps: config.apps.clone(), naming: config.naming.clone() };
-        let apps = Self::build(configured.into(), corrections, earlier.map_or(&[], |earlier| &earlier.entries));
+        let apps =
+            Self::build(configured.into(), corrections, earlier.map_or(&[], |earlier| &earlier.entries));
         ensure!(
             config.apps.iter().all(|app| apps.find(&app.name).is_some()),
             "over {MAX_APP_IDS} app names have been used since the start; restart Ownband"
@@ -78,19 +84,21 @@ impl Apps {
         let names = [UNKNOWN_APP].into_iter().chain(earlier.iter().skip(1).map(|app| app.name.as_str()));
         let mut entries: Vec<Entry> = names.map(Entry::blank).collect();
         let mut ids: HashMap<String, usize> = entries.iter().map(|app| app.name.clone()).zip(0..).collect();
-        let mut define = |name: &str, category: Option<Category>, share: Option<Share>, is_game: Option<bool>| {
-            if !ids.contains_key(name) && entries.len() < MAX_APP_IDS {
-                ids.insert(name.to_owned(), entries.len());
-                entries.push(Entry::blank(name));
-            }
-            if let Some(entry) = ids.get(name).map(|id| &mut entries[*id]) {
-                entry.category = category.unwrap_or(entry.category);
-                entry.share = share.unwrap_or(entry.share);
-                entry.is_game = is_game.unwrap_or(entry.is_game);
-                entry.is_defined = true;
-            }
-        };
-        let sections = [(catalogue(), catalogue_naming(), false), (&configured.apps, &configured.naming, true)];
+        let mut define =
+            |name: &str, category: Option<Category>, share: Option<Share>, is_game: Option<bool>| {
+                if !ids.contains_key(name) && entries.len() < MAX_APP_IDS {
+                    ids.insert(name.to_owned(), entries.len());
+                    entries.push(Entry::blank(name));
+                }
+                if let Some(entry) = ids.get(name).map(|id| &mut entries[*id]) {
+                    entry.category = category.unwrap_or(entry.category);
+                    entry.share = share.unwrap_or(entry.share);
+                    entry.is_game = is_game.unwrap_or(entry.is_game);
+                    entry.is_defined = true;
+                }
+            };
+        let sections =
+            [(catalogue(), catalogue_naming(), false), (&configured.apps, &configured.naming, true)];
         let listed = || {
             sections.iter().flat_map(|(apps, naming, is_from_config)| {
                 apps.iter().map(|app| (app, naming.details.get(&app.name), *is_from_config))
@@ -111,7 +119,9 @@ impl Apps {
         };
         let mut rules = RuleBook::default();
         for (app, details, is_from_config) in listed() {
-            mark(&app.name).into_iter().for_each(|mark| add_rules(&mut rules, app, details, is_from_config, mark));
+            mark(&app.name)
+                .into_iter()
+                .for_each(|mark| add_rules(&mut rules, app, details, is_from_config, mark));
         }
         let owners = configured.apps.iter().map(|app| mark(&app.name).unwrap_or_default());
         rules.set_lists(configured.naming.listed.clone(), owners.collect());
@@ -119,12 +129,20 @@ impl Apps {
             match (host, mark(&correction.app_name(host))) {
                 (Host::Domain(name), Some(mark)) => rules.correct_domain(DomainKey::of(name), mark),
                 (Host::Address(address), Some(mark)) => {
-                    rules.add_network((*address).into(), Mark { evidence: Evidence::ConfigNetwork as u8, ..mark });
+                    rules.add_network(
+                        (*address).into(),
+                        Mark { evidence: Evidence::ConfigNetwork as u8, ..mark },
+                    );
                 }
                 (_, None) => {}
             }
         }
-        Self { entries, rules, configured }
+        let domains =
+            listed().flat_map(|(app, ..)| &app.domains).flat_map(|domain| suffixes(&domain.name).skip(1));
+        let patterns = listed().filter_map(|(_, details, _)| details).flat_map(|details| &details.patterns);
+        let divided =
+            domains.chain(patterns.map(Pattern::domain).flat_map(suffixes)).map(DomainKey::of).collect();
+        Self { entries, rules, divided, configured }
     }
 
     pub(super) fn rules(&self) -> &RuleBook {
@@ -156,6 +174,11 @@ impl Apps {
     pub fn called(&self, name: &str) -> Option<&Entry> {
         let defined = |name: &str| self.entries.iter().find(|app| app.is_defined && app.name == name);
         defined(name).or_else(|| defined(self.namings().find_map(|naming| naming.app_called(name))?))
+    }
+
+    /// Whether the catalogue or the config gives some of the names under this domain an app of their own.
+    pub fn is_divided(&self, domain: &str) -> bool {
+        self.divided.contains(&DomainKey::of(domain))
     }
 
     /// Whether an app of this name has an id, or can still get one.

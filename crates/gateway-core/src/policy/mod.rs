@@ -108,7 +108,12 @@ impl Policy {
             true => self.apps.clone(),
             false => self.apps.corrected(&choices.corrections).into(),
         };
-        Self { apps, controls: Self::lay_over(&self.configured, &choices), choices: choices.into(), ..self.clone() }
+        Self {
+            apps,
+            controls: Self::lay_over(&self.configured, &choices),
+            choices: choices.into(),
+            ..self.clone()
+        }
     }
 
     /// A rule for a device goes with it into the one that it was merged into.
@@ -276,9 +281,14 @@ impl Policy {
     /// Returns a class's weight and caps. The weight is its app's times its device's. A class that was demoted to a
     /// download for its volume never gains weight by that, nor escapes a cap.
     pub fn terms_for(&self, class: ClassKey, direction: Direction) -> Terms {
-        let (regime, member, app) = (self.regime(), self.member(class.device.into()), self.apps.get(class.app));
-        let content =
-            Content { app: &app.name, category: app.category, counted_as: self.class_category(class), is_game: app.is_game };
+        let (regime, member, app) =
+            (self.regime(), self.member(class.device.into()), self.apps.get(class.app));
+        let content = Content {
+            app: &app.name,
+            category: app.category,
+            counted_as: self.class_category(class),
+            is_game: app.is_game,
+        };
         let (share, principal) = (self.app_share(class.app), self.principal(class.device));
         let [ruled_device, ruled_app] = regime.weights(member, content);
         let mut of_app = ruled_app.or(share.weight);

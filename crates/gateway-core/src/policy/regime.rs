@@ -65,7 +65,9 @@ impl Member<'_> {
 
 impl Content<'_> {
     fn is_under(self, rule: &Rule) -> bool {
-        rule.is_whole() || rule.names(self.app, self.category, self.is_game) || rule.covers_category(self.counted_as)
+        rule.is_whole()
+            || rule.names(self.app, self.category, self.is_game)
+            || rule.covers_category(self.counted_as)
     }
 }
 

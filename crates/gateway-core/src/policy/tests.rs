@@ -192,3 +192,49 @@ fn a_devices_apps_share_their_categorys_weight_unless_they_have_terms_of_their_o
         assert_eq!(Direction::BOTH.map(|way| is_pooled(mac, app, evidence, way)), expected, "{app}");
     }
 }
+
+#[test]
+fn every_built_in_app_has_a_title_and_an_alias_means_one_app() {
+    let (naming, policy) = (crate::config::catalogue_naming(), policy("", None));
+    for (name, details) in &naming.details {
+        assert!(details.title.is_some(), "{name}");
+        for alias in &details.aliases {
+            assert_eq!(policy.apps().called(alias).map(|app| &app.name), Some(name), "{alias}");
+        }
+    }
+    assert_eq!(app_of(&policy, "instagram.fabc1-1.fna.fbcdn.net").0, "instagram");
+    assert_eq!(app_of(&policy, "video.fabc1-1.fna.fbcdn.net").0, "facebook");
+    assert_eq!(
+        ["xboxlive.com", "googlevideo.com"].map(|domain| policy.apps().is_divided(domain)),
+        [true, false]
+    );
+}
+
+#[test]
+fn a_rule_covers_a_configs_game_and_takes_an_alias() {
+    let policy = policy(
+        "apps: {mine: {ports: [81], game: true}, lichess: {game: false}}\n\
+         rules: [{category: games, limit: 1mbit}, {apps: Twitter, limit: 1mbit}]",
+        None,
+    );
+    let is_capped = |app| {
+        let mark = Mark { app: policy.app_id(app), ..Mark::default() };
+        !policy.terms(ClassKey::new(DeviceKey::default(), mark)).caps.is_empty()
+    };
+    assert_eq!(["mine", "geforce-now", "x"].map(is_capped), [true; 3]);
+    assert_eq!(["lichess", "steam-downloads", "zoom"].map(is_capped), [false; 3]);
+}
+
+#[test]
+fn a_correction_wins_over_longer_domains_and_waits_for_an_app_that_has_gone() {
+    let config = "apps: {mine: {domains: [a.own.example]}}";
+    let choices = serde_json::json!({"corrections": {"own.example": {"category": "web"}, "xboxlive.com": {"app": "mine"}}});
+    let corrected = policy(config, None).with_choices(serde_json::from_value(choices).unwrap());
+    assert_eq!(app_of(&corrected, "a.own.example"), ("own.example", Category::Web));
+    assert_eq!(app_of(&corrected, "assets1.xboxlive.com").0, "mine");
+    let reloaded = policy("", Some(&corrected));
+    assert_eq!(reloaded.app_id("own.example"), corrected.app_id("own.example"));
+    assert_eq!(app_of(&reloaded, "assets1.xboxlive.com").0, "xbox-downloads");
+    assert_eq!(app_of(&policy(config, Some(&reloaded)), "assets1.xboxlive.com").0, "mine");
+    assert_eq!(app_of(&corrected.with_choices(Choices::default()), "a.own.example").0, "mine");
+}

@@ -85,17 +85,26 @@ impl Classified {
 }
 
 /// Returns what to correct for this flow. It is `None` if the flow's name is too wide, or is no longer known.
-pub(super) fn correctable(policy: &Policy, key: &FlowKey, flow: &Flow, facts: Option<&Facts>) -> Option<Host> {
+pub(super) fn correctable(
+    policy: &Policy,
+    key: &FlowKey,
+    flow: &Flow,
+    facts: Option<&Facts>,
+) -> Option<Host> {
     // A look-up is kept only where it stands in for the flow's own name.
     let name = facts.and_then(|facts| {
-        facts.lookup.as_ref().map(|chain| chain.question()).or(facts.host.as_ref().map(|(host, _)| host.as_str()))
+        facts
+            .lookup
+            .as_ref()
+            .map(|chain| chain.question())
+            .or(facts.host.as_ref().map(|(host, _)| host.as_str()))
     });
     match name.filter(|name| !name.starts_with('[') && name.parse::<IpAddr>().is_err()) {
         // A correction that holds already is the one to change, since a wider one would not win over it.
         Some(name) => suffixes(name)
             .map(|domain| Host::Domain(domain.to_owned()))
             .find(|host| policy.choices().corrections.contains_key(host))
-            .or_else(|| Host::suggested_for(name)),
+            .or_else(|| Host::suggested_for(name, |domain| policy.apps().is_divided(domain))),
         None => (!flow.mark.evidence().rests_on_a_name()).then(|| Host::Address(key.server.into())),
     }
 }
@@ -103,11 +112,14 @@ pub(super) fn correctable(policy: &Policy, key: &FlowKey, flow: &Flow, facts: Op
 /// Tells a correction and a list from the config, whose kinds of evidence they share.
 fn basis(policy: &Policy, key: &FlowKey, flow: &Flow, facts: Option<&Facts>) -> Basis {
     let of_name = |name: &str| policy.rules().find(name).map(|(_, basis)| basis);
-    let is_corrected = |host: Host| policy.choices().corrections.contains_key(&host).then_some(Basis::Correction);
+    let is_corrected =
+        |host: Host| policy.choices().corrections.contains_key(&host).then_some(Basis::Correction);
     let basis = match (flow.mark.evidence(), facts) {
         (Evidence::ConfigNetwork, _) => is_corrected(Host::Address(key.server.into())),
         (Evidence::ConfigName, Some(facts)) => facts.host.as_ref().and_then(|(host, _)| of_name(host)),
-        (Evidence::ConfigDns, Some(facts)) => facts.lookup.as_ref().and_then(|chain| chain.names().find_map(of_name)),
+        (Evidence::ConfigDns, Some(facts)) => {
+            facts.lookup.as_ref().and_then(|chain| chain.names().find_map(of_name))
+        }
         (_, None) => is_corrected(Host::Domain(policy.app_name(flow.mark.app).to_owned())),
         _ => None,
     };

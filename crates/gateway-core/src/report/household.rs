@@ -15,7 +15,7 @@ use gateway_inspect::Inspector;
 use super::{
     controls::ControlsView,
     flow::{Classified, FlowReport, correctable},
-    page::{Activity, Device, Corrected, Priorities, Priority},
+    page::{Activity, Corrected, Device, Priorities, Priority},
     status::{ClassReport, DeviceReport},
     subject::{Identity, Subject},
 };
@@ -177,7 +177,9 @@ impl Household<'_> {
         // An app that has gone is listed while it has settings, so that they can be reset.
         let is_listed = |id: &AppId| {
             let (app, choices) = (policy.apps().get(*id), policy.choices());
-            app.is_defined || choices.apps.contains_key(&app.name) || choices.controls.apps.contains_key(&app.name)
+            app.is_defined
+                || choices.apps.contains_key(&app.name)
+                || choices.controls.apps.contains_key(&app.name)
         };
         Priorities {
             categories: Category::ALL.iter().map(category).collect(),

@@ -185,7 +185,8 @@ impl Controls {
             return Err(node.fault("`apps` has no value; give some, or leave the key out for all traffic"));
         }
         let namings = [apps, catalogue_naming()];
-        let known = namings.iter().flat_map(|naming| naming.details.keys()).map(String::as_str).chain([UNKNOWN_APP]);
+        let known =
+            namings.iter().flat_map(|naming| naming.details.keys()).map(String::as_str).chain([UNKNOWN_APP]);
         let app = |node: &Node| {
             one_of(node, "app", known.clone()).or_else(|fault| {
                 let alias = node.text("app")?;
@@ -200,11 +201,7 @@ impl Controls {
             id: None,
             device: fields.get("device").map(|node| device(node, devices)).transpose()?,
             group: self.group_in(&fields, "group")?,
-            apps: fields
-                .items("apps")
-                .iter()
-                .map(app)
-                .collect::<Result<_, _>>()?,
+            apps: fields.items("apps").iter().map(app).collect::<Result<_, _>>()?,
             category: fields.get("category").map(category).transpose()?,
             hours: hours(&fields, "hours")?,
             pause: fields.parse::<Switch>("pause")?.is_some_and(|switch| switch.0),
