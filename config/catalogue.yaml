@@ -345,7 +345,7 @@ gog-downloads: {title: GOG downloads, category: download, domains: [cdn.gog.com,
 hoyoverse-downloads: {title: HoYoverse downloads, category: download, domains: [autopatchhk.yuanshen.com, autopatchcn.yuanshen.com, autopatchos.starrails.com, autopatchos.zenlesszonezero.com]}
 wargaming-downloads: {title: Wargaming downloads, category: download, domains: [wgcdn.co, dl2.wargaming.net, wg.gcdn.co], patterns: ["dl-*.wargaming.net", "wgus-*.wargaming.net"]}
 final-fantasy-downloads: {title: Final Fantasy downloads, category: download, domains: [patch-dl.ffxiv.com]}
-guild-wars-downloads: {title: Guild Wars downloads, category: download, patterns: ["assetcdn.*.arenanetworks.com"]}
+guild-wars-downloads: {title: Guild Wars downloads, category: download, domains: [assetcdn.101.arenanetworks.com, assetcdn.102.arenanetworks.com, assetcdn.103.arenanetworks.com]}
 tarkov-downloads: {title: Escape from Tarkov downloads, category: download, domains: [cl-453343cd.gcdn.co], patterns: ["cdn-*.eft-store.com"]}
 elder-scrolls-downloads: {title: The Elder Scrolls Online downloads, category: download, domains: [patcher.elderscrollsonline.com]}
 path-of-exile-downloads: {title: Path of Exile downloads, category: download, domains: [patchcdn.pathofexile.com]}
@@ -353,7 +353,7 @@ warframe-downloads: {title: Warframe downloads, category: download, domains: [co
 frontier-downloads: {title: Frontier downloads, category: download, domains: [cdn.zaonce.net]}
 daybreak-downloads: {title: Daybreak downloads, category: download, domains: [patch.daybreakgames.com]}
 neverwinter-downloads: {title: Neverwinter downloads, category: download, domains: [nwhttppatch.crypticstudios.com]}
-city-of-heroes-downloads: {title: City of Heroes downloads, category: download, patterns: ["cdn-*.homecomingservers.com"]}
+city-of-heroes-downloads: {title: City of Heroes downloads, category: download, domains: [cdn-eu1.homecomingservers.com, cdn-na1.homecomingservers.com, cdn-na2.homecomingservers.com, cdn-na3.homecomingservers.com]}
 renegade-x-downloads: {title: Renegade X downloads, category: download, domains: [patches.totemarts.games, patches.totemarts.services]}
 free-fire-downloads: {title: Free Fire downloads, category: download, domains: [dl.dir.freefiremobile.com, dl.cdn.freefiremobile.com, dlgarenanow-a.akamaihd.net, dlmobilegarena-a.akamaihd.net]}
 meta-quest-downloads: {title: Meta Quest downloads, category: download, domains: [securecdn.oculus.com, oculuscdn.com]}

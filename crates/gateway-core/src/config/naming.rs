@@ -1,4 +1,4 @@
-//! What the config and the catalogue say of apps besides an [`App`](super::App), whose fields are released.
+//! What the config and the catalogue say of apps besides an `App`, whose fields are released.
 
 use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
 

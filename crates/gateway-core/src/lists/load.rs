@@ -101,6 +101,7 @@ pub fn load(config: &mut Config, folder: &Path, mut read: impl FnMut(&Path) -> R
 /// no harm.
 fn narrow(bytes: &[u8]) -> Result<Cow<'_, [u8]>, String> {
     match bytes {
+        [] => Err("it is empty".to_owned()),
         _ if bytes.len() > MAX_FILE_BYTES => Err(format!("it is over {} MiB", MAX_FILE_BYTES >> 20)),
         [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, _, ..] | [_, 0, ..] => {
             decode(bytes).map(|text| text.into_bytes().into()).map_err(|error| error.to_string())

@@ -133,11 +133,12 @@ fn the_longest_domain_wins_and_then_the_config_a_list_and_the_catalogue() {
 }
 
 #[test]
-fn too_much_is_refused_with_a_warning() {
+fn too_many_names_and_an_unusable_file_get_a_warning() {
     let loaded = Loaded::of((0..=MAX_NAMES).map(|n| format!("n{n}.test\n")).collect::<String>());
     loaded.check(&format!("n0.test n{}.test", MAX_NAMES - 1), &format!("n{MAX_NAMES}.test"));
     assert!(loaded.warnings[0].contains("over 250000 names"));
     assert!(Loaded::of(vec![b'\n'; MAX_FILE_BYTES + 1]).warnings[0].contains("over 16 MiB"));
+    assert!(Loaded::of("").warnings[0].contains("empty"));
     assert!(Loaded::of(b"\x1f\x8b\x08\0\0").warnings[0].contains("not text"));
 }
 
