@@ -207,7 +207,7 @@ impl Controller {
         }
         let of_controls = if concerns_controls { self.follow_controls(now) } else { Vec::new() };
         let mut actions = self.applied.advance_to(self.plan());
-        actions.extend(new_choices.map(Action::SaveChoices).into_iter().chain(of_controls));
+        actions.extend(new_choices.map(Box::new).map(Action::SaveChoices).into_iter().chain(of_controls));
         Ok(actions)
     }
 

@@ -74,7 +74,7 @@ pub enum Action {
     MoveUpload(Rate),
     /// Start, update or stop the credit agent.
     SetAgent(Option<Box<AgentSettings>>),
-    SaveChoices(Choices),
+    SaveChoices(Box<Choices>),
     SaveQuotas(Counts),
     /// Log that a quota has become low or spent.
     QuotaReached(Holder, Level),
