@@ -34,6 +34,7 @@ mod languages_page;
 mod limits;
 mod logins;
 mod monitoring;
+mod names;
 mod object;
 mod offloading;
 mod opening;

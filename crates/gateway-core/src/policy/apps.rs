@@ -1,7 +1,7 @@
 //! Joins the catalogue, the config and the household's corrections into the apps, and the rules that give a flow one.
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     sync::{Arc, LazyLock},
 };
 
@@ -11,7 +11,10 @@ use gateway_common::{
     mark::{AppId, Category, Evidence, Mark},
     parse::{fingerprint::Protocol, name::DomainKey},
 };
-use gateway_inspect::{Basis, RuleBook};
+use gateway_inspect::{
+    Basis, RuleBook,
+    hosts::{Pattern, suffixes},
+};
 
 use crate::{
     config::{App, Config, Details, Naming, Share, UNKNOWN_APP, catalogue, catalogue_naming},
@@ -54,6 +57,8 @@ pub struct Apps {
     /// Indexed by [`AppId`].
     entries: Vec<Entry>,
     rules: RuleBook,
+    /// The domains that have an app's domain or pattern under them.
+    divided: HashSet<DomainKey>,
     configured: Arc<Configured>,
 }
 
@@ -132,7 +137,12 @@ impl Apps {
                 (_, None) => {}
             }
         }
-        Self { entries, rules, configured }
+        let domains =
+            listed().flat_map(|(app, ..)| &app.domains).flat_map(|domain| suffixes(&domain.name).skip(1));
+        let patterns = listed().filter_map(|(_, details, _)| details).flat_map(|details| &details.patterns);
+        let divided =
+            domains.chain(patterns.map(Pattern::domain).flat_map(suffixes)).map(DomainKey::of).collect();
+        Self { entries, rules, divided, configured }
     }
 
     pub(super) fn rules(&self) -> &RuleBook {
@@ -164,6 +174,11 @@ impl Apps {
     pub fn called(&self, name: &str) -> Option<&Entry> {
         let defined = |name: &str| self.entries.iter().find(|app| app.is_defined && app.name == name);
         defined(name).or_else(|| defined(self.namings().find_map(|naming| naming.app_called(name))?))
+    }
+
+    /// Whether the catalogue or the config gives some of the names under this domain an app of their own.
+    pub fn is_divided(&self, domain: &str) -> bool {
+        self.divided.contains(&DomainKey::of(domain))
     }
 
     /// Whether an app of this name has an id, or can still get one.

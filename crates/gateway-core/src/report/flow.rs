@@ -104,7 +104,7 @@ pub(super) fn correctable(
         Some(name) => suffixes(name)
             .map(|domain| Host::Domain(domain.to_owned()))
             .find(|host| policy.choices().corrections.contains_key(host))
-            .or_else(|| Host::suggested_for(name)),
+            .or_else(|| Host::suggested_for(name, |domain| policy.apps().is_divided(domain))),
         None => (!flow.mark.evidence().rests_on_a_name()).then(|| Host::Address(key.server.into())),
     }
 }
