@@ -193,7 +193,9 @@ groups: {{guests: {{interfaces: br-guest, limit: 3mbit}}, children: {{paused: tr
 fn an_upload_cap_and_a_rules_cap_hold_with_no_upload_limit() {
     for proxy in [true, false] {
         let lab = lab();
-        let daemon = start(&lab, &format!("lan: br-lan\ndownload: 40mbit\nproxy: {proxy}"));
+        // The upload has a name, or it would change class once it is demoted, and wait for a new queue.
+        let apps = "apps: {backup: {category: download, ports: [tcp/5001]}}";
+        let daemon = start(&lab, &format!("lan: br-lan\ndownload: 40mbit\nproxy: {proxy}\n{apps}"));
         let script = Script::new(&lab.laptop, &daemon);
         script.change("PATCH", &format!("/devices/{TV_MAC}"), json!({"upload_limit_bps": 2_000_000}));
         script.change(
