@@ -158,6 +158,8 @@ fn a_household_pauses_sets_a_bedtime_and_a_quota_and_a_visitor_sees_why() {
     let daemon = clock.start(&lab, &config, CENTRAL_EUROPE);
     let (script, phone) = (Script::new(&lab.laptop, &daemon), Phone::start(&lab, false));
     assert!([&lab.tv, &lab.laptop].into_iter().all(|client| is_online(&lab, client, Family::V4)));
+    // A device is listed once it has sent some data.
+    carry_both_ways(&pair_from(&lab.laptop, &lab, Family::V4), 100);
     phone.browser.log_in(&url(""), &daemon.password().unwrap()).unwrap();
 
     pause_and_resume(&phone, &lab, &script);
