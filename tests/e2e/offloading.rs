@@ -8,12 +8,13 @@ use std::{
     time::Duration,
 };
 
-use lab::{Addresses, Family, GATEWAY, Host, LAPTOP, Lab, Load, Ownband, Way, mbit_over, wait_for};
+use lab::{Addresses, Family, GATEWAY, Host, LAPTOP, Lab, Load, Ownband, TV_MAC, Way, mbit_over, wait_for};
 use serde_json::json;
 
 use crate::{
     coverage::{await_gaps, gaps},
     doctor::{assert_found, doctor},
+    pauses::{assert_stopped, await_flowing},
     rig::*,
     tunnels::behind_a_trunk,
 };
@@ -258,4 +259,20 @@ fn a_hardware_flowtable_is_a_gap_even_behind_a_software_one() {
 
     lab.gateway.sh("nft delete flowtable inet fast hard").unwrap();
     await_gaps(&daemon, &json!([]), || {});
+}
+
+#[test]
+#[ignore = "needs a distribution's kernel: run `cargo xtask vm test`"]
+fn a_pause_stops_offloaded_flows() {
+    let lab = lab();
+    offload(&lab, PORTS);
+    let daemon = start(&lab, &config("br-lan"));
+    let floods = [(Family::V4, Way::Down, 5_001), (Family::V6, Way::Up, 5_002)]
+        .map(|(family, way, port)| Load::flood(&lab, &lab.tv, family, port, way, 500_000).unwrap());
+    let tcp = Load::tcp(&lab, &lab.tv, Family::V4, 5_003, Way::Up, 1).unwrap();
+    let counts = || [floods[0].received(), floods[1].received(), tcp.received()];
+    await_flowing(counts);
+    assert_offloaded(&lab, 5_003);
+    daemon.reload(&format!("{}devices: [{{mac: '{TV_MAC}', paused: true}}]", config("br-lan"))).unwrap();
+    assert_stopped(counts);
 }

@@ -23,7 +23,7 @@ const SPRING: i64 = 1_806_195_600;
 
 /// Waits until each count grows.
 #[track_caller]
-fn await_flowing<const N: usize>(counts: impl Fn() -> [u64; N]) {
+pub fn await_flowing<const N: usize>(counts: impl Fn() -> [u64; N]) {
     let before = counts();
     let grown = wait_for("traffic", || {
         counts().iter().zip(before).all(|(now, before)| *now > before + 50_000).then_some(())
@@ -33,7 +33,7 @@ fn await_flowing<const N: usize>(counts: impl Fn() -> [u64; N]) {
 
 /// Checks that a second from now, nothing arrives any more.
 #[track_caller]
-fn assert_stopped<const N: usize>(counts: impl Fn() -> [u64; N]) {
+pub fn assert_stopped<const N: usize>(counts: impl Fn() -> [u64; N]) {
     thread::sleep(SECOND * slowness());
     assert_eq!(mbit_over(SECOND, counts), [0.0; N]);
 }
