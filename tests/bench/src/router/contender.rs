@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use lab::router::{Daemon, Router, WAN_DEVICE};
 
 use super::household;
@@ -80,7 +80,11 @@ impl Contender {
                 if matches!(self, Self::Crowded { .. }) {
                     config += &household::set_up(router)?;
                 }
-                return Daemon::start(router, &config).map(Some);
+                let daemon = Daemon::start(router, &config)?;
+                // A list that cannot be read gives only a warning.
+                let warnings = daemon.status()?["warnings"].to_string();
+                ensure!(!warnings.contains(household::LIST), "{warnings}");
+                return Ok(Some(daemon));
             }
         }
         Ok(None)

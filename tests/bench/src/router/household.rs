@@ -1,9 +1,9 @@
 //! A large household: 250 devices, 50 rules and a list of 100,000 names.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use lab::router::{LAN, Router};
 
-const LIST: &str = "/tmp/names.txt";
+pub const LIST: &str = "/tmp/names.txt";
 const APPS: [&str; 5] = ["youtube", "netflix", "tiktok", "roblox", "listed"];
 
 /// Writes the list on the router, and returns the settings. The lab's clients get the dearest way through the kernel
@@ -12,6 +12,8 @@ pub fn set_up(router: &Router) -> Result<String> {
     let tenfold =
         format!("sed 's/.*/{}/'", (0..10).map(|digit| format!("&{digit}")).collect::<Vec<_>>().join(r"\n"));
     router.sh(&format!("echo host | {} | sed 's/$/.example.net/' > {LIST}", vec![tenfold; 5].join(" | ")))?;
+    let names = router.sh(&format!("grep -c '^host[0-9]*.example.net$' {LIST}"))?;
+    ensure!(names.trim() == "100000", "the list has {names} names");
     let device = |number: usize| {
         format!(
             "  - {{mac: '02:00:00:01:00:{number:02x}', group: others, quota: {{size: 1TB, per: month, then: pause}}}}\n"
