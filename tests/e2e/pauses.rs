@@ -3,7 +3,7 @@
 use std::{thread, time::Duration};
 
 use lab::{
-    Addresses, Downloads, Family, GATEWAY, Host, Lab, Load, QuicDownload, SERVER, TV_MAC, Way, Web,
+    Addresses, Downloads, Family, GATEWAY, Host, Lab, Load, QuicDownload, QuicLoad, SERVER, TV_MAC, Way, Web,
     mbit_over, slowness, wait_for,
 };
 use nix::sys::signal::Signal;
@@ -174,7 +174,10 @@ groups: {{guests: {{interfaces: br-guest, limit: 3mbit}}, children: {{paused: tr
 
     let tcp = Load::tcp(&lab, &guest, Family::V6, 5_001, Way::Down, 2).unwrap();
     let udp = Load::flood(&lab, &guest, Family::V4, 5_002, Way::Down, 6_000_000).unwrap();
-    let counts = || [tcp.received() + udp.received()];
+    let web = Web::start(&lab.server).unwrap();
+    let _servers = web.serve_quic(&lab.server, 443, false).unwrap();
+    let quic = QuicDownload::start(&guest, Family::V6, 443).unwrap();
+    let counts = || [tcp.received() + udp.received() + quic.received()];
     thread::sleep(3 * SECOND);
     let [mbit] = mbit_over(3 * SECOND, counts);
     assert!((2.2..3.3).contains(&mbit), "{mbit} Mbit/s");
@@ -194,7 +197,7 @@ fn an_upload_cap_and_a_rules_cap_hold_with_no_upload_limit() {
     for proxy in [true, false] {
         let lab = lab();
         // The upload has a name, or it would change class once it is demoted, and wait for a new queue.
-        let apps = "apps: {backup: {category: download, ports: [tcp/5001]}}";
+        let apps = "apps: {backup: {category: download, ports: [tcp/5001, udp/4433]}}";
         let daemon = start(&lab, &format!("lan: br-lan\ndownload: 40mbit\nproxy: {proxy}\n{apps}"));
         let script = Script::new(&lab.laptop, &daemon);
         script.change("PATCH", &format!("/devices/{TV_MAC}"), json!({"upload_limit_bps": 2_000_000}));
@@ -203,7 +206,10 @@ fn an_upload_cap_and_a_rules_cap_hold_with_no_upload_limit() {
             "/rules",
             json!({"device": TV_MAC, "hours": ["00:00-24:00"], "limit_bps": 6_000_000}),
         );
-        watch(&lab.server, "input", &[("up", "tcp dport 5001")]);
+        watch(&lab.server, "input", &[("up", "meta l4proto { tcp, udp } th dport { 5001, 4433 }")]);
+        let web = Web::start(&lab.server).unwrap();
+        let _servers = web.serve_quic(&lab.server, 4_433, false).unwrap();
+        let _quic = QuicLoad::start(&lab.tv, 4_433, Way::Up, 1).unwrap();
         let loads = [(Family::V6, Way::Up, 5_001), (Family::V4, Way::Down, 5_002)]
             .map(|(family, way, port)| Load::tcp(&lab, &lab.tv, family, port, way, 2).unwrap());
         thread::sleep(2 * SECOND);
