@@ -33,7 +33,7 @@ use crate::{
     choices::Choices,
     config::{
         Config, Device, DeviceId, Priorities, Rate, Share, Weight,
-        controls::{Controls, cap},
+        controls::{Controls, directed},
     },
     scheduler::{CapKey, ClassKey, Terms},
 };
@@ -368,9 +368,4 @@ impl Policy {
     pub fn upload_setting(&self, pick: impl Fn(&Controls) -> Option<u64>) -> Setting<Option<u64>> {
         cap_setting(pick(&self.configured), pick(&self.choices.controls))
     }
-}
-
-/// Picks one direction's cap, from that for both and the bits a second of the upload's own.
-fn directed(both: Option<Rate>, upload: Option<u64>, direction: Direction) -> Option<Rate> {
-    if direction == Direction::Up && upload.is_some() { cap(upload) } else { both }
 }

@@ -1,5 +1,6 @@
 //! Checks single values that come from the API or from a stored file.
 
+use gateway_common::maps::Direction;
 use ownband_units::Rate;
 
 use crate::{config::fields::MAX_LABEL_CHARS, text::printable};
@@ -7,6 +8,11 @@ use crate::{config::fields::MAX_LABEL_CHARS, text::printable};
 /// The rate of a cap, unless there is none or it was lifted.
 pub fn cap(bits: Option<u64>) -> Option<Rate> {
     bits.filter(|bits| *bits > 0).map(Rate::from_bits)
+}
+
+/// Picks one direction's cap, from that for both and the bits a second of the upload's own.
+pub fn directed(both: Option<Rate>, upload: Option<u64>, direction: Direction) -> Option<Rate> {
+    if direction == Direction::Up && upload.is_some() { cap(upload) } else { both }
 }
 
 pub fn check_weight(weight: Option<f64>) -> Result<(), String> {

@@ -17,7 +17,7 @@ mod tests;
 
 pub(super) use self::read::{DEVICE_KEYS, read};
 pub use self::{
-    checks::{cap, check_cap, check_name, check_weight},
+    checks::{cap, check_cap, check_name, check_weight, directed},
     dscp::DEFAULT_CODES,
     holder::Holder,
     quota::{Per, Quota},

@@ -6,7 +6,7 @@ use gateway_common::{maps::Direction, mark::Category};
 use ownband_units::Rate;
 use serde::{Deserialize, Serialize};
 
-use super::checks::{cap, check_cap, check_name, check_weight, of_field};
+use super::checks::{cap, check_cap, check_name, check_weight, directed, of_field};
 use crate::config::{device_id::DeviceId, hours::Hours};
 
 /// The most rules in the config, and the most on the page. Each may need one of the kernel's partial pauses.
@@ -112,7 +112,7 @@ impl Rule {
     }
 
     pub fn cap(&self, direction: Direction) -> Option<Rate> {
-        cap(self.upload_limit_bps.filter(|_| direction == Direction::Up).or(self.limit_bps))
+        directed(cap(self.limit_bps), self.upload_limit_bps, direction)
     }
 }
 

@@ -5,7 +5,7 @@ use ownband_units::Rate;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    checks::{cap, check_cap, check_weight, of_field},
+    checks::{cap, check_cap, check_weight, directed, of_field},
     quota::{Quota, check_quota},
 };
 use crate::config::{fields::MAX_LANS, values::InterfaceName};
@@ -104,7 +104,7 @@ impl GroupControls {
     }
 
     pub fn cap(&self, direction: Direction) -> Option<Rate> {
-        cap(self.upload_limit_bps.filter(|_| direction == Direction::Up).or(self.limit_bps))
+        directed(cap(self.limit_bps), self.upload_limit_bps, direction)
     }
 
     pub fn interfaces(&self) -> &[String] {
