@@ -40,6 +40,17 @@ export function Waiting({ error }: { error: string | null }): JSX.Element {
   );
 }
 
+/** Shown in place of something that the address names and the router does not have, with a way back. */
+export function NotFound({ text, href, back }: { text: string; href: string; back: string }): JSX.Element {
+  return (
+    <Card>
+      <Empty>
+        {text} <a href={href}>{back}</a>
+      </Empty>
+    </Card>
+  );
+}
+
 /** Named figures, in two columns. */
 export function Facts({ facts }: { facts: [name: string, value: string][] }): JSX.Element {
   return (

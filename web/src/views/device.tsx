@@ -5,7 +5,7 @@ import { useState } from "preact/hooks";
 import { doing } from "../activity";
 import { change, useHousehold, usePoll } from "../api";
 import { appName } from "../apps";
-import { Card, Empty, Field, pending, useShortened, Waiting } from "../parts/basics";
+import { Card, Empty, Field, NotFound, pending, useShortened, Waiting } from "../parts/basics";
 import { Swatch } from "../parts/chart";
 import { CorrectionSheet } from "../parts/corrections";
 import { Select } from "../parts/fields";
@@ -170,13 +170,7 @@ export function DeviceView({ id, now }: { id: string; now: Now }): JSX.Element {
     return <Waiting error={error} />;
   }
   if (!device) {
-    return (
-      <Card>
-        <Empty>
-          {t("deviceGone")} <a href="#/">{t("allDevicesBack")}</a>
-        </Empty>
-      </Card>
-    );
+    return <NotFound text={t("deviceGone")} href="#/" back={t("allDevicesBack")} />;
   }
   const others = byName(devices).filter((other) => other !== device);
   const target = pausableDevice(device, controls);

@@ -3,7 +3,7 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { change, useHousehold, usePoll } from "../api";
-import { Card, Empty, useShortened, Waiting } from "../parts/basics";
+import { Card, NotFound, useShortened, Waiting } from "../parts/basics";
 import { Switch } from "../parts/fields";
 import { PauseButton } from "../parts/pause";
 import { QuotaCard } from "../parts/quota-form";
@@ -100,13 +100,7 @@ export function GroupView({ name, mode }: { name: string; mode: Mode }): JSX.Ele
   }
   const group = controls.groups.find((each) => each.name === name);
   if (!group) {
-    return (
-      <Card>
-        <Empty>
-          {t("noSuchGroup")} <a href="#/controls">{t("allGroups")}</a>
-        </Empty>
-      </Card>
-    );
+    return <NotFound text={t("noSuchGroup")} href="#/controls" back={t("allGroups")} />;
   }
   const target = pausableGroup(group, controls);
   return (
