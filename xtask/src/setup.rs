@@ -44,6 +44,9 @@ const TEST_CLIENTS: [(&str, &str); 4] = [
     ("dnsmasq", "dnsmasq-base"),
     ("busybox", "busybox-static"),
 ];
+/// What an ISP runs beside the ledger and the enforcer.
+const ISP_TOOLS: [(&str, &str); 3] =
+    [("pgbouncer", "pgbouncer"), ("freeradius", "freeradius"), ("radclient", "freeradius-utils")];
 const SIGNERS: [(&str, &str); 4] = [
     ("signify-openbsd", "signify-openbsd"),
     ("openssl", "openssl"),
@@ -68,7 +71,7 @@ pub fn lab_tools() -> Result<()> {
 }
 
 pub fn test_tools() -> Result<()> {
-    install_missing(&[&LAB_TOOLS[..], &QUIC, &BROWSER, &TEST_CLIENTS, &SIGNERS].concat())?;
+    install_missing(&[&LAB_TOOLS[..], &QUIC, &BROWSER, &TEST_CLIENTS, &ISP_TOOLS, &SIGNERS].concat())?;
     postgres()
 }
 
