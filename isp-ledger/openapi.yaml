@@ -3,7 +3,8 @@ info:
   title: Ownband ledger
   version: "1"
   description: >-
-    A credit buys 1 Mbit/s for one slot. Times are Unix seconds, and a slot is known by its start. Answers may
+    A credit buys 1 Mbit/s for one slot, unless the allocation is proportional.
+    Times are Unix seconds, and a slot is known by its start. Answers may
     gain fields. A request with an unknown field is refused, and a refused request changes nothing.
   license: {name: MIT OR Apache-2.0, identifier: MIT OR Apache-2.0}
 security: [{gateway: []}]
@@ -206,12 +207,21 @@ components:
       properties:
         slot: {$ref: "#/components/schemas/Slot"}
         spend: {type: [number, "null"], description: What it posted}
-        granted: {$ref: "#/components/schemas/Credits", description: What it got and was charged}
-        inflow: {$ref: "#/components/schemas/Credits", description: "Its part of the others' charges, before any cap"}
+        granted: {$ref: "#/components/schemas/Credits", description: "What it got, up to its spend. At the fixed price, that is all of it, and what it was charged"}
+        inflow: {$ref: "#/components/schemas/Credits", description: "Its part of the other bidders' charges, before any cap"}
         budget: {$ref: "#/components/schemas/Credits", description: Afterwards}
+        proportional:
+          description: Present if the slot was sold in proportion to the bids
+          type: object
+          required: [granted, price, bidders]
+          properties:
+            granted: {$ref: "#/components/schemas/Credits", description: "The whole grant, in Mbit/s"}
+            price: {$ref: "#/components/schemas/Credits", description: The credits charged for each Mbit/s}
+            bidders: {type: integer}
+    Allocation: {type: string, enum: [fixed, proportional], default: fixed}
     Account:
       type: object
-      required: [now, segment, gateway, gateways, budget, share, cap, beta, open_slot, spend, current]
+      required: [now, segment, gateway, gateways, budget, share, cap, beta, allocation, open_slot, spend, current]
       properties:
         now: {type: integer}
         segment: {$ref: "#/components/schemas/Name"}
@@ -221,6 +231,7 @@ components:
         share: {$ref: "#/components/schemas/Credits", description: The mean budget}
         cap: {$ref: "#/components/schemas/Credits"}
         beta: {type: number}
+        allocation: {$ref: "#/components/schemas/Allocation"}
         open_slot: {$ref: "#/components/schemas/Slot", description: It takes spends until it starts}
         spend: {type: [number, "null"], description: What it has posted for the open slot}
         current:
@@ -249,6 +260,7 @@ components:
         peak_hours: {type: string, default: "18:00-24:00"}
         time_zone: {type: string, default: UTC}
         rule: {type: string, enum: [guarded, plain], default: guarded}
+        allocation: {$ref: "#/components/schemas/Allocation"}
     Segment:
       type: object
       required: [id, name, settings, gateways, share, cap, settled_slots, open_slot]
@@ -299,7 +311,7 @@ components:
             required: [name, granted]
             properties:
               name: {$ref: "#/components/schemas/Name"}
-              granted: {type: [number, "null"], description: "In Mbit/s. Null without a slot, or if it joined during this one"}
+              granted: {type: [number, "null"], description: "In Mbit/s. Null without a slot, or if it did not bid for this one: its home then has an equal share"}
     Issued:
       type: object
       required: [segment, name, token]

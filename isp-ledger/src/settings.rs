@@ -2,6 +2,7 @@
 
 use credit_core::{
     Credits,
+    market::Allocation,
     settlement::{MAX_GATEWAYS, Rule, Terms},
 };
 use serde::{Deserialize, Serialize};
@@ -31,6 +32,20 @@ pub struct Settings {
     pub peak_hours: String,
     pub time_zone: String,
     pub rule: Rule,
+    pub allocation: Allocation,
+}
+
+/// An allocation as operators write it.
+pub fn allocation_name(allocation: Allocation) -> &'static str {
+    match allocation {
+        Allocation::Fixed => "fixed",
+        Allocation::Proportional => "proportional",
+    }
+}
+
+pub fn allocation_named(name: &str) -> Option<Allocation> {
+    let mut all = [Allocation::Fixed, Allocation::Proportional].into_iter();
+    all.find(|allocation| name.eq_ignore_ascii_case(allocation_name(*allocation)))
 }
 
 impl Default for Settings {
@@ -44,6 +59,7 @@ impl Default for Settings {
             peak_hours: "18:00-24:00".to_owned(),
             time_zone: "UTC".to_owned(),
             rule: Rule::Guarded,
+            allocation: Allocation::Fixed,
         }
     }
 }

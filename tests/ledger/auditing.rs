@@ -52,8 +52,8 @@ fn the_audit_finds_each_kind_of_damage(engine: Engine) {
 
 fn a_database_of_a_later_release_is_left_alone(engine: Engine) {
     let rig = Rig::new(engine);
-    rig.store.write(|tx| tx.script("UPDATE ledger SET version = 3")).unwrap();
-    fail(on(&rig.database, &["serve"]), "the database has format 3");
+    rig.store.write(|tx| tx.script("UPDATE ledger SET version = 4")).unwrap();
+    fail(on(&rig.database, &["serve"]), "the database has format 4");
 }
 
 /// It has pro-rata grants, a silent gateway and one that left. Every release must replay it alike.

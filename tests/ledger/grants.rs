@@ -20,7 +20,7 @@ fn grants_are_those_of_the_running_slot(engine: Engine) {
     rig.play(&tokens, &[7.5, 0.0, 10.0]);
     rig.as_admin("DELETE", &format!("{NORTH}/gateways/g2"), json!({}));
     rig.join("north", "late");
-    assert_eq!(granted(&reader), json!([EVENING, [7.5, 0.0, 0.0, null]]));
+    assert_eq!(granted(&reader), json!([EVENING, [7.5, 0.0, null, null]]));
     rig.set_time(EVENING + SLOT);
     assert_eq!(granted(&rig.admin), json!([null, [null, null, null, null]]));
 

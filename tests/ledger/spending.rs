@@ -31,7 +31,7 @@ fn a_spend_is_granted_and_goes_to_the_others(engine: Engine) {
     let history = rig.get("/v1/history", &tokens[0])["slots"].take();
     assert_eq!(
         (&history[0]["spend"], &history[0]["inflow"], &history[1]),
-        (&json!(null), &json!(1.0), &first)
+        (&json!(null), &json!(0.0), &first)
     );
     assert_eq!(
         rig.get(&format!("/v1/history?before={}&limit=1", EVENING + SLOT), &tokens[0])["slots"],
@@ -112,6 +112,6 @@ fn silent_gateways_gain_only_under_the_plain_rule(engine: Engine) {
     }
     assert_eq!(
         [rig.budgets(&guarded), rig.budgets(&plain)],
-        [[4.0, 16.0, 10.0, 10.0], [1.0, 13.0, 13.0, 13.0]]
+        [[1.0, 19.0, 10.0, 10.0], [1.0, 13.0, 13.0, 13.0]]
     );
 }

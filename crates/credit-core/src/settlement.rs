@@ -1,7 +1,7 @@
-//! Closes a slot: grants what was asked, and passes what was spent to the others.
+//! The paper's settlement: grants what was asked, and passes what was spent to all the others, silent or not.
+//! The ledger goes through [`crate::market`], which calls this for [`Rule::Plain`].
 //!
-//! The ledger's audit replays its journal through this, so no result may ever change.
-//! A new behaviour needs a new [`Rule`].
+//! The audit replays the journal's entries of format 1 through this, so no result may ever change.
 
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +21,7 @@ pub const PATIENCE: u32 = MAX_IDLE_SLOTS;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Rule {
-    /// A gateway that posts no spend, not even of zero, gains nothing beyond its share.
+    /// A gateway that posts no spend, not even of zero, gains nothing: in [`settle`], nothing beyond its share.
     /// One that has bought nothing for [`MAX_IDLE_SLOTS`] slots keeps no more than its share.
     #[default]
     Guarded,
@@ -49,7 +49,7 @@ pub struct Account {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Outcome {
-    /// The credits that the gateway is granted, and charged for.
+    /// The rate that the gateway is granted. At a fixed price, it is also what the gateway is charged.
     pub granted: Credits,
     /// The gateway's part of the others' charges, before any cap, rounded down.
     pub inflow: Credits,

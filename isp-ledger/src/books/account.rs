@@ -3,10 +3,11 @@
 use anyhow::Result;
 use credit_core::{
     Credits,
-    wire::{Account, History, Record, Schedule, Slot},
+    market::Allocation,
+    wire::{Account, History, Proportional, Record, Schedule, Slot},
 };
 
-use super::{caller::Caller, closing, segment_row::Segment};
+use super::{caller::Caller, closing, sales::Sale, segment_row::Segment};
 use crate::{
     refusal::{Code, Refusal},
     store::Tx,
@@ -57,12 +58,16 @@ fn record(tx: &mut Tx<'_>, caller: Caller, (slot, seq): (Slot, i64)) -> Result<O
     let rows =
         tx.query(sql, &[caller.segment.into(), caller.gateway.into(), seq.into(), slot.start.into()])?;
     let Some(row) = rows.first() else { return Ok(None) };
+    let (granted, spend) = (row.credits(0)?, row.credits_if_any(3)?);
+    let sale =
+        Sale::read(tx, caller.segment, slot)?.filter(|sale| sale.allocation == Allocation::Proportional);
     Ok(Some(Record {
         slot,
-        granted: row.credits(0)?,
+        granted: granted.min(spend.unwrap_or_default()),
         inflow: row.credits(1)?,
         budget: row.credits(2)?,
-        spend: row.credits_if_any(3)?,
+        spend,
+        proportional: sale.map(|Sale { price, bidders, .. }| Proportional { granted, price, bidders }),
     }))
 }
 
@@ -80,6 +85,7 @@ pub fn account(tx: &mut Tx<'_>, caller: Caller) -> Result<Account> {
         share: terms.share,
         cap: terms.cap,
         beta: segment.settings.beta,
+        allocation: segment.settings.allocation,
         open_slot: segment.open,
         spend,
         current: running.map(|settled| record(tx, caller, settled)).transpose()?.flatten(),

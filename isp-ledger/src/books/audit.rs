@@ -9,6 +9,8 @@ use serde::Serialize;
 use super::{
     closing,
     journal::{self, Entry, Settled},
+    plans,
+    sales::Sale,
     segments::{self, Segment},
 };
 use crate::{
@@ -57,6 +59,7 @@ struct Replay {
     accounts: BTreeMap<i64, Account>,
     /// For each gateway that ever joined: its name, and whether it has a token.
     members: HashMap<i64, (String, bool)>,
+    plans: HashMap<i64, Credits>,
     /// All that was minted, less all that was retired.
     issued: i128,
     entries: i64,
@@ -95,6 +98,7 @@ impl Replay {
                 "the name or token of gateway {gateway} is not the journal's"
             );
         }
+        ensure!(plans::known(tx, id)? == self.plans, "its gateways' plans are not the journal's");
         let last = closing::settled_before(tx, id, segment.open.end)?;
         ensure!(
             last.is_none_or(|(slot, _)| slot.end <= segment.open.start),
@@ -137,10 +141,16 @@ impl Replay {
                     self.accounts.remove(gateway).context("a gateway left that was not there")?.budget;
                 ensure!(*retired == budget, "{retired} were retired for a budget of {budget}");
                 self.issued -= i128::from(retired.units());
+                self.plans.remove(gateway);
             }
             Entry::TokenIssued { gateway } | Entry::TokenRevoked { gateway } => {
                 let (_, has_token) = self.members.get_mut(gateway).context("its gateway never joined")?;
                 *has_token = matches!(entry, Entry::TokenIssued { .. });
+            }
+            Entry::PlanSet { gateway, plan } => {
+                ensure!(self.accounts.contains_key(gateway), "its gateway is not there");
+                self.plans.remove(gateway);
+                self.plans.extend(plan.map(|plan| (*gateway, plan)));
             }
             Entry::Settled(settled) => self.settle(tx, segment, settled)?,
         }
@@ -166,13 +176,23 @@ impl Replay {
             slot.start
         );
         let spends = self.covered_spends(tx, segment, slot.start)?;
-        let (settled, outcomes) =
-            closing::compute_settlement(&self.settings, slot, self.rounds, &self.listed(), &spends);
+        let (settings, accounts) = (&self.settings, self.listed());
+        let (settled, outcomes) = match recorded.bidders {
+            Some(_) => {
+                closing::compute_clearing(settings, slot, self.rounds, &accounts, &spends, &self.plans)
+            }
+            None => closing::compute_settlement(settings, slot, self.rounds, &accounts, &spends),
+        };
         ensure!(
             settled == *recorded,
             "it records {}, but its spends give {}",
             serde_json::to_string(recorded)?,
             serde_json::to_string(&settled)?
+        );
+        ensure!(
+            Sale::read(tx, segment, slot)? == Sale::of(settings, recorded),
+            "slot {} is listed with other terms",
+            slot.start
         );
         compare("the balance", &closing::outcomes(tx, segment, self.entries)?, &outcomes)?;
 
@@ -184,6 +204,10 @@ impl Replay {
             "the budgets add up to {held}, which is not what was issued"
         );
         ensure!(recorded.granted <= self.settings.capacity_mbit, "it grants more than the capacity");
+        for (id, outcome) in &outcomes {
+            let is_within = self.plans.get(id).is_none_or(|plan| outcome.granted <= *plan);
+            ensure!(is_within, "it grants gateway {id} more than its plan");
+        }
 
         (self.rounds, self.spends, self.balances) =
             (self.rounds + 1, self.spends + settled.spends, self.balances + outcomes.len() as u64);

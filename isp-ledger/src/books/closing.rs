@@ -8,12 +8,15 @@ use std::collections::HashMap;
 use anyhow::{Context, Result};
 use credit_core::{
     Credits,
-    settlement::{Account, Outcome, settle},
+    market::{Participant, clear},
+    settlement::{Account, Outcome, Settlement, settle},
     wire::Slot,
 };
 
 use super::{
     journal::{self, Entry, Settled},
+    plans,
+    sales::Sale,
     segment_row::Segment,
 };
 use crate::{
@@ -117,41 +120,77 @@ pub fn accounts(tx: &mut Tx<'_>, segment: &Segment) -> Result<Vec<(i64, Account)
     Ok(accounts)
 }
 
+/// A slot's journal entry, and each gateway's outcome by rising id.
+pub type Computed = (Settled, Vec<(i64, Outcome)>);
+
 /// Computes a slot's journal entry and outcomes, and stores nothing. The spend of a gateway that has left
 /// buys nothing.
+pub fn compute_clearing(
+    settings: &Settings,
+    slot: Slot,
+    round: i64,
+    accounts: &[(i64, Account)],
+    spends: &HashMap<i64, Credits>,
+    plans: &HashMap<i64, Credits>,
+) -> Computed {
+    let participant = |(id, account): &(i64, Account)| Participant {
+        account: *account,
+        bid: spends.get(id).copied(),
+        plan: plans.get(id).copied(),
+    };
+    let gateways: Vec<Participant> = accounts.iter().map(participant).collect();
+    let clearing = clear(&settings.terms(accounts.len()), settings.allocation, &gateways, round as u64);
+    let (settled, outcomes) = summarise(slot, accounts, spends, clearing.settlement);
+    (Settled { bidders: Some(clearing.bidders), price: Some(clearing.price), ..settled }, outcomes)
+}
+
+/// Does what [`compute_clearing`] does, for an entry of the journal's format 1.
 pub fn compute_settlement(
     settings: &Settings,
     slot: Slot,
     round: i64,
     accounts: &[(i64, Account)],
     spends: &HashMap<i64, Credits>,
-) -> (Settled, Vec<(i64, Outcome)>) {
+) -> Computed {
     let posted: Vec<_> = accounts.iter().map(|(id, account)| (*account, spends.get(id).copied())).collect();
-    let settlement = settle(&settings.terms(accounts.len()), &posted, round as u64);
-    let settled = Settled {
-        slot,
-        spends: spends.len() as u64,
-        asked: posted.iter().filter_map(|(_, spend)| *spend).sum(),
-        granted: settlement.granted,
-        minted: settlement.minted,
-        retired: settlement.retired,
-    };
-    (settled, accounts.iter().map(|(id, _)| *id).zip(settlement.outcomes).collect())
+    summarise(slot, accounts, spends, settle(&settings.terms(accounts.len()), &posted, round as u64))
 }
 
 /// Another name for [`compute_settlement`].
 pub use compute_settlement as reckon;
+
+fn summarise(
+    slot: Slot,
+    accounts: &[(i64, Account)],
+    spends: &HashMap<i64, Credits>,
+    Settlement { outcomes, granted, minted, retired }: Settlement,
+) -> Computed {
+    let asked = accounts.iter().filter_map(|(id, _)| spends.get(id).copied()).sum();
+    let settled = Settled {
+        slot,
+        spends: spends.len() as u64,
+        asked,
+        granted,
+        minted,
+        retired,
+        bidders: None,
+        price: None,
+    };
+    (settled, accounts.iter().map(|(id, _)| *id).zip(outcomes).collect())
+}
 
 fn close(tx: &mut Tx<'_>, segment: &mut Segment) -> Result<()> {
     let spends = spends(tx, segment.id, segment.open.start)?;
     if spends.is_empty() {
         return Ok(());
     }
+    let (accounts, plans) = (accounts(tx, segment)?, plans::known(tx, segment.id)?);
     let (settled, outcomes) =
-        compute_settlement(&segment.settings, segment.open, segment.rounds, &accounts(tx, segment)?, &spends);
+        compute_clearing(&segment.settings, segment.open, segment.rounds, &accounts, &spends, &plans);
     let seq = journal::append(tx, segment, &[Entry::Settled(settled)])?;
     (segment.settled, segment.rounds) = (seq, segment.rounds + 1);
-    tx.insert("slots", &[[segment.id, segment.open.start, segment.open.end, seq].map(Value::Int)])?;
+    let sale = Sale::of(&segment.settings, &settled).context("a clearing has no terms")?;
+    sale.record(tx, segment.id, segment.open, seq)?;
     let row = |(id, Outcome { granted, inflow, account }): (i64, Outcome)| {
         [
             segment.id.into(),

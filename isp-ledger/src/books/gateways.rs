@@ -126,6 +126,7 @@ fn join(tx: &mut Tx<'_>, segment: &mut Segment, names: &[&str]) -> Result<Vec<Is
             (*name).into(),
             minted.into(),
             Value::Text(token::hash(&token)),
+            Credits::ZERO.into(),
         ]);
         issued.push(Issued { segment: segment.name.clone(), name: (*name).to_owned(), token });
     }

@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::segment_row::Segment;
 use crate::{settings::Settings, store::Tx};
 
-/// The format of an entry's JSON body. It is stored with each entry.
-const VERSION: i64 = 1;
+/// The format of an entry's JSON body. It is stored with each entry. Format 2 adds plans, the allocation, and a
+/// settlement's bidders and price.
+const VERSION: i64 = 2;
 /// How many entries are read at once, so that a long journal need not fit in memory.
 const PAGE: i64 = 10_000;
 
@@ -35,6 +36,10 @@ pub enum Entry {
     TokenRevoked {
         gateway: i64,
     },
+    PlanSet {
+        gateway: i64,
+        plan: Option<Credits>,
+    },
     Settled(Settled),
 }
 
@@ -46,6 +51,9 @@ pub struct Settled {
     pub granted: Credits,
     pub minted: Credits,
     pub retired: Credits,
+    /// Like the price, this is `None` in format 1, whose slots were settled among all gateways, silent or not.
+    pub bidders: Option<u32>,
+    pub price: Option<Credits>,
 }
 
 /// Appends the entries and saves the segment. Returns the number of the first.
@@ -71,7 +79,10 @@ pub fn read(tx: &mut Tx<'_>, segment: i64, after: i64) -> Result<Vec<(i64, Entry
     let mut entries = Vec::new();
     for row in tx.query(sql, &[segment.into(), after.into(), PAGE.into()])? {
         let (seq, version) = (row.int(0)?, row.int(1)?);
-        ensure!(version == VERSION, "entry {seq} has format {version}, which needs a later release");
+        ensure!(
+            (1..=VERSION).contains(&version),
+            "entry {seq} has format {version}, which needs a later release"
+        );
         entries.push((
             seq,
             serde_json::from_str(row.text(2)?).with_context(|| format!("entry {seq} is damaged"))?,

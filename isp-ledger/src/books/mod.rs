@@ -9,6 +9,8 @@ pub mod gateways;
 pub mod grants;
 pub mod journal;
 pub mod overview;
+pub mod plans;
+pub mod sales;
 mod segment_row;
 pub mod segments;
 pub mod spends;

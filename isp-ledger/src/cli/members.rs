@@ -13,6 +13,7 @@ use crate::{
     },
     import,
     refusal::quoted,
+    settings::allocation_name,
     store::{IfMissing, Store},
 };
 
@@ -43,6 +44,9 @@ pub struct Fields {
     /// guarded, or plain to let silent gateways gather credits [default: guarded]
     #[arg(long)]
     rule: Option<String>,
+    /// fixed, where a credit buys 1 Mbit/s, or proportional to divide the link by the bids [default: fixed]
+    #[arg(long)]
+    allocation: Option<String>,
 }
 
 #[derive(Args)]
@@ -103,7 +107,7 @@ impl File {
 }
 
 fn amend(store: &Store, fields: &Fields, must_be_new: bool) -> Result<()> {
-    let Fields { name, capacity, homes, beta, cap, slot, peak_hours, time_zone, rule } = fields;
+    let Fields { name, capacity, homes, beta, cap, slot, peak_hours, time_zone, rule, allocation } = fields;
     let changes = [
         ("capacity", capacity),
         ("homes", homes),
@@ -113,6 +117,7 @@ fn amend(store: &Store, fields: &Fields, must_be_new: bool) -> Result<()> {
         ("peak_hours", peak_hours),
         ("time_zone", time_zone),
         ("rule", rule),
+        ("allocation", allocation),
     ];
     let (segment, _) = store.write(|tx| {
         segments::lock_names(tx)?;
@@ -164,6 +169,7 @@ pub fn segment(database: &str, command: SegmentCommand) -> Result<()> {
                     settings.peak_hours,
                     settings.time_zone,
                     format!("{:?}", settings.rule).to_lowercase(),
+                    allocation_name(settings.allocation).to_owned(),
                 ]
             };
             let segments = Store::open(database, IfMissing::Fail)?.read(segments::all)?;

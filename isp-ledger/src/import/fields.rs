@@ -59,6 +59,10 @@ fn try_set(settings: &mut Settings, field: &str, text: &str) -> Result<(), Strin
         "rule" if text.eq_ignore_ascii_case("guarded") => settings.rule = Rule::Guarded,
         "rule" if text.eq_ignore_ascii_case("plain") => settings.rule = Rule::Plain,
         "rule" => return Err(format!("{} is neither `guarded` nor `plain`", quoted(text))),
+        "allocation" => {
+            settings.allocation = crate::settings::allocation_named(text)
+                .ok_or_else(|| format!("{} is neither `fixed` nor `proportional`", quoted(text)))?;
+        }
         _ => return Err("there is no such setting".to_owned()),
     }
     Ok(())

@@ -30,7 +30,7 @@ pub const MAX_BYTES: usize = 32 * 1024 * 1024;
 
 const NOTES: [&str; 4] = ["note", "remark", "comment", "description"];
 const GATEWAY_COLUMNS: [Column; 2] = [&["name", "gateway", "gateway name"], &["segment", "segment name"]];
-pub const SEGMENT_COLUMNS: [Column; 9] = [
+pub const SEGMENT_COLUMNS: [Column; 10] = [
     &["name", "segment", "segment name"],
     &["capacity", "capacity mbit", "capacity mbit/s"],
     &["homes"],
@@ -40,6 +40,7 @@ pub const SEGMENT_COLUMNS: [Column; 9] = [
     &["peak_hours"],
     &["time_zone"],
     &["rule"],
+    &["allocation"],
 ];
 
 #[derive(Debug, Serialize)]

@@ -5,7 +5,7 @@ use anyhow::{Result, ensure};
 use super::transaction::Tx;
 
 /// Step `n` takes a database from version `n` to the next. A released step never changes.
-const STEPS: [fn(&mut Tx<'_>) -> Result<()>; 2] = [create, add_reader];
+const STEPS: [fn(&mut Tx<'_>) -> Result<()>; 3] = [create, add_reader, to_format_3];
 pub const VERSION: i64 = STEPS.len() as i64;
 
 /// Reads the database's format, which is zero for an empty one. It fails on a format of a later release.
@@ -64,4 +64,8 @@ fn create(tx: &mut Tx<'_>) -> Result<()> {
 
 fn add_reader(tx: &mut Tx<'_>) -> Result<()> {
     tx.script("ALTER TABLE ledger ADD COLUMN reader_hash TEXT")
+}
+
+fn to_format_3(tx: &mut Tx<'_>) -> Result<()> {
+    tx.script(include_str!("schema-3.sql"))
 }

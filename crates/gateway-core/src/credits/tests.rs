@@ -51,7 +51,14 @@ impl Ledger {
         let outcomes = settle(&TERMS, &posted, self.records.len() as u64).outcomes;
         self.accounts = outcomes.iter().map(|outcome| outcome.account).collect();
         let (granted, inflow, budget) = (outcomes[0].granted, outcomes[0].inflow, self.accounts[0].budget);
-        self.records.push(Record { slot: self.open, spend: posted[0].1, granted, inflow, budget });
+        self.records.push(Record {
+            slot: self.open,
+            spend: posted[0].1,
+            granted,
+            inflow,
+            budget,
+            proportional: None,
+        });
         self.open = slots_after(time).next().unwrap();
     }
 
@@ -77,6 +84,7 @@ impl Ledger {
                     share: TERMS.share,
                     cap: TERMS.cap,
                     beta: 1.0,
+                    allocation: Default::default(),
                     open_slot: self.open,
                     spend: self.spend,
                     current: self.records.last().copied().filter(|record| time < record.slot.end),
