@@ -43,13 +43,21 @@ struct Trial {
     is_too_much: bool,
 }
 
+/// What a home spends in this step if a credit is worth this price to it, up to the last argument.
+pub type Demand<'a> = &'a dyn Fn(&Step, f64, f64) -> f64;
+
 impl Window {
-    /// Returns the best spend for each step.
+    /// Returns the best spend for each step, where a credit buys 1 Mbit/s.
     pub fn solve(&self) -> Vec<f64> {
+        self.solve_for(&|step, price, most| step.utility.demand(price, most))
+    }
+
+    /// Returns the best spend for each step, for any demand that falls as the price rises.
+    pub fn solve_for(&self, demand: Demand<'_>) -> Vec<f64> {
         let (mut spends, mut budget) = (Vec::with_capacity(self.steps.len()), self.budget);
         while spends.len() < self.steps.len() {
             let steps = &self.steps[spends.len()..];
-            for (spend, step) in self.stretch(budget, steps).into_iter().zip(steps) {
+            for (spend, step) in self.stretch(budget, steps, demand).into_iter().zip(steps) {
                 let spend = spend.min(budget);
                 budget = self.after(budget, spend, step).min(self.cap);
                 spends.push(spend);
@@ -73,16 +81,15 @@ impl Window {
     }
 
     /// Returns the spends up to the next slot that touches a bound. There is at least one.
-    fn stretch(&self, budget: f64, steps: &[Step]) -> Vec<f64> {
+    fn stretch(&self, budget: f64, steps: &[Step], demand: Demand<'_>) -> Vec<f64> {
         let too_much = 2.0 * self.cap.max(budget) + 1.0;
         let (mut low, mut high) = (-LOG_PRICES, LOG_PRICES);
         let mut over = Trial { price: 0.0, spends: vec![too_much], wrong_at: 0, is_too_much: true };
         let mut under = self.attempt(budget, steps, f64::MAX, |_, _| 0.0);
         for _ in 0..PRICE_STEPS {
             let middle = low.midpoint(high);
-            let trial = self.attempt(budget, steps, middle.exp(), |slot, price| {
-                steps[slot].utility.demand(price, too_much)
-            });
+            let trial = self
+                .attempt(budget, steps, middle.exp(), |slot, price| demand(&steps[slot], price, too_much));
             if trial.is_too_much { (low, over) = (middle, trial) } else { (high, under) = (middle, trial) }
         }
 
@@ -91,7 +98,7 @@ impl Window {
         let sides = [over.price, under.price].map(|price| {
             let mut demands = Vec::with_capacity(steps.len());
             steps.iter().fold(price, |price, step| {
-                demands.push(step.utility.demand(price, too_much));
+                demands.push(demand(step, price, too_much));
                 price + step.holding_price
             });
             (price, demands)

@@ -1,148 +1,47 @@
-//! One pass through a workload. Each gateway is told only what a real one could know.
+//! The results of a simulation, and the two baselines that use no credits.
 
-use anyhow::{Result, ensure};
-use credit_core::{
-    Credits,
-    policy::{Cooperative, Equal, Market, Paper, Policy, Selfish, Situation, WINDOW},
-    settlement::{Account, Rule, Terms, settle},
-    utility::Utility,
-};
-
-use crate::{optimum, workload::Workload};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Strategy {
-    Default,
-    Paper,
-    Equal,
-    Selfish,
-    Optimum,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Setup {
-    pub strategy: Strategy,
-    pub rule: Rule,
-    /// The ratio of the credits in circulation to what one slot can grant.
-    pub beta: f64,
-    /// How many gateways, counted from the last, post nothing.
-    pub silent: usize,
-    /// A gateway that plans for itself alone, whatever the others do.
-    pub defector: Option<usize>,
-}
+use crate::{link, scenario::Scenario};
 
 /// The results of a simulation. Each table is indexed by slot and then by gateway.
 #[derive(Clone, Debug, Default)]
 pub struct Run {
+    /// What each home was granted, or what it got if spare capacity was lent.
     pub grants: Vec<Vec<f64>>,
     pub utilities: Vec<Vec<f64>>,
-    /// The budgets before each slot's settlement.
+    /// The budgets before each slot's settlement. A baseline has none.
     pub budgets: Vec<Vec<f64>>,
 }
 
-/// A policy that plays back the spends that the solver found.
-struct Script(std::vec::IntoIter<f64>);
-
-impl Policy for Script {
-    fn plan(&mut self, _: &Situation<'_>) -> Vec<f64> {
-        let rest = self.0.as_slice().iter().copied().take(WINDOW).collect();
-        self.0.next();
-        rest
-    }
-}
-
-impl Setup {
-    /// A setup as in the paper: the plain rule, a beta of 1, and every gateway taking part.
-    pub fn new(strategy: Strategy) -> Self {
-        Self { strategy, rule: Rule::Plain, beta: 1.0, silent: 0, defector: None }
-    }
-
-    fn policies(&self, workload: &Workload) -> Result<Vec<Box<dyn Policy>>> {
-        let n = workload.n;
-        ensure!((1.0..=100.0).contains(&self.beta), "beta must be from 1 to 100");
-        ensure!(self.silent < n, "of {n} gateways, at most {} can be silent", n - 1);
-        let active = n - self.silent;
-        ensure!(
-            self.defector.is_none_or(|defector| defector < active),
-            "the defector must be a gateway from 0 to {}",
-            active - 1
-        );
-        let mut best = Vec::new();
-        if self.strategy == Strategy::Optimum {
-            ensure!(
-                self.silent == 0 && self.defector.is_none(),
-                "the optimum has no silent gateway and no defector"
-            );
-            best = optimum::spends(workload, self.beta)?;
-        }
-        let policy = |gateway: usize| -> Box<dyn Policy> {
-            match if self.defector == Some(gateway) { Strategy::Selfish } else { self.strategy } {
-                Strategy::Default => Box::new(Cooperative::default()),
-                Strategy::Paper => Box::new(Paper::default()),
-                Strategy::Equal => Box::new(Equal),
-                Strategy::Selfish => Box::new(Selfish),
-                Strategy::Optimum => Box::new(Script(
-                    best.iter().map(|spends| spends[gateway]).collect::<Vec<_>>().into_iter(),
-                )),
-            }
-        };
-        Ok((0..active).map(policy).collect())
-    }
-
-    /// Simulates the whole workload. `progress` is told how many slots are done.
-    pub fn run(&self, workload: &Workload, progress: &dyn Fn(usize)) -> Result<Run> {
-        workload.check()?;
-        let (mut policies, mut run) = (self.policies(workload)?, Run::default());
-        let (share, cap) = (Credits::nearest(workload.share()), Credits::nearest(workload.cap()));
-        let terms = Terms {
-            share,
-            cap,
-            for_sale: Credits::nearest(share.as_f64() * workload.n as f64 / self.beta),
-            rule: self.rule,
-        };
-        let market = Market {
-            gateways: workload.n as u32,
-            share: share.as_f64(),
-            cap: cap.as_f64(),
-            beta: self.beta,
-            slots_per_day: workload.slots_per_day,
-        };
-        let mut accounts = vec![(Account { budget: share, idle_slots: 0 }, None); workload.n];
-        for slot in 0..workload.slots {
-            for (gateway, (policy, (account, spend))) in policies.iter_mut().zip(&mut accounts).enumerate() {
-                let needs: Vec<Utility> =
-                    (slot..workload.slots).take(WINDOW).map(|slot| workload.utility(gateway, slot)).collect();
-                let situation = Situation {
-                    market,
-                    budget: account.budget.as_f64(),
-                    slot_of_day: slot % market.slots_per_day,
-                    needs: &needs,
-                };
-                *spend = Some(Credits::nearest(policy.plan(&situation)[0]));
-            }
-            let outcomes = settle(&terms, &accounts, slot as u64).outcomes;
-            policies
-                .iter_mut()
-                .zip(&outcomes)
-                .for_each(|(policy, outcome)| policy.observe(outcome.inflow.as_f64()));
-            let grants: Vec<f64> = outcomes.iter().map(|outcome| outcome.granted.as_f64()).collect();
-            run.utilities.push(
-                grants
-                    .iter()
-                    .enumerate()
-                    .map(|(gateway, grant)| workload.utility(gateway, slot).value(*grant))
-                    .collect(),
-            );
-            run.budgets.push(accounts.iter().map(|(account, _)| account.budget.as_f64()).collect());
-            run.grants.push(grants);
-            accounts = outcomes.iter().map(|outcome| (outcome.account, None)).collect();
-            progress(slot + 1);
-        }
-        Ok(run)
-    }
-}
-
 impl Run {
+    /// Plain per-home fair queueing: the busy homes get equal rates, as far as they can use them.
+    pub fn fair_queueing(scenario: &Scenario, capacity: f64) -> Self {
+        let homes = scenario.workload.n;
+        Self::without_credits(scenario, |slot| {
+            let wanted: Vec<f64> = (0..homes).map(|home| scenario.wanted(home, slot)).collect();
+            link::enforced(capacity, &vec![None; homes], &wanted)
+        })
+    }
+
+    /// A planner that gives each slot's capacity to whoever values it most. No rule can do better.
+    pub fn planner(scenario: &Scenario, capacity: f64) -> Self {
+        Self::without_credits(scenario, |slot| link::planned(scenario, slot, capacity))
+    }
+
+    fn without_credits(scenario: &Scenario, rates: impl Fn(usize) -> Vec<f64>) -> Self {
+        let mut run = Self::default();
+        (0..scenario.workload.slots).for_each(|slot| run.add_slot(scenario, rates(slot)));
+        run
+    }
+
+    pub(crate) fn add_slot(&mut self, scenario: &Scenario, rates: Vec<f64>) {
+        let slot = self.grants.len();
+        let utility = |(home, rate): (usize, &f64)| {
+            scenario.workload.utility(home, slot).value(rate.min(scenario.wanted(home, slot)))
+        };
+        self.utilities.push(rates.iter().enumerate().map(utility).collect());
+        self.grants.push(rates);
+    }
+
     pub fn utility(&self) -> f64 {
         self.utilities.iter().flatten().sum()
     }

@@ -7,7 +7,10 @@ use anyhow::{Result, ensure};
 use credit_core::utility::APPS;
 use fastrand::Rng;
 
-use crate::workload::{Workload, check_size};
+use crate::{
+    scenario::Scenario,
+    workload::{Workload, check_size},
+};
 
 /// The assumed mean demand in each slot of an evening.
 const EVENING: [f64; 12] = [0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.4, 1.5, 1.4, 1.1, 0.8, 0.6];
@@ -17,6 +20,10 @@ const DEVICES: [[f64; APPS]; 4] =
 /// How many of each of the [`DEVICES`] each kind of home has.
 const HOMES: [[f64; 4]; 4] =
     [[1.0, 1.0, 1.0, 1.0], [2.0, 0.0, 2.0, 1.0], [1.0, 1.0, 1.0, 2.0], [2.0, 0.0, 1.0, 1.0]];
+
+/// The chance that a home stays busy, or idle, from one slot to the next. Otherwise that is drawn anew. So a busy
+/// spell lasts an hour and a half or more.
+const STAYS: f64 = 2.0 / 3.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Recipe {
@@ -29,6 +36,25 @@ pub struct Recipe {
 }
 
 impl Recipe {
+    /// The workload, but with each home idle in about this part of the slots, and less often at the evening's peak.
+    /// Gateways must forecast their needs.
+    pub fn with_idle_homes(self, idle: f64) -> Result<Scenario> {
+        ensure!((0.0..1.0).contains(&idle), "the idle part must be from 0 to under 1, as in 0.8");
+        let (mut workload, mut rng) = (self.workload()?, Rng::with_seed(!self.seed));
+        for home in &mut workload.gamma {
+            let mut is_busy = false;
+            for (slot, gamma) in home.iter_mut().enumerate() {
+                let time = slot % EVENING.len();
+                if time == 0 || rng.f64() >= STAYS {
+                    // The evening's shape counts most where homes are mostly idle.
+                    is_busy = rng.f64() < (1.0 - idle) * (1.0 + idle * (EVENING[time] - 1.0));
+                }
+                *gamma = if is_busy { *gamma } else { 0.0 };
+            }
+        }
+        Ok(Scenario { has_foresight: false, ..workload.into() })
+    }
+
     pub fn workload(self) -> Result<Workload> {
         let (Self { gateways, sigma, .. }, day) = (self, EVENING.len());
         let slots = self.days.saturating_mul(day);

@@ -9,6 +9,7 @@ mod healthy;
 mod latency;
 mod ledger;
 mod lte;
+mod market;
 mod mixed;
 mod neighbours;
 mod options;
@@ -100,6 +101,7 @@ fn run(case: Case, options: &Options) -> Result<()> {
         Case::Saving => neighbours::saving(options),
         Case::WebPage => web_page::run(options),
         Case::Policies => policies::run(),
+        Case::Market => market::run(),
         Case::Ledger => ledger::run(options),
         Case::Router => router::cost(options),
         Case::RouterLatency => router::latency(options),

@@ -63,6 +63,8 @@ pub enum Case {
     WebPage,
     /// The spending policies against the optimum, and the time for one plan
     Policies,
+    /// Both allocations against a planner and fair queueing, and what a lone deviator gains
+    Market,
     /// The ledger with 10,000 and 100,000 gateways, on SQLite and PostgreSQL
     Ledger,
     /// The emulated router's instructions for each byte, beside CAKE and HTB

@@ -12,7 +12,7 @@ use credit_sim::{Recipe, Run, Setup, Strategy, Workload};
 use crate::sample::{Sample, table};
 
 /// The reference workloads, each with its name.
-const WEEKS: [(&str, &str); 3] = [
+pub const WEEKS: [(&str, &str); 3] = [
     ("a", include_str!("../../../crates/credit-sim/tests/reference/week-a.json")),
     ("b", include_str!("../../../crates/credit-sim/tests/reference/week-b.json")),
     ("c", include_str!("../../../crates/credit-sim/tests/reference/week-c.json")),

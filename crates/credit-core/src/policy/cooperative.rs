@@ -1,4 +1,4 @@
-//! The default policy: the paper's plan, with a price on holding credits.
+//! The default policy at the fixed price: the paper's plan, with a price on holding credits.
 //!
 //! A credit that is kept is bandwidth that nobody gets, since only spent credits reach the
 //! other homes. In the optimum, each home acts as if it paid, for each credit and slot, what

@@ -5,9 +5,11 @@ mod baselines;
 mod cooperative;
 mod interface;
 mod paper;
+mod proportional;
 mod scenario;
 
 pub use baselines::{Equal, Selfish};
 pub use cooperative::Cooperative;
 pub use interface::{Market, Policy, Situation, WINDOW};
 pub use paper::Paper;
+pub use proportional::{Bidder, Forecast};
