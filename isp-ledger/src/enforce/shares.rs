@@ -16,7 +16,8 @@ const LEAST_SHARE: u64 = 1_000;
 pub struct Shares {
     pub capacity: u64,
     pub homes: u32,
-    /// Each gateway's grant, by name. It is `None` for a gateway that has no part in a running slot.
+    /// Each gateway's grant and its part of what was not sold, by name. It is `None` for a gateway that has not
+    /// bid for a running slot.
     pub grants: HashMap<String, Option<u64>>,
 }
 
@@ -32,11 +33,14 @@ impl Shares {
             grants.homes > 0 && capacity / u64::from(grants.homes) >= LEAST_SHARE,
             "the ledger's answer makes no sense: the segment has no homes, or nothing for them"
         );
-        // More may have been sold than there is, if the capacity was lowered in mid-slot.
+        // More may have been sold than there is, if a gateway with a small grant has left, or under the plain rule.
         let buyers = gateways.iter().filter(|gateway| gateway.granted.is_some()).count() as u128;
         let for_sale =
             (u128::from(capacity) * buyers).div_ceil(grants.homes.into()).clamp(1, capacity.into());
-        let scale = |granted: Credits| (u128::from(granted.units()) * for_sale / sold.max(for_sale)) as u64;
+        // What the bidders did not buy stays theirs. Otherwise they would lose it to the homes that take no part.
+        let unsold = for_sale.saturating_sub(sold) / buyers.max(1);
+        let scale =
+            |granted: Credits| (u128::from(granted.units()) * for_sale / sold.max(for_sale) + unsold) as u64;
         let by_name = gateways.iter().map(|gateway| (gateway.name.clone(), gateway.granted.map(scale)));
         Ok(Self { capacity, homes: grants.homes, grants: by_name.collect() })
     }
@@ -66,13 +70,14 @@ mod tests {
     }
 
     #[test]
-    fn a_lowered_capacity_scales_the_grants_and_a_tiny_one_is_refused() {
+    fn the_bidders_divide_exactly_their_own_shares_and_a_tiny_capacity_is_refused() {
         let guarantees = |capacity| {
             [("a", 1), ("b", 1), ("others", 2)]
                 .map(|(name, count)| shares(capacity).unwrap().guarantee(name, count))
         };
         assert_eq!(guarantees(40.0), [15_000_000, 5_000_000, 20_000_000]);
         assert_eq!(guarantees(20.0), [7_500_000, 2_500_000, 10_000_000]);
+        assert_eq!(guarantees(60.0), [20_000_000, 10_000_000, 30_000_000]);
         assert!(shares(0.000_001).is_err());
     }
 }
