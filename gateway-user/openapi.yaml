@@ -839,7 +839,7 @@ components:
     Slot: {type: object, required: [start, end], properties: {start: {type: integer}, end: {type: integer}}}
     CreditReport:
       type: object
-      required: [state, slot, budget, share, cap, plan, past, wish, fault, state_fault]
+      required: [state, slot, allocation, budget, share, cap, plan, past, wish, fault, state_fault]
       properties:
         state: {type: string, enum: [ordinary, granted, fallback], description: What sets the limit}
         granted: {type: number, description: "In Mbit/s, in that state alone"}
@@ -853,6 +853,7 @@ components:
           type: [object, "null"]
           required: [kind, from, until]
           properties: {kind: {type: string, enum: [boost, save]}, from: {type: integer}, until: {type: integer}}
+        allocation: {type: string, enum: [fixed, proportional], description: What a spend buys}
         fault: {type: [string, "null"], description: Why the last visit to the ledger failed}
         state_fault: {type: [string, "null"], description: Why what the agent learns is not being stored}
     Credits:
@@ -866,10 +867,11 @@ components:
             utc_offset_seconds: {type: integer, description: "Of the router's clock, which the important hours go by"}
     Planned:
       type: object
-      required: [slot, spend, is_posted, is_important]
+      required: [slot, spend, rate, is_posted, is_important]
       properties:
         slot: {$ref: "#/components/schemas/Slot"}
         spend: {type: number}
+        rate: {type: number, description: The Mbit/s that the spend is expected to buy}
         is_posted: {type: boolean}
         is_important: {type: boolean}
     Settled:
@@ -878,9 +880,17 @@ components:
       properties:
         slot: {$ref: "#/components/schemas/Slot"}
         spend: {type: [number, "null"]}
-        granted: {type: number}
+        granted: {type: number, description: "The grant, up to the spend"}
         inflow: {type: number}
         budget: {type: number, description: Afterwards}
+        proportional:
+          description: Present if the slot was sold in proportion to the bids
+          type: object
+          required: [granted, price, bidders]
+          properties:
+            granted: {type: number, description: "The whole grant, in Mbit/s"}
+            price: {type: number, description: The credits charged for each Mbit/s}
+            bidders: {type: integer}
     # The names under which these schemas were released, for clients that are generated from this file.
     History: {$ref: "#/components/schemas/Usage"}
     Row: {$ref: "#/components/schemas/UsageRow"}

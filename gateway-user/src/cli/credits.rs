@@ -7,7 +7,7 @@ use clap::{Args, Subcommand};
 use gateway_core::{
     calendar::local,
     config::Interval,
-    credits::{CreditReport, GrantState, NO_LEDGER, OverrideKind},
+    credits::{Allocation, CreditReport, GrantState, NO_LEDGER, OverrideKind},
     report::Status,
     text::printable,
 };
@@ -91,7 +91,13 @@ pub fn run(options: &Options) -> Result<String> {
         let rows = report.plan.iter().map(|planned| {
             let notes = [(planned.is_posted, "bought"), (planned.is_important, "important")];
             let notes: Vec<&str> = notes.into_iter().filter(|note| note.0).map(|note| note.1).collect();
-            [clock(planned.slot.start), rate(planned.spend.units()), notes.join(", ")]
+            let plan = match report.allocation {
+                Allocation::Fixed => rate(planned.spend.units()),
+                Allocation::Proportional => {
+                    format!("{:.2} credits, for about {}", planned.spend.as_f64(), rate(planned.rate.units()))
+                }
+            };
+            [clock(planned.slot.start), plan, notes.join(", ")]
         });
         write!(text, "\n{}", table(["SLOT", "PLAN", ""], rows))?;
     }

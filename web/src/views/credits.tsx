@@ -118,16 +118,18 @@ function Wishes({ credits }: { credits: Credits }): JSX.Element {
 
 function Plan({ credits }: { credits: Credits }): JSX.Element {
   const { plan } = credits;
-  const most = Math.max(...plan.map(({ spend }) => spend), 0.001);
+  const isProportional = credits.allocation === "proportional";
+  const most = Math.max(...plan.map((planned) => planned.rate), 0.001);
   return (
     <Card title={t("plan")}>
       {plan.length === 0 && <Empty>{t("noPlan")}</Empty>}
+      {plan.length > 0 && isProportional && <p class="quiet">{t("planIsEstimate")}</p>}
       <ul class="plan">
-        {plan.map(({ slot, spend, is_posted, is_important }) => (
+        {plan.map(({ slot, rate: mbit, is_posted, is_important }) => (
           <li key={slot.start}>
             <span class="quiet">{when(slot.start, credits, precision(slot, DAY_AND_TIME))}</span>
-            <Bar parts={[[is_important ? "series-2" : "series-1", spend / most]]} />
-            <span class="figure">{spend > 0 ? rate(spend * 1e6) : t("nothing")}</span>
+            <Bar parts={[[is_important ? "series-2" : "series-1", mbit / most]]} />
+            <span class="figure">{mbit > 0 ? rate(mbit * 1e6) : t("nothing")}</span>
             <span class="quiet">{is_posted ? t("isBought") : is_important && t("isImportant")}</span>
           </li>
         ))}
@@ -138,19 +140,20 @@ function Plan({ credits }: { credits: Credits }): JSX.Element {
 
 function Past({ credits }: { credits: Credits }): JSX.Element {
   const past = [...credits.past].reverse();
+  const bought = past.map(({ granted, proportional }) => (proportional?.granted ?? granted) * 1e6);
   const label = (place: number): string => {
     const slot = past[place]?.slot;
     return slot ? when(slot.start, credits, precision(slot, DAY_AND_TIME)) : "";
   };
   return (
     <Card title={t("pastSpending")}>
-      {past.some(({ granted }) => granted > 0) ? (
+      {bought.some((bits) => bits > 0) ? (
         <Chart
           title={t("pastChart")}
           kind="bars"
           xs={past.map((_, place) => place)}
           series={[
-            { label: t("bought"), colour: "series-1", values: past.map(({ granted }) => granted * 1e6) },
+            { label: t("bought"), colour: "series-1", values: bought },
           ]}
           formatX={label}
           formatY={rate}
@@ -223,7 +226,7 @@ export function CreditsView(): JSX.Element {
                 {number(budget)} <small>{t("creditsOf", { cap: number(cap) })}</small>
               </h2>
               <Bar parts={[["series-1", budget / cap]]} />
-              <p class="quiet">{t("creditMeans", { share: number(share) })}</p>
+              <p class="quiet">{t(credits.allocation === "proportional" ? "bidMeans" : "creditMeans", { share: number(share) })}</p>
             </>
           )}
           <Standing credits={credits} />

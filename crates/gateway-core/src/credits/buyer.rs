@@ -10,6 +10,7 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use credit_core::{
     Credits,
+    market::Allocation,
     policy::WINDOW,
     wire::{Account, History, Record, Schedule, Slot, Spend},
 };
@@ -19,7 +20,7 @@ use super::{
     answers,
     clock::LedgerClock,
     habits::Rates,
-    planner::Planner,
+    planner::{Bid, Planner, Prospect},
     report::{CreditReport, GrantState, OverrideRequest, Planned, SpendOverride},
 };
 
@@ -36,7 +37,7 @@ const LEAST_LEAD: Duration = Duration::from_secs(2);
 /// The buyer waits this long after a slot's start before it looks, since the ledger takes about that long to settle
 /// it.
 const SETTLING: Duration = Duration::from_millis(200);
-/// On an oversubscribed segment, the look comes within this long of a slot's start. A shorter time bunches the
+/// Where a grant may differ from the spend, the look comes within this long of a slot's start. A shorter time bunches the
 /// gateways' requests; a longer one leaves the home at its lowest possible grant for longer.
 const SHORT_SPREAD: Duration = Duration::from_secs(10);
 /// The longest wait before a failed request is retried. It allows several tries in the minutes between a spend and
@@ -138,7 +139,9 @@ impl Buyer {
         let is_post_due = self.retry_at.is_none() && self.is_post_due(now);
         match (&mut self.view, self.clock.time(now)) {
             (Some(View { account, slots, decided, .. }), Some(time)) if is_post_due => {
-                let amount = *decided.get_or_insert_with(|| self.planner.decide(account, slots, time));
+                let prospect =
+                    Prospect { account, slots, past: self.past.as_deref().unwrap_or_default(), time };
+                let amount = *decided.get_or_insert_with(|| self.planner.decide(prospect));
                 LedgerRequest::Post(Spend { slot: slots[0].start, amount: amount.min(account.budget) })
             }
             (view, _) => {
@@ -208,9 +211,9 @@ impl Buyer {
         let slots =
             [open].into_iter().chain(later.into_iter().filter(|slot| slot.start >= open.end)).collect();
         let (start, spread) = (self.clock.when(open.start), length(open).mul_f64(self.random.f64()));
-        // Under oversubscription (beta above 1), the real grant may be well above the one that is assumed until the
-        // next look, so that look comes sooner.
-        let spread = if account.beta > 1.0 {
+        // Under oversubscription (beta above 1) or proportional allocation, the real grant may be well above the one
+        // that is assumed until the next look, so that look comes sooner.
+        let spread = if account.beta > 1.0 || account.allocation == Allocation::Proportional {
             (spread / 10).min(SHORT_SPREAD.mul_f64(self.random.f64()))
         } else {
             spread / 10
@@ -244,7 +247,7 @@ impl Buyer {
         if let Some(record) = account.current.filter(|record| is_running(&record.slot)) {
             return (
                 Some(record.slot),
-                record.spend.map_or(GrantState::Fallback, |_| GrantState::Granted(record.granted)),
+                record.spend.map_or(GrantState::Fallback, |_| GrantState::Granted(record.rate())),
             );
         }
         match (slots.iter().position(is_running), account.spend) {
@@ -297,19 +300,26 @@ impl Buyer {
     pub fn report(&self, now: Duration) -> CreditReport {
         let ((slot, grant), time) = (self.grant(now), self.clock.time(now));
         let plan = self.view.as_ref().zip(time).map(|(View { account, slots, .. }, time)| {
-            let planned =
-                slots.iter().zip(self.planner.plan(account, slots, time)).map(|(slot, spend)| Planned {
-                    slot: *slot,
-                    spend,
-                    is_posted: *slot == account.open_slot && account.spend.is_some(),
-                    is_important: self.planner.is_important(*slot),
-                });
+            let bids = self.planner.plan(Prospect {
+                account,
+                slots,
+                past: self.past.as_deref().unwrap_or_default(),
+                time,
+            });
+            let planned = slots.iter().zip(bids).map(|(slot, Bid { spend, rate })| Planned {
+                rate,
+                slot: *slot,
+                spend,
+                is_posted: *slot == account.open_slot && account.spend.is_some(),
+                is_important: self.planner.is_important(*slot),
+            });
             planned.filter(|planned| planned.slot.start > time).collect()
         });
         let account = self.view.as_ref().map(|view| &view.account);
         CreditReport {
             grant,
             slot,
+            allocation: account.map(|account| account.allocation).unwrap_or_default(),
             budget: account.map(|account| account.budget),
             share: account.map(|account| account.share),
             cap: account.map(|account| account.cap),

@@ -10,6 +10,7 @@ mod report;
 mod tests;
 
 pub use buyer::{Buyer, LedgerRequest, Outcome};
+pub use credit_core::market::Allocation;
 pub use habits::rates_by_kind;
 pub use planner::{Memory, Planner, Preferences, SAVE_INTERVAL};
 pub use report::{

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use credit_core::{
     Credits,
-    policy::{Cooperative, Market, Policy, Situation, WINDOW},
+    market::Allocation,
+    policy::{Bidder, Cooperative, Market, Policy, Situation, WINDOW},
     utility::{APPS, Utility},
     wire::{Account, Record, Slot},
 };
@@ -76,6 +77,24 @@ impl Stored for Memory {
     }
 }
 
+/// What the ledger has said, and its time.
+#[derive(Clone, Copy, Debug)]
+pub struct Prospect<'a> {
+    pub account: &'a Account,
+    /// The coming slots, from the open one on.
+    pub slots: &'a [Slot],
+    /// The settled slots, the latest first.
+    pub past: &'a [Record],
+    pub time: i64,
+}
+
+/// A spend for one slot, and the rate in Mbit/s that it is expected to buy.
+#[derive(Clone, Copy, Debug)]
+pub struct Bid {
+    pub spend: Credits,
+    pub rate: Credits,
+}
+
 #[derive(Debug)]
 pub struct Planner {
     pub preferences: Preferences,
@@ -92,6 +111,20 @@ fn place_in_day(slots: &[Slot]) -> (usize, usize) {
     }
 }
 
+/// The policy for proportional allocation, taught by the slots in which we bid. It stores nothing, since the
+/// ledger lists them. Also returns how many gateways bid last.
+fn bidder(plan_rate: f64, Prospect { slots, past, .. }: Prospect<'_>) -> (Bidder, Option<u32>) {
+    let ((first, per_day), mut bidder, mut bidders) = (place_in_day(slots), Bidder::new(plan_rate), None);
+    for record in past.iter().rev().filter(|record| record.spend.is_some()) {
+        let Some(sale) = record.proportional else { continue };
+        let same_time = slots.iter().position(|slot| slot.start % DAY == record.slot.start % DAY);
+        bidder
+            .recall(same_time.map_or(usize::MAX, |place| (first + place) % per_day), record.inflow.as_f64());
+        bidders = Some(sale.bidders);
+    }
+    (bidder, bidders)
+}
+
 impl Planner {
     pub fn new(preferences: Preferences, memory: Memory) -> Self {
         Self { preferences, memory, present: None }
@@ -106,7 +139,9 @@ impl Planner {
     }
 
     pub fn observe(&mut self, record: &Record, cap: Credits) {
-        if self.memory.observed.replace(record.slot.start) != Some(record.slot.start) {
+        // A slot in which we were silent brought nothing in, and so says nothing about the others.
+        let is_telling = record.spend.is_some() && record.proportional.is_none();
+        if is_telling && self.memory.observed.replace(record.slot.start) != Some(record.slot.start) {
             self.memory.policy.observe(record.inflow.min(cap).as_f64());
         }
     }
@@ -132,37 +167,40 @@ impl Planner {
         Utility::new(gamma, std::array::from_fn(|app| parts[app] / total / slope(app)))
     }
 
-    /// Returns a spend for each of the next slots, from the open one on, without changing the planner's state.
-    pub fn plan(&self, account: &Account, slots: &[Slot], time: i64) -> Vec<Credits> {
-        self.plan_with(&mut self.memory.policy.clone(), account, slots, time)
+    /// Returns a bid for each of the next slots, from the open one on, without changing the planner's state.
+    pub fn plan(&self, prospect: Prospect<'_>) -> Vec<Bid> {
+        self.plan_with(&mut self.memory.policy.clone(), prospect)
     }
 
     /// Decides the spend for the open slot. It advances the policy's state, so call it once a slot.
-    pub fn decide(&mut self, account: &Account, slots: &[Slot], time: i64) -> Credits {
+    pub fn decide(&mut self, prospect: Prospect<'_>) -> Credits {
         let mut policy = self.memory.policy.clone();
-        let spend = self.plan_with(&mut policy, account, slots, time)[0];
+        let spend = self.plan_with(&mut policy, prospect)[0].spend;
         self.memory.policy = policy;
-        spend.min(account.budget)
+        spend.min(prospect.account.budget)
     }
 
-    fn plan_with(
-        &self,
-        policy: &mut Cooperative,
-        account: &Account,
-        slots: &[Slot],
-        time: i64,
-    ) -> Vec<Credits> {
+    fn plan_with(&self, cooperative: &mut Cooperative, prospect: Prospect<'_>) -> Vec<Bid> {
+        let Prospect { account, slots, time, .. } = prospect;
         let (share, cap, (slot_of_day, slots_per_day)) =
             (account.share.as_f64(), account.cap.as_f64(), place_in_day(slots));
-        let (slots, inflow) = (&slots[..slots.len().min(WINDOW)], share / account.beta);
-        let needs: Vec<Utility> = slots.iter().map(|slot| self.need(*slot, time, inflow)).collect();
-        let mut budget = account.budget.as_f64();
-        let market = Market { gateways: account.gateways, share, cap, beta: account.beta, slots_per_day };
+        let (slots, equal_share) = (&slots[..slots.len().min(WINDOW)], share / account.beta);
+        let needs: Vec<Utility> = slots.iter().map(|slot| self.need(*slot, time, equal_share)).collect();
+        let (mut budget, plan_rate) =
+            (account.budget.as_f64(), self.preferences.plan_rate.bits() as f64 / 1e6);
+        let (is_fixed, (mut bidder, bidders)) =
+            (account.allocation == Allocation::Fixed, bidder(plan_rate, prospect));
+        let gateways = bidders.filter(|_| !is_fixed).unwrap_or(account.gateways);
+        let market = Market { gateways, share, cap, beta: account.beta, slots_per_day };
+        let policy: &mut dyn Policy = if is_fixed { cooperative } else { &mut bidder };
         let planned = policy.plan(&Situation { market, budget: budget.min(cap), slot_of_day, needs: &needs });
 
-        let most = self.preferences.plan_rate.bits() as f64 / 1e6;
         let override_for = |slot: &Slot| self.memory.spend_override.filter(|each| each.covers(slot.start));
         let spend = |(place, planned): (usize, f64)| {
+            let forecast =
+                (!is_fixed).then(|| bidder.forecast(&market, (slot_of_day + place) % slots_per_day));
+            let (inflow, most) = forecast
+                .map_or((equal_share, plan_rate), |forecast| (forecast.inflow, forecast.enough(plan_rate)));
             let wanted = match override_for(&slots[place]).map(|each| each.kind) {
                 None => planned,
                 // A boost spends the budget and the coming inflow, spread evenly over its slots.
@@ -176,9 +214,15 @@ impl Planner {
             let posted = account.spend.filter(|_| place == 0);
             let spend = posted.map_or(wanted.min(most).min(budget).max(0.0), Credits::as_f64);
             budget = (budget - spend + inflow).min(cap);
-            // A spend is rounded down to whole kbit/s: finer digits would buy nothing, and tell more about the
+            // A spend is rounded down to thousandths: finer digits would buy nothing, and tell more about the
             // home.
-            posted.unwrap_or(Credits::from_units(Credits::nearest(spend).units() / 1_000 * 1_000))
+            let spend =
+                posted.unwrap_or(Credits::from_units(Credits::nearest(spend).units() / 1_000 * 1_000));
+            let rate = forecast.map_or(spend.as_f64(), |forecast| match bidders {
+                Some(1) => equal_share,
+                _ => forecast.rate(spend.as_f64()),
+            });
+            Bid { spend, rate: Credits::nearest(rate.min(plan_rate)) }
         };
         planned.into_iter().enumerate().map(spend).collect()
     }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use credit_core::{
     Credits,
+    market::Allocation,
     wire::{Record, Slot},
 };
 use serde::{Deserialize, Serialize};
@@ -50,6 +51,9 @@ impl SpendOverride {
 pub struct Planned {
     pub slot: Slot,
     pub spend: Credits,
+    /// The Mbit/s that the spend is expected to buy.
+    #[serde(default)]
+    pub rate: Credits,
     /// Whether the ledger has received this spend, so that it can no longer change.
     pub is_posted: bool,
     pub is_important: bool,
@@ -61,6 +65,9 @@ pub struct CreditReport {
     pub grant: GrantState,
     /// The peak slot that is running.
     pub slot: Option<Slot>,
+    /// What a spend buys in this segment.
+    #[serde(default)]
+    pub allocation: Allocation,
     /// The credits that the home has. Like `share` and `cap`, it is as the ledger last gave it.
     pub budget: Option<Credits>,
     pub share: Option<Credits>,

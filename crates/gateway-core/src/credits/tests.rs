@@ -5,8 +5,9 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 use credit_core::{
     Credits,
-    settlement::{self, Rule, Terms, settle},
-    wire::{Account, History, Record, Schedule, Slot, Spend},
+    market::{Participant, clear},
+    settlement::{self, Rule, Terms},
+    wire::{Account, History, Proportional, Record, Schedule, Slot, Spend},
 };
 use jiff::tz::TimeZone;
 use proptest::prelude::*;
@@ -32,8 +33,11 @@ fn slots_after(time: i64) -> impl Iterator<Item = Slot> {
     starts.map(|start| Slot { start, end: start + SLOT })
 }
 
-/// A ledger with sixteen gateways, of which ours is the first. The others spend all that they have.
+/// A ledger with sixteen gateways, unless a test changes that. Ours is the first.
 struct Ledger {
+    allocation: Allocation,
+    /// What each other gateway bids for a slot, by its start. By default it is all that they have.
+    others: fn(i64) -> Option<f64>,
     accounts: Vec<settlement::Account>,
     open: Slot,
     spend: Option<Credits>,
@@ -45,19 +49,23 @@ impl Ledger {
         if time < self.open.start {
             return;
         }
-        let mut posted: Vec<_> =
-            self.accounts.iter().map(|account| (*account, Some(account.budget))).collect();
-        posted[0].1 = self.spend.take();
-        let outcomes = settle(&TERMS, &posted, self.records.len() as u64).outcomes;
-        self.accounts = outcomes.iter().map(|outcome| outcome.account).collect();
-        let (granted, inflow, budget) = (outcomes[0].granted, outcomes[0].inflow, self.accounts[0].budget);
+        let (spend, bid) = (self.spend.take(), (self.others)(self.open.start).map(Credits::nearest));
+        let mut gateways: Vec<_> =
+            self.accounts.iter().map(|account| Participant { account: *account, bid, plan: None }).collect();
+        gateways[0].bid = spend;
+        let terms =
+            Terms { for_sale: Credits::from_units(TERMS.share.units() * gateways.len() as u64), ..TERMS };
+        let clearing = clear(&terms, self.allocation, &gateways, self.records.len() as u64);
+        self.accounts = clearing.settlement.outcomes.iter().map(|outcome| outcome.account).collect();
+        let settlement::Outcome { granted, inflow, account } = clearing.settlement.outcomes[0];
+        let sale = Proportional { granted, price: clearing.price, bidders: clearing.bidders };
         self.records.push(Record {
             slot: self.open,
-            spend: posted[0].1,
-            granted,
+            spend,
+            granted: granted.min(spend.unwrap_or_default()),
             inflow,
-            budget,
-            proportional: None,
+            budget: account.budget,
+            proportional: (self.allocation == Allocation::Proportional).then_some(sale),
         });
         self.open = slots_after(time).next().unwrap();
     }
@@ -79,12 +87,12 @@ impl Ledger {
                     now: time,
                     segment: "north".to_owned(),
                     gateway: "ours".to_owned(),
-                    gateways: 16,
+                    gateways: self.accounts.len() as u32,
                     budget: self.accounts[0].budget,
                     share: TERMS.share,
                     cap: TERMS.cap,
                     beta: 1.0,
-                    allocation: Default::default(),
+                    allocation: self.allocation,
                     open_slot: self.open,
                     spend: self.spend,
                     current: self.records.last().copied().filter(|record| time < record.slot.end),
@@ -141,6 +149,8 @@ impl World {
         let accounts = vec![settlement::Account { budget: TERMS.share, idle_slots: 0 }; 16];
         Self {
             ledger: Ledger {
+                allocation: Allocation::Fixed,
+                others: |_| Some(f64::MAX),
                 accounts,
                 open: slots_after(MONDAY).next().unwrap(),
                 spend: None,
@@ -192,11 +202,11 @@ impl World {
     }
 
     fn granted(&self, start: i64) -> f64 {
-        self.ledger.records.iter().find(|record| record.slot.start == start).unwrap().granted.as_f64()
+        self.ledger.records.iter().find(|record| record.slot.start == start).unwrap().rate().as_f64()
     }
 
     fn last_grant(&self) -> GrantState {
-        GrantState::Granted(self.ledger.records.last().unwrap().granted)
+        GrantState::Granted(self.ledger.records.last().unwrap().rate())
     }
 }
 
@@ -387,6 +397,72 @@ fn an_override_skips_a_slot_that_is_bought() {
     let report = world.buyer.report(world.now);
     assert!(report.plan[0].is_posted && report.plan[0].spend > Credits::ZERO);
     assert_eq!((report.spend_override.unwrap().from, report.plan[1].spend), (EVENING + SLOT, Credits::ZERO));
+}
+
+#[test]
+fn in_a_pilot_the_one_gateway_among_29_silent_ones_keeps_an_equal_share() {
+    let films: fn(i64) -> Rates = |time| [if time % DAY / HOUR == 21 { 8.0 } else { 1.0 }, 0.3, 0.2, 0.3];
+    for allocation in [Allocation::Fixed, Allocation::Proportional] {
+        for traffic in [None, Some(films)] {
+            let mut world = World::new(preferences(), 1);
+            world.ledger.accounts = vec![world.ledger.accounts[0]; 30];
+            (world.ledger.allocation, world.ledger.others, world.traffic) = (allocation, |_| None, traffic);
+            world.run_until(MONDAY + 7 * DAY);
+            let grants: Vec<f64> = world.ledger.records.iter().map(|record| record.rate().as_f64()).collect();
+            assert!(
+                grants.len() == 84 && grants.iter().sum::<f64>() >= 84.0 * 9.0,
+                "{allocation:?}: {grants:?}"
+            );
+        }
+    }
+}
+
+/// The others bid little, but four times as much from 21:00 to 22:00.
+fn proportional_world() -> World {
+    let mut world = World::new(preferences(), 1);
+    world.ledger.allocation = Allocation::Proportional;
+    world.ledger.others = |start| Some(if start % DAY / HOUR == 21 { 6.0 } else { 1.5 });
+    world.traffic = Some(|_| [2.0, 0.5, 0.3, 0.5]);
+    world
+}
+
+#[test]
+fn a_proportional_grant_is_held_in_full_within_seconds_and_never_overstated() {
+    let mut world = proportional_world();
+    for start in (EVENING..MONDAY + DAY).step_by(SLOT as usize) {
+        let GrantState::Granted(assumed) = world.standing_at(start + 1) else {
+            panic!("no grant at {start}")
+        };
+        assert!(assumed.as_f64() <= world.granted(start));
+        assert_eq!(world.standing_at(start + 12), world.last_grant());
+        assert!(world.ledger.records.last().is_some_and(|record| Some(record.rate()) > record.spend));
+    }
+    assert_eq!(world.buyer.report(world.now).fault, None);
+}
+
+#[test]
+fn it_learns_when_bandwidth_is_dear_and_knows_that_again_after_a_restart() {
+    let mut world = proportional_world();
+    world.run_until(MONDAY + 5 * DAY);
+    world.restart(2);
+    world.run_until(EVENING + 5 * DAY - HOUR);
+    let plan = world.buyer.report(world.now).plan;
+    world.run_until(MONDAY + 6 * DAY);
+    let [cheap, dear] = [4, 6].map(|slot| world.granted(plan[slot].slot.start));
+    assert!(cheap > 2.0 * dear, "{cheap} {dear}");
+    for (slot, granted) in [(4, cheap), (6, dear)] {
+        assert!((0.6..1.6).contains(&(plan[slot].rate.as_f64() / granted)), "{granted} for {plan:?}");
+    }
+}
+
+#[test]
+fn a_proportional_boost_bids_little_more_than_the_plan_needs() {
+    let mut world = proportional_world();
+    world.buyer.planner.preferences.plan_rate = Rate::from_bits(12_000_000);
+    world.run_until(EVENING + SLOT + 60);
+    world.buyer.set_override(Some((OverrideKind::Boost, None)), world.now).unwrap();
+    world.run_until(EVENING + 2 * SLOT + 60);
+    assert!((12.0..24.0).contains(&world.granted(EVENING + 2 * SLOT)), "{:?}", world.ledger.records);
 }
 
 /// Every release must read this stored file without losing anything.
