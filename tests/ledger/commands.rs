@@ -65,26 +65,6 @@ fn plain_http_is_served_when_asked_and_a_stalled_client_is_dropped() {
     assert!(answer.starts_with("HTTP/1.1 200"), "{answer}");
 }
 
-#[test]
-fn postgres_over_tls_must_show_a_trusted_certificate() {
-    let mut database = Database::new(Engine::Postgres).unwrap();
-    let [chain, key] = ["server.crt", "server.key"].map(|name| database.folder().join("data").join(name));
-    tls::self_sign(&chain, &key, &[]).unwrap();
-    std::os::unix::fs::chown(
-        &key,
-        Some(std::os::unix::fs::MetadataExt::uid(&database.folder().metadata().unwrap())),
-        None,
-    )
-    .unwrap();
-    database.crash();
-    database.start(&["-c", "ssl=on"]).unwrap();
-    database.place += "?sslmode=require";
-    fail(on(&database, &["admin-token"]), "certificate");
-    let mut trusting = on(&database, &["admin-token"]);
-    trusting.env("SSL_CERT_FILE", chain);
-    assert!(succeed(trusting).starts_with("oba_"));
-}
-
 fn segments_and_gateways_are_managed_without_the_service(engine: Engine) {
     let database = Database::new(engine).unwrap();
     let run = |line: &str| on(&database, &line.split(' ').collect::<Vec<_>>());

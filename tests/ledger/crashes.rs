@@ -29,7 +29,7 @@ on_both!(
 );
 
 /// Gateways that spend on every slot of a second, and repeat each spend until it is answered.
-struct Load<'a> {
+pub struct Load<'a> {
     database: &'a Database,
     tokens: Vec<String>,
     address: Mutex<SocketAddr>,
@@ -46,7 +46,7 @@ fn serve(database: &Database) -> Running {
 }
 
 impl<'a> Load<'a> {
-    fn new(database: &'a Database) -> Self {
+    pub fn new(database: &'a Database) -> Self {
         succeed(on(
             database,
             &[
@@ -89,7 +89,7 @@ impl<'a> Load<'a> {
         Client::new(*self.address.lock().unwrap(), &self.database.folder().join("ledger-cert.pem")).unwrap()
     }
 
-    fn count(&self) -> usize {
+    pub fn count(&self) -> usize {
         self.acknowledged.lock().unwrap().len()
     }
 
@@ -125,7 +125,7 @@ impl<'a> Load<'a> {
     }
 
     /// `trouble` is given the running service, and returns it running.
-    fn endure(&self, trouble: impl FnOnce(Running) -> Running) {
+    pub fn endure(&self, trouble: impl FnOnce(Running) -> Running) {
         let running = self.serve();
         let _running = thread::scope(|scope| {
             (0..THREADS).for_each(|first| drop(scope.spawn(move || self.work(first))));

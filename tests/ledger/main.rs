@@ -20,6 +20,7 @@ mod contract;
 mod crashes;
 mod grants;
 mod members;
+mod postgresql;
 mod rig;
 mod simulating;
 mod spending;

@@ -43,7 +43,7 @@ pub struct Options {
 }
 
 fn own_certificate(database: &str, names: &[String]) -> Result<Tls> {
-    let beside = Path::new(if database.contains("://") { "." } else { database });
+    let beside = Path::new(if Store::is_file(database) { database } else { "." });
     let [chain, key] = ["ledger-cert.pem", "ledger-key.pem"].map(|name| beside.with_file_name(name));
     if !chain.metadata().is_ok_and(|file| file.len() > 0) {
         // A first start that was cut short may have left a key without its certificate.

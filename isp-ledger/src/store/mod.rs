@@ -1,8 +1,9 @@
 //! Transactions on SQLite or PostgreSQL, in the SQL that both understand. Every call blocks.
 
 mod connection;
+mod place;
 mod pool;
-mod postgresql;
+pub mod postgresql;
 pub mod schema;
 mod sqlite;
 mod transaction;

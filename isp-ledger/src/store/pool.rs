@@ -3,24 +3,19 @@
 use std::{
     fs::OpenOptions,
     os::unix::fs::OpenOptionsExt,
-    path::PathBuf,
     sync::{Arc, Mutex, atomic::AtomicI64},
 };
 
 use anyhow::{Context, Result, ensure};
 
 use super::{
-    connection::Connection,
-    postgresql, schema, sqlite,
+    connection::{Access, Connection},
+    place::{self, Place},
+    schema, sqlite,
     transaction::Tx,
     value::{Row, Value},
 };
 use crate::sync::lock;
-
-enum Place {
-    Sqlite(PathBuf),
-    Postgres(String),
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum IfMissing {
@@ -39,18 +34,15 @@ pub struct Store {
 
 impl Store {
     /// Opens the database, and migrates it if it is of an earlier format. `place` is a file's path or a
-    /// PostgreSQL URL.
+    /// PostgreSQL connection string.
     pub fn open(place: &str, if_missing: IfMissing) -> Result<Self> {
-        let (place, name) = match place.split_once("://") {
-            Some(("postgres" | "postgresql", _)) => (Place::Postgres(place.to_owned()), "on PostgreSQL"),
-            scheme => {
-                ensure!(scheme.is_none(), "the database must be a file's path or a postgres:// URL");
-                let mut file = OpenOptions::new();
-                file.write(true).create(if_missing == IfMissing::Create).mode(0o600);
-                file.open(place).with_context(|| format!("cannot open the database {place}"))?;
-                (Place::Sqlite(place.into()), place)
-            }
-        };
+        let name = if Self::is_file(place) { place } else { "on PostgreSQL" };
+        let place = Place::parse(place)?;
+        if let Place::Sqlite(path) = &place {
+            let mut file = OpenOptions::new();
+            file.write(true).create(if_missing == IfMissing::Create).mode(0o600);
+            file.open(path).with_context(|| format!("cannot open the database {name}"))?;
+        }
         let store = Self { place, idle: Mutex::default(), writing: Mutex::default(), clock: None };
         let version =
             store.read(schema::version).with_context(|| format!("cannot open the database {name}"))?;
@@ -59,6 +51,11 @@ impl Store {
             store.write(schema::migrate).context("cannot set the database up")?;
         }
         Ok(store)
+    }
+
+    /// Whether `place` names an SQLite file. Anything else may hold a password, and must not be shown.
+    pub fn is_file(place: &str) -> bool {
+        place::is_file(place)
     }
 
     /// Replaces the ledger's clock with this one, in Unix seconds.
@@ -72,26 +69,20 @@ impl Store {
 
     /// Runs `work` in a transaction that only reads, and sees one consistent snapshot.
     pub fn read<T>(&self, work: impl FnOnce(&mut Tx<'_>) -> Result<T>) -> Result<T> {
-        self.transact(
-            if self.is_postgres() { "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" } else { "BEGIN" },
-            work,
-        )
+        self.transact(Access::Read, work)
     }
 
     /// Runs `work` in a transaction that writes. Returns `Ok` only once all is on disk. If `work` fails,
-    /// nothing has changed.
+    /// nothing has changed. If the commit fails, the changes may have been made all the same.
     pub fn write<T>(&self, work: impl FnOnce(&mut Tx<'_>) -> Result<T>) -> Result<T> {
-        if self.is_postgres() {
-            return self.transact("BEGIN ISOLATION LEVEL READ COMMITTED", work);
-        }
-        let _turn = lock(&self.writing);
-        self.transact("BEGIN IMMEDIATE", work)
+        let _turn = (!self.is_postgres()).then(|| lock(&self.writing));
+        self.transact(Access::Write, work)
     }
 
     /// Runs one statement that changes nothing, outside a transaction.
     pub fn query(&self, sql: &str, values: &[Value]) -> Result<Vec<Row>> {
-        let (connection, rows) = self.first(|connection| connection.query(sql, values))?;
-        lock(&self.idle).push(connection);
+        let (connection, rows) = self.first(|connection| connection.query_alone(sql, values))?;
+        self.put_back(connection);
         Ok(rows)
     }
 
@@ -99,33 +90,48 @@ impl Store {
     /// fails on one is tried again on a new one.
     fn first<T>(&self, step: impl Fn(&mut dyn Connection) -> Result<T>) -> Result<(Box<dyn Connection>, T)> {
         let idle = lock(&self.idle).pop();
-        if let Some(mut connection) = idle
-            && let Ok(result) = step(&mut *connection)
-        {
-            return Ok((connection, result));
+        if let Some(mut connection) = idle {
+            match step(&mut *connection) {
+                Ok(result) => return Ok((connection, result)),
+                Err(_) if connection.is_reusable() => {}
+                Err(_) => self.drop_idle(),
+            }
         }
         let mut connection = match &self.place {
             Place::Sqlite(path) => sqlite::connect(path)?,
-            Place::Postgres(url) => postgresql::connect(url)?,
+            Place::Postgres(hosts) => Box::new(hosts.connect()?),
         };
         step(&mut *connection).map(|result| (connection, result))
     }
 
-    fn transact<T>(&self, begin: &str, work: impl FnOnce(&mut Tx<'_>) -> Result<T>) -> Result<T> {
-        let (mut connection, ()) = self.first(|connection| connection.script(begin))?;
+    fn put_back(&self, connection: Box<dyn Connection>) {
+        if connection.is_reusable() {
+            lock(&self.idle).push(connection);
+        } else {
+            self.drop_idle();
+        }
+    }
+
+    /// When one connection finds its server dead or read-only, the idle ones most likely lead there too.
+    fn drop_idle(&self) {
+        let idle = std::mem::take(&mut *lock(&self.idle));
+        // Closing takes time, so it is done after the lock is released.
+        drop(idle);
+    }
+
+    fn transact<T>(&self, access: Access, work: impl FnOnce(&mut Tx<'_>) -> Result<T>) -> Result<T> {
+        let (mut connection, ()) = self.first(|connection| connection.begin(access))?;
         let result = work(&mut Tx {
             connection: &mut *connection,
             is_postgres: self.is_postgres(),
             clock: self.clock.as_deref(),
         });
-        let result = result.and_then(|value| connection.script("COMMIT").map(|()| value));
+        let result = result.and_then(|value| connection.commit().map(|()| value));
         if result.is_err() {
             // The rollback fails harmlessly if the database has rolled back already.
             let _ = connection.script("ROLLBACK");
         }
-        if connection.is_reusable() {
-            lock(&self.idle).push(connection);
-        }
+        self.put_back(connection);
         result
     }
 }

@@ -38,6 +38,9 @@ impl Tx<'_> {
     }
 
     /// A query whose rows no other writer can have until this transaction ends.
+    ///
+    /// PostgreSQL logs the lock. So the commit waits for a synchronous standby even if nothing else was written,
+    /// and by then the standby also has every row that the transaction read. A repeated spend relies on that.
     pub fn lock(&mut self, sql: &str, values: &[Value]) -> Result<Vec<Row>> {
         if self.is_postgres() {
             self.query(&format!("{sql} FOR UPDATE"), values)
@@ -48,6 +51,9 @@ impl Tx<'_> {
 
     /// Inserts the rows, each of which must have a value for every column of the table.
     pub fn insert<const N: usize>(&mut self, table: &str, mut rows: &[[Value; N]]) -> Result<()> {
+        if self.connection.load(table, rows.as_flattened(), N)? {
+            return Ok(());
+        }
         for size in INSERT_SIZES {
             let chunks = rows.chunks_exact(size);
             rows = chunks.remainder();

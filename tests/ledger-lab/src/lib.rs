@@ -3,6 +3,8 @@
 mod client;
 mod database;
 pub mod openapi;
+mod pgbouncer;
 
 pub use client::{Client, Reply};
 pub use database::{Database, Engine};
+pub use pgbouncer::PgBouncer;
