@@ -96,6 +96,19 @@ fn statements_are_prepared_on_a_direct_connection_and_nothing_is_left_in_a_pool(
 }
 
 #[test]
+fn writes_resume_when_the_server_behind_pgbouncer_takes_them_again() {
+    let database = Database::new(Engine::Postgres).unwrap();
+    succeed(on(&database, &["admin-token"]));
+    database.set("default_transaction_read_only", "on").unwrap();
+    let pooler = PgBouncer::start(&database, 2).unwrap();
+    let store = Store::open(&pooler.place, IfMissing::Fail).unwrap();
+    let write = || store.write(|tx| tx.script("UPDATE ledger SET admin_hash = NULL"));
+    assert_eq!(write().unwrap_err().to_string(), "the server is read-only");
+    database.set("default_transaction_read_only", "off").unwrap();
+    write().unwrap();
+}
+
+#[test]
 fn spends_and_settlements_go_through_pgbouncer() {
     let mut database = Database::new(Engine::Postgres).unwrap();
     let pooler = PgBouncer::start(&database, 3).unwrap();

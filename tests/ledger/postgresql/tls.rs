@@ -1,8 +1,14 @@
 //! The TLS modes, beside `psql`, with certificates that `openssl` makes.
 
-use std::{fs, process::Command};
+use std::{fs, io::Read, net::TcpListener, process::Command, sync::Arc, thread};
 
 use isp_ledger::serve::tls::self_sign;
+use rustls::{
+    ServerConfig, ServerConnection, Stream,
+    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+    sign::{CertifiedKey, SingleCertAndKey},
+    version::{TLS12, TLS13},
+};
 
 use super::peer::Server;
 use crate::rig::succeed;
@@ -79,6 +85,7 @@ fn each_mode_uses_tls_when_psql_does() {
         ("sslmode=prefer user=open", "open postgres"),
         ("sslmode=prefer sslrootcert=other.crt", PLAIN),
         ("sslmode=require", TLS),
+        ("sslmode=require sslcert=none.crt", TLS),
         ("sslmode=require host='' ssl_max_protocol_version=TLSv1.2", TLS),
         ("sslmode=verify-ca sslrootcert=own.crt host=other.example", TLS),
         ("sslmode=verify-full sslrootcert=own.crt host=DB.example sslsni=0", TLS),
@@ -221,6 +228,43 @@ fn a_client_logs_in_with_a_certificate_or_a_bound_password() {
     server.write(".postgresql/postgresql.key", 0o600, &server.read("ann.key"));
     server.both_connect(&ann(""), &[], login);
     server.ledger_fails(&ann("sslcertmode=disable"), &[], "valid client certificate");
+}
+
+/// PostgreSQL refuses to start with the wrong key, and version 15 has no direct TLS, so this uses a mock.
+#[test]
+fn a_server_must_hold_the_key_of_its_certificate() {
+    let server = Server::new("");
+    server.issue("own", HOST, None, "");
+    server.issue("other", HOST, None, "");
+    #[expect(deprecated, reason = "the ledger has only ring")]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    for (version, key) in
+        [(&TLS12, "own.key"), (&TLS12, "other.key"), (&TLS13, "own.key"), (&TLS13, "other.key")]
+    {
+        let is_own = key == "own.key";
+        let chain = vec![CertificateDer::from_pem_slice(server.read("own.crt").as_bytes()).unwrap()];
+        let key = PrivateKeyDer::from_pem_slice(server.read(key).as_bytes()).unwrap();
+        let identity = CertifiedKey::new(chain, provider.key_provider.load_private_key(key).unwrap());
+        let builder =
+            ServerConfig::builder_with_provider(provider.clone()).with_protocol_versions(&[version]);
+        let mut config = builder
+            .unwrap()
+            .with_no_client_auth()
+            .with_cert_resolver(Arc::new(SingleCertAndKey::from(identity)));
+        config.alpn_protocols = vec![b"postgresql".to_vec()];
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let port = listener.local_addr().unwrap().port();
+        let mock = thread::spawn(move || {
+            let mut tls = ServerConnection::new(Arc::new(config)).unwrap();
+            let got_login =
+                Stream::new(&mut tls, &mut listener.accept().unwrap().0).read_exact(&mut [0; 8]).is_ok();
+            got_login && tls.alpn_protocol().is_some() && tls.server_name() == Some(HOST)
+        });
+        let settings = format!("{} port={port} sslnegotiation=direct", full(HOST, "own"));
+        let said = server.ledger(&settings, &[]).unwrap_err();
+        assert_eq!(said.contains("BadSignature"), !is_own, "{said}");
+        assert_eq!(mock.join().unwrap(), is_own);
+    }
 }
 
 /// The `psql` of PostgreSQL 15 does not know `sslrootcert=system`.

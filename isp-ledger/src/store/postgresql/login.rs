@@ -36,7 +36,7 @@ pub async fn log_in(settings: &Settings, host: &Host, address: &Address) -> Resu
     if settings.ssl_mode == SslMode::Disable || host.is_socket() {
         return plain(open().await?).await;
     }
-    tls::check_named_files(settings)?;
+    tls::check_named_roots(settings)?;
     let mut stream = open().await?;
     match settings.ssl_mode {
         SslMode::Allow => match plain(stream).await {

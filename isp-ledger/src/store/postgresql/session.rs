@@ -24,8 +24,8 @@ use crate::store::{
     connection::{Access, Connection},
 };
 
-/// How long `BEGIN` or `COMMIT` may take. A commit would wait without end for a standby that is gone.
-const CONTROL_TIMEOUT: Duration = Duration::from_secs(30);
+/// How long `BEGIN` may take before the server counts as hung, and another is sought.
+const BEGIN_TIMEOUT: Duration = Duration::from_secs(30);
 /// From this many rows on, `COPY` saves more than its extra round trips cost.
 const MIN_COPY_ROWS: usize = 1_024;
 
@@ -111,8 +111,10 @@ impl Session {
     fn note<T>(&mut self, result: Result<T>) -> Result<T> {
         let refusal = result.as_ref().err().and_then(server_error);
         self.is_aborted = refusal.is_some() || (self.is_aborted && result.is_err());
-        // From version 14 on, the server reports this setting whenever it changes.
-        let is_read_only = self.driver.reported("default_transaction_read_only") == Some("on");
+        // From version 14 on, the server reports this setting whenever it changes. A pooler may replay an
+        // old report.
+        let is_read_only =
+            !self.is_pooled && self.driver.reported("default_transaction_read_only") == Some("on");
         self.is_demoted |= (self.role == Role::Writable && is_read_only)
             || refusal.is_some_and(|refusal| *refusal.code() == SqlState::READ_ONLY_SQL_TRANSACTION);
         result
@@ -136,7 +138,7 @@ impl Connection for Session {
             }
             Access::Read => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY".to_owned(),
         };
-        let row = self.run(Some(CONTROL_TIMEOUT), async |client| first_row(client, &script).await)?;
+        let row = self.run(Some(BEGIN_TIMEOUT), async |client| first_row(client, &script).await)?;
         if access == Access::Write || (self.is_pooled && self.role == Role::Writable) {
             let role = Role::of(&row)?;
             self.is_demoted |= role != Role::Writable;
@@ -147,7 +149,9 @@ impl Connection for Session {
 
     fn commit(&mut self) -> Result<()> {
         ensure!(!self.is_aborted, "a statement of the transaction failed");
-        let result = self.run(Some(CONTROL_TIMEOUT), async |client| client.batch_execute("COMMIT").await);
+        // This waits for as long as the server waits for a synchronous standby. Giving up would leave the
+        // server's process waiting all the same, and such processes would pile up.
+        let result = self.script("COMMIT");
         // If the wait for a synchronous standby is cut short, the server only warns, and reports success.
         match self.driver.warning.take() {
             Some(warning) => Err(warning).context("the commit may not have reached the standby"),

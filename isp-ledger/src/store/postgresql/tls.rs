@@ -22,17 +22,12 @@ use crate::crypto;
 
 const ROOTS: &str = ".postgresql/root.crt";
 
-/// Fails if a file that was asked for by name is missing. libpq would carry on without it, and so unprotected.
-pub fn check_named_files(settings: &Settings) -> Result<()> {
-    for keyword in ["sslrootcert", "sslcert", "sslkey"] {
-        match (keyword, settings.parameters.get(keyword)) {
-            ("sslrootcert", Some("system")) | (_, None) => {}
-            (_, Some(path)) => {
-                Path::new(path)
-                    .metadata()
-                    .with_context(|| format!("cannot read {path}, the {}", label(keyword)))?;
-            }
-        }
+/// Fails if the roots that were asked for by name are missing. libpq would carry on, and check nothing.
+pub fn check_named_roots(settings: &Settings) -> Result<()> {
+    if let Some(path) = settings.parameters.get("sslrootcert").filter(|path| *path != "system") {
+        Path::new(path)
+            .metadata()
+            .with_context(|| format!("cannot read {path}, the {}", label("sslrootcert")))?;
     }
     Ok(())
 }
@@ -97,6 +92,11 @@ fn identity(settings: &Settings) -> Result<Option<CertifiedKey>> {
     let Some(chain) = chain.filter(|_| settings.parameters.get("sslcertmode") != Some("disable")) else {
         return Ok(None);
     };
+    // Naming a file that does not exist is the usual way to tell libpq to send no certificate.
+    if !chain.try_exists().with_context(|| format!("cannot read {}", chain.display()))? {
+        tracing::warn!("PostgreSQL gets no client certificate, since {} does not exist", chain.display());
+        return Ok(None);
+    }
     let path = settings.file("sslkey", ".postgresql/postgresql.key");
     let path = path.with_context(|| format!("{} has no key; set {}", chain.display(), label("sslkey")))?;
     let bytes = files::read_key(&path)?;
