@@ -105,6 +105,17 @@ impl Quantity {
         }
     }
 
+    /// Returns the prefix of a rate in bits, or `None` for bytes, a bare number or any other unit. A prefix
+    /// alone, as in `50M`, means bits, as it does to iperf and in plans' names. `50M/s` does not, since
+    /// download tools print bytes that way.
+    pub fn bit_prefix(&self) -> Option<Prefix> {
+        match self.rate_unit() {
+            RateUnit::Bits(prefix) => Some(prefix),
+            RateUnit::Missing(prefix) if self.unit.len() == 1 => Some(prefix),
+            _ => None,
+        }
+    }
+
     /// Returns the quantity in bytes, or `None` unless its unit is one of size.
     pub fn bytes(&self) -> Option<f64> {
         let scale = match self.unit.to_lowercase().as_str() {
@@ -158,6 +169,16 @@ mod tests {
             assert_eq!(["5mbit", "5 Mbps", "5MBPS", "5 Mb/s"].map(unit), [RateUnit::Bits(Prefix::MEGA); 4]);
             assert_eq!(["5MB/s", "5 MBps", "5 mbytes"].map(unit), [RateUnit::Bytes(Prefix::MEGA); 3]);
             assert_eq!(["5k", "5 miles"].map(unit), [RateUnit::Missing(Prefix::KILO), RateUnit::Unknown]);
+        }
+    }
+
+    #[test]
+    fn a_prefix_alone_means_bits_in_both_notations() {
+        for notation in [Plain, Spreadsheet] {
+            let prefix = |text| Quantity::parse(text, notation).unwrap().bit_prefix();
+            let (kilo, mega, giga) = (Some(Prefix::KILO), Some(Prefix::MEGA), Some(Prefix::GIGA));
+            assert_eq!(["512k", "50M", "50 m", "1G", "50Mbps"].map(prefix), [kilo, mega, mega, giga, mega]);
+            assert_eq!(["50", "50MB", "50B", "50M/s", "50Mi", "50s"].map(prefix), [None; 6]);
         }
     }
 

@@ -76,7 +76,7 @@ impl FromStr for Rate {
         let quantity = Quantity::parse_plain(text, "50mbit")?;
         let number = quantity.number;
         let out_of_range = || format!("`{text}` is out of range; give a rate from 8kbit to 1000gbit");
-        match quantity.rate_unit() {
+        match quantity.bit_prefix().map_or_else(|| quantity.rate_unit(), RateUnit::Bits) {
             RateUnit::Bits(prefix) => Self::exact(number * prefix.scale).ok_or_else(out_of_range),
             RateUnit::Bytes(prefix) => {
                 let fix = match (spelt(number * 8.0, prefix), spelt(number, prefix)) {
