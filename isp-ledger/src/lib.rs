@@ -10,7 +10,7 @@ pub mod calendar;
 pub mod cli;
 mod crypto;
 mod enforce;
-mod import;
+pub mod import;
 mod refusal;
 pub mod serve;
 pub mod settings;

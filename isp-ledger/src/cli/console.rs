@@ -34,16 +34,21 @@ pub fn unambiguous(number: f64) -> String {
 
 /// Reads and decodes a file of at most `most` bytes. The path `-` is standard input.
 pub fn read_text(path: &Path, most: usize, encoding: Option<&str>) -> Result<String> {
+    let too_large = || format!("it is larger than {} MiB", most >> 20);
     let mut bytes = Vec::new();
-    let source: io::Result<Box<dyn Read>> = if path == Path::new("-") {
-        Ok(Box::new(io::stdin()))
+    let source: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(io::stdin())
     } else {
-        File::open(path).map(|file| Box::new(file) as _)
+        let file = File::open(path).context("cannot read it")?;
+        let size = file.metadata().context("cannot read it")?.len();
+        ensure!(size <= most as u64, too_large());
+        bytes.reserve_exact(size as usize);
+        Box::new(file)
     };
-    source
-        .and_then(|source| source.take(most as u64 + 1).read_to_end(&mut bytes))
-        .context("cannot read it")?;
-    ensure!(bytes.len() <= most, "it is larger than {} MiB", most >> 20);
+    source.take(most as u64 + 1).read_to_end(&mut bytes).context("cannot read it")?;
+    ensure!(bytes.len() <= most, too_large());
+    // A pipe's size is not known ahead, so its buffer may have grown to twice that.
+    bytes.shrink_to_fit();
     Ok(import::text::decode(&bytes, encoding)?)
 }
 

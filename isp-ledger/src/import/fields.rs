@@ -1,59 +1,44 @@
 //! A segment's settings as people write them, in a sheet or on the command line.
 
 use credit_core::{Credits, settlement::Rule};
-use ownband_units::{Notation, Prefix, Quantity, RateUnit, Unreadable};
+use ownband_units::Quantity;
 
+use super::{
+    numbers::{count, plain, quantity, unreadable, whole},
+    rates,
+};
 use crate::{
     refusal::{Code, Refusal, quoted},
     settings::Settings,
 };
 
-/// Reads a number with its unit. `convert` gives `None` for a unit that does not fit the field.
-fn quantity(text: &str, convert: fn(&Quantity) -> Option<f64>, example: &str) -> Result<f64, String> {
-    let quantity = Quantity::parse(text, Notation::Spreadsheet);
-    if quantity == Err(Unreadable::Ambiguous) {
-        return Err(format!(
-            "{} may be thousands or a fraction; write thousands with no separator, and a fraction with a fourth decimal",
-            quoted(text)
-        ));
-    }
-    let value = quantity.ok().filter(|quantity| quantity.number >= 0.0).as_ref().and_then(convert);
-    value.ok_or_else(|| format!("cannot read {}; write it as in `{example}`", quoted(text)))
+/// A new value for one setting.
+#[derive(Clone, Copy)]
+pub struct Change<'a> {
+    pub field: &'a str,
+    pub text: &'a str,
+    /// The unit in the column's heading, which holds for a number that has none.
+    pub unit: Option<&'a str>,
 }
 
-/// A bare number is taken as Mbit/s, since a sheet has the unit in the column's heading.
-fn mbit(quantity: &Quantity) -> Option<f64> {
-    match quantity.rate_unit() {
-        RateUnit::Bits(prefix) => Some(quantity.number * (prefix.scale / Prefix::MEGA.scale)),
-        _ => plain(quantity),
-    }
+fn seconds(text: &str, heading: Option<&str>) -> Result<u32, String> {
+    let Quantity { number, unit } = quantity(text, "30m")?;
+    let seconds = match heading.filter(|_| unit.is_empty()) {
+        Some(heading) => Quantity { number, unit: heading.to_owned() }
+            .seconds()
+            .ok_or_else(|| format!("the heading's {} is no unit of time; use s, min or h", quoted(heading))),
+        None => Quantity { number, unit }.seconds().ok_or_else(|| unreadable(text, "30m")),
+    };
+    whole(seconds?)
 }
 
-fn plain(quantity: &Quantity) -> Option<f64> {
-    quantity.unit.is_empty().then_some(quantity.number)
-}
-
-fn whole(number: f64) -> Result<u32, String> {
-    Some(number as u32)
-        .filter(|whole| f64::from(*whole) == number)
-        .ok_or_else(|| format!("{number} is not a whole number in range"))
-}
-
-pub fn rate(text: &str) -> Result<Credits, String> {
-    quantity(text, mbit, "500mbit").map(Credits::nearest)
-}
-
-pub fn count(text: &str) -> Result<u32, String> {
-    whole(quantity(text, plain, "50")?)
-}
-
-fn try_set(settings: &mut Settings, field: &str, text: &str) -> Result<(), String> {
+fn set(settings: &mut Settings, Change { field, text, unit }: Change<'_>) -> Result<(), String> {
     match field {
-        "capacity" => settings.capacity_mbit = rate(text)?,
+        "capacity" => settings.capacity_mbit = rates::read(text, unit)?.for_homes(settings.homes)?,
         "homes" => settings.homes = count(text)?,
-        "beta" => settings.beta = quantity(text, plain, "1.5")?,
-        "cap" => settings.cap = Some(Credits::nearest(quantity(text, plain, "32")?)),
-        "slot" => settings.slot_seconds = whole(quantity(text, Quantity::seconds, "30m")?)?,
+        "beta" => settings.beta = plain(text, "1.5")?,
+        "cap" => settings.cap = Some(Credits::nearest(plain(text, "32")?)),
+        "slot" => settings.slot_seconds = seconds(text, unit)?,
         "peak_hours" => text.clone_into(&mut settings.peak_hours),
         "time_zone" => text.clone_into(&mut settings.time_zone),
         "rule" if text.eq_ignore_ascii_case("guarded") => settings.rule = Rule::Guarded,
@@ -64,7 +49,12 @@ fn try_set(settings: &mut Settings, field: &str, text: &str) -> Result<(), Strin
     Ok(())
 }
 
-pub fn set(settings: &mut Settings, field: &str, text: &str) -> Result<(), Refusal> {
-    try_set(settings, field, text)
-        .map_err(|message| Code::InvalidSetting.because(format!("{field}: {message}")))
+/// Makes the changes. The capacity is set last, since the number of homes tells whether it is plausible.
+pub fn apply<'a>(settings: &mut Settings, changes: impl Iterator<Item = Change<'a>>) -> Result<(), Refusal> {
+    let mut changes: Vec<Change<'_>> = changes.collect();
+    changes.sort_by_key(|change| change.field == "capacity");
+    changes.into_iter().try_for_each(|change| {
+        set(settings, change)
+            .map_err(|message| Code::InvalidSetting.because(format!("{}: {message}", change.field)))
+    })
 }

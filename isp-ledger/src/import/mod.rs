@@ -1,10 +1,15 @@
 //! Adds segments and gateways from CSV files. A file goes in whole or not at all, and
 //! importing it again changes nothing.
 
+mod addresses;
 mod fields;
+pub mod gateway_list;
 pub mod homes;
 mod names;
-mod sheet;
+pub mod numbers;
+mod plans;
+pub mod rates;
+pub mod sheet;
 pub mod text;
 
 use std::collections::{BTreeMap, HashMap};
@@ -13,8 +18,8 @@ use anyhow::Result;
 use serde::Serialize;
 
 use self::{
-    names::{name, segment_of},
-    sheet::{Column, at_line},
+    fields::Change,
+    sheet::{Column, Layout, Row, Sheet, at_line},
 };
 use crate::{
     books::{
@@ -27,9 +32,10 @@ use crate::{
 };
 
 pub const MAX_BYTES: usize = 32 * 1024 * 1024;
+/// The most rows in a file of segments, gateways or homes. They are all held in memory.
+const MAX_ROWS: usize = 200_000;
 
 const NOTES: [&str; 4] = ["note", "remark", "comment", "description"];
-const GATEWAY_COLUMNS: [Column; 2] = [&["name", "gateway", "gateway name"], &["segment", "segment name"]];
 pub const SEGMENT_COLUMNS: [Column; 9] = [
     &["name", "segment", "segment name"],
     &["capacity", "capacity mbit", "capacity mbit/s"],
@@ -41,6 +47,29 @@ pub const SEGMENT_COLUMNS: [Column; 9] = [
     &["time_zone"],
     &["rule"],
 ];
+const SEGMENT_LAYOUT: Layout = Layout {
+    columns: &SEGMENT_COLUMNS,
+    synonyms: &[
+        &[
+            "name",
+            "segment id",
+            "node",
+            "node name",
+            "link",
+            "sector",
+            "access point",
+            "pon",
+            "tower",
+            "site",
+        ],
+        &["capacity", "link capacity", "download", "download max", "downstream", "bandwidth", "speed"],
+        &["homes", "number of homes", "households", "subscribers", "customers", "clients"],
+        &["slot", "slot duration"],
+        &["peak_hours", "peak", "peak time"],
+    ],
+    extras: &[],
+    measured: &["capacity", "slot"],
+};
 
 #[derive(Debug, Serialize)]
 pub struct Gateways {
@@ -64,11 +93,10 @@ fn blame<T>(line: u64, result: Result<T>) -> Result<T> {
 
 /// Adds the gateways of a CSV file that the ledger lacks. `segment` is for the rows that name none.
 pub fn gateways(store: &Store, text: &str, segment: Option<&str>) -> Result<Gateways> {
-    let sheet = sheet::read(text, &GATEWAY_COLUMNS)?;
-    let (mut seen, mut by_segment) = (HashMap::new(), BTreeMap::<&str, (u64, Vec<&str>)>::new());
-    for row in &sheet.rows {
-        let segment = segment_of(row, segment)?;
-        by_segment.entry(segment).or_insert((row.line, Vec::new())).1.push(name(row, segment, &mut seen)?);
+    let list = gateway_list::read(text, segment)?;
+    let mut by_segment = BTreeMap::<&str, (u64, Vec<&str>)>::new();
+    for gateway in &list.gateways {
+        by_segment.entry(&gateway.segment).or_insert((gateway.line, Vec::new())).1.push(&gateway.name);
     }
     let added = store.write(|tx| {
         let (mut by_id, mut added) = (BTreeMap::new(), Vec::new());
@@ -80,15 +108,19 @@ pub fn gateways(store: &Store, text: &str, segment: Option<&str>) -> Result<Gate
         }
         Ok(added)
     })?;
-    Ok(Gateways { already_there: sheet.rows.len() - added.len(), added, ignored_columns: sheet.ignored })
+    Ok(Gateways {
+        already_there: list.gateways.len() - added.len(),
+        added,
+        ignored_columns: list.ignored_columns,
+    })
 }
 
 /// Adds the segments of a CSV file. One that is there already is updated from the cells that are not empty.
 pub fn segments(store: &Store, text: &str) -> Result<Segments> {
-    let sheet = sheet::read(text, &SEGMENT_COLUMNS)?;
+    let sheet = Sheet::open(text, &SEGMENT_LAYOUT)?;
     // A column that is not for notes might be a misspelt setting, so it is refused.
     if let Some(unknown) = sheet
-        .ignored
+        .ignored()
         .iter()
         .find(|heading| !NOTES.iter().any(|note| heading.to_lowercase().starts_with(note)))
     {
@@ -97,19 +129,29 @@ pub fn segments(store: &Store, text: &str) -> Result<Segments> {
             .because(format!("the column {} is none of: {known}, notes", quoted(unknown)))
             .into());
     }
+    let rows: Vec<Row> = sheet.rows(MAX_ROWS).collect::<Result<_, _>>()?;
+    let mut lines = HashMap::new();
+    for row in &rows {
+        let name = names::name(row)?;
+        if let Some(earlier) = lines.insert(name, row.line) {
+            return Err(names::given_twice(row, name, earlier).into());
+        }
+    }
+    drop(lines);
     store.write(|tx| {
         segments::lock_names(tx)?;
-        let (mut seen, mut rows, mut counts) = (HashMap::new(), Vec::new(), Segments::default());
-        for row in &sheet.rows {
-            let name = name(row, "", &mut seen)?;
-            rows.push((segments::find(tx, name)?.unwrap_or(i64::MAX), name, row));
+        let (mut by_id, mut counts) = (Vec::with_capacity(rows.len()), Segments::default());
+        for row in &rows {
+            let name = names::name(row)?;
+            by_id.push((segments::find(tx, name)?.unwrap_or(i64::MAX), name, row));
         }
-        rows.sort_by_key(|(id, ..)| *id);
-        for (_, name, row) in rows {
-            let fields = SEGMENT_COLUMNS[1..]
+        by_id.sort_by_key(|(id, ..)| *id);
+        for (_, name, row) in by_id {
+            let changes = SEGMENT_COLUMNS[1..]
                 .iter()
-                .filter_map(|column| Some((column[0], row.cells.get(column[0])?.as_str())));
-            let (_, is_new) = blame(row.line, amend_segment(tx, name, fields))?;
+                .map(|column| column[0])
+                .filter_map(|field| Some(Change { field, text: row.get(field)?, unit: sheet.unit(field) }));
+            let (_, is_new) = blame(row.line, amend(tx, name, changes))?;
             *(if is_new { &mut counts.added } else { &mut counts.already_there }) += 1;
         }
         Ok(counts)
@@ -122,13 +164,19 @@ pub fn amend_segment<'a>(
     name: &str,
     changes: impl Iterator<Item = (&'a str, &'a str)>,
 ) -> Result<(Segment, bool)> {
+    amend(tx, name, changes.map(|(field, text)| Change { field, text, unit: None }))
+}
+
+fn amend<'a>(
+    tx: &mut Tx<'_>,
+    name: &str,
+    changes: impl Iterator<Item = Change<'a>>,
+) -> Result<(Segment, bool)> {
     segments::lock_names(tx)?;
     let mut settings = match segments::find(tx, name)? {
         Some(id) => Segment::get(tx, id)?.settings,
         None => Settings::default(),
     };
-    for (field, text) in changes {
-        fields::set(&mut settings, field, text)?;
-    }
+    fields::apply(&mut settings, changes)?;
     segments::put(tx, name, settings)
 }

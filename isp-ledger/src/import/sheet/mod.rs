@@ -1,145 +1,183 @@
-//! Reads a table as spreadsheets save it: any usual delimiter, a title above the
-//! headings, empty rows, and padding.
+//! Reads a table as people and spreadsheets save it: any usual delimiter, a title above the headings, comments,
+//! empty rows, and padding. Rows are read one at a time, so memory does not grow with their number.
 
-use std::collections::HashMap;
+mod headings;
+mod layout;
+mod records;
 
+pub use self::layout::{Column, Heading, Layout};
+pub(super) use self::records::MAX_ROW_BYTES;
+use self::{
+    headings::HeadingRow,
+    records::{Record, Records},
+};
 use crate::refusal::{Code, Refusal, quoted};
 
-const DELIMITERS: [u8; 4] = *b",;\t|";
-/// The headings are sought in this many rows.
-const PREAMBLE: usize = 20;
-const MAX_ROWS: usize = 200_000;
-/// The most columns that are read, which is as many as a spreadsheet can have.
-const MAX_COLUMNS: usize = 16_384;
-
-/// A column's name, then other headings that mean the same.
-pub type Column = &'static [&'static str];
-
-pub struct Sheet {
-    pub rows: Vec<SheetRow>,
-    /// The headings of the columns that were not asked for.
-    pub ignored: Vec<String>,
-}
-
-pub struct SheetRow {
-    pub line: u64,
-    /// The row's cells that are not empty, by column name.
-    pub cells: HashMap<&'static str, String>,
-}
+/// How many comments, empty rows and repeated headings a file may have, beyond one for each row that it may have.
+/// A spreadsheet can save this many empty rows.
+const SPARE_ROWS: usize = 1 << 20;
 
 pub fn at_line(line: u64, message: impl std::fmt::Display) -> Refusal {
     Code::InvalidFile.because(format!("line {line}: {message}"))
 }
 
-struct Record {
-    line: u64,
-    cells: Vec<String>,
-    /// Whether a cell runs over several lines without a closing quote, and so has swallowed rows.
-    has_stray_quote: bool,
+/// A text whose headings have been found.
+pub struct Sheet<'a> {
+    text: &'a str,
+    top: HeadingRow,
+    /// The columns that are read.
+    columns: Vec<Heading>,
 }
 
-/// Splits the text into records, and skips the empty ones.
-fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
-    let reader = csv::ReaderBuilder::new()
-        .has_headers(false)
-        .flexible(true)
-        .delimiter(delimiter)
-        .from_reader(text.as_bytes());
-    // The text is valid and rows may differ in length, so no record fails.
-    let records = reader.into_records().flatten().map(move |record| {
-        let (line, byte) = record.position().map_or((0, 0), |start| (start.line(), start.byte() as usize));
-        let rest = text.get(byte..).unwrap_or_default();
-        let is_stray =
-            |cell: &str| cell.contains('\n') && !rest.contains(&format!("\"{}\"", cell.replace('"', "\"\"")));
-        Record {
-            line: line + rest.bytes().take_while(|byte| *byte == b'\n').count() as u64,
-            cells: record.iter().take(MAX_COLUMNS).map(plain).collect(),
-            has_stray_quote: record.iter().any(is_stray),
-        }
-    });
-    records.filter(|record| record.cells.iter().any(|cell| !cell.is_empty()))
-}
-
-/// Strips a cell's padding and leftover quotes. `="007"` is how a spreadsheet is told to keep zeros, and the
-/// CSV reader leaves quotes that follow a space.
-fn plain(cell: &str) -> String {
-    let cell = cell.trim();
-    let inner =
-        cell.strip_prefix("=\"").or_else(|| cell.strip_prefix('"')).and_then(|cell| cell.strip_suffix('"'));
-    inner.filter(|inner| !inner.contains('"')).unwrap_or(cell).trim().replace('\u{a0}', " ")
-}
-
-fn column_for(heading: &str, columns: &[Column]) -> Option<&'static str> {
-    let bare = |text: &str| {
-        text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect::<String>()
-    };
-    columns
-        .iter()
-        .find(|column| column.iter().any(|name| bare(name) == bare(heading)))
-        .map(|column| column[0])
-}
-
-/// Finds the delimiter and the headings, and reads the rows below them. The first of the `columns` is
-/// required.
-pub fn read(text: &str, columns: &[Column]) -> Result<Sheet, Refusal> {
-    let known = |cells: &[String]| cells.iter().map(|cell| column_for(cell, columns)).collect::<Vec<_>>();
-    let rank = |record: &Record| {
-        (
-            known(&record.cells).iter().flatten().count(),
-            record.cells.iter().filter(|cell| !cell.is_empty()).count(),
-        )
-    };
-    let mut candidates: Vec<(u8, Record)> = DELIMITERS
-        .into_iter()
-        .flat_map(|delimiter| records(text, delimiter).take(PREAMBLE).map(move |record| (delimiter, record)))
-        .filter(|(_, record)| known(&record.cells).contains(&Some(columns[0][0])))
-        .collect();
-    candidates.sort_by_key(|(_, record)| std::cmp::Reverse(rank(record)));
-    let ((delimiter, best), others) = candidates.split_first().ok_or_else(|| {
-        Code::InvalidFile
-            .because(format!("found no headings; the file needs a row with a column `{}`", columns[0][0]))
-    })?;
-    let is_rival =
-        |other: &Record| other.line != best.line && rank(other) == rank(best) && other.cells != best.cells;
-    if let Some((_, rival)) = others.iter().find(|(_, other)| is_rival(other)) {
-        return Err(at_line(
-            best.line,
-            format!("this or line {} could be the headings; remove the title", rival.line),
-        ));
-    }
-    let (first, headings) = (best.line, best.cells.clone());
-    let names = known(&headings);
-    if let Some(twice) =
-        names.iter().flatten().find(|name| names.iter().filter(|other| **other == Some(name)).count() > 1)
-    {
-        return Err(at_line(first, format!("two columns give the `{twice}`")));
+impl<'a> Sheet<'a> {
+    /// Finds the delimiter and the headings of a text from [`decode`](super::text::decode).
+    pub fn open(text: &'a str, layout: &Layout) -> Result<Self, Refusal> {
+        let top = headings::find(text, layout)?;
+        Ok(Self { text, columns: top.columns(layout)?, top })
     }
 
-    let mut rows = Vec::new();
-    let below = records(text, *delimiter).filter(|record| record.line > first && record.cells != headings);
-    for Record { line, cells, has_stray_quote } in below {
-        if has_stray_quote {
-            return Err(at_line(line, "a quote is never closed"));
-        }
-        if rows.len() == MAX_ROWS {
-            return Err(at_line(line, format!("a file can have {MAX_ROWS} rows; split it")));
-        }
-        if let Some(extra) = cells.iter().skip(headings.len()).find(|cell| !cell.is_empty()) {
-            return Err(at_line(
-                line,
-                format!(
-                    "{} is under no heading; put quotes around a cell that holds the delimiter",
-                    quoted(extra)
-                ),
-            ));
-        }
-        let cells = names
-            .iter()
-            .zip(cells)
-            .filter_map(|(name, cell)| name.zip(Some(cell).filter(|cell| !cell.is_empty())));
-        rows.push(SheetRow { line, cells: cells.collect() });
+    /// The heading of the column with this name, if the file has it.
+    pub fn heading(&self, column: &str) -> Option<&Heading> {
+        self.columns.iter().find(|heading| heading.column == column)
     }
-    let ignored =
-        headings.into_iter().zip(&names).filter(|(heading, name)| name.is_none() && !heading.is_empty());
-    Ok(Sheet { rows, ignored: ignored.map(|(heading, _)| heading).collect() })
+
+    /// The unit in the heading of the column with this name.
+    pub fn unit(&self, column: &str) -> Option<&str> {
+        self.heading(column)?.unit.as_deref()
+    }
+
+    /// The line of the headings.
+    pub fn line(&self) -> u64 {
+        self.top.line
+    }
+
+    pub fn delimiter(&self) -> u8 {
+        self.top.delimiter
+    }
+
+    /// Stops reading a column, and lists it among the ignored.
+    pub fn ignore(&mut self, column: &str) {
+        self.columns.retain(|heading| heading.column != column);
+    }
+
+    /// The headings of the columns that are not read.
+    pub fn ignored(&self) -> Vec<String> {
+        let is_read = |index| self.columns.iter().any(|heading| heading.index == index);
+        let cells = self.top.cells.iter().enumerate();
+        cells
+            .filter(|(index, cell)| !cell.is_empty() && !is_read(*index))
+            .map(|(_, cell)| cell.clone())
+            .collect()
+    }
+
+    /// Reads the rows below the headings. A row after the first `most` is an error, and nothing follows an error.
+    pub fn rows(&self, most: usize) -> impl Iterator<Item = Result<Row, Refusal>> {
+        let mut rows = Some(Rows {
+            sheet: self,
+            records: Records::new(self.text, self.top.delimiter, self.top.end),
+            first_column: self.top.cells.iter().position(|cell| !cell.is_empty()).unwrap_or(0),
+            most,
+            read: 0,
+            skipped: 0,
+            numbered: None,
+        });
+        std::iter::from_fn(move || {
+            let row = rows.as_mut()?.next().transpose();
+            rows.take_if(|_| !matches!(row, Some(Ok(_))));
+            row
+        })
+    }
+
+    fn is_repeated_in(&self, record: &Record<'_>) -> bool {
+        self.columns.iter().all(|heading| record.cell(heading.index) == self.top.cells[heading.index])
+            && record.cells().eq(self.top.cells.iter().map(String::as_str))
+    }
+
+    /// Whether a comment would be a row with a name, and with its `#` in a column that is not read.
+    fn may_be_numbered(&self, record: &Record<'_>, first_column: usize) -> bool {
+        record.cell(first_column).starts_with('#')
+            && self.columns.iter().all(|heading| heading.index != first_column)
+            && !record.cell(self.columns[0].index).is_empty()
+    }
+
+    fn row(&self, record: &Record<'_>) -> Result<Row, Refusal> {
+        if let Some(surplus) = record.surplus(self.top.cells.len()) {
+            let advice = "put quotes around a cell that holds the delimiter";
+            return Err(at_line(record.line, format!("{} is under no heading; {advice}", quoted(&surplus))));
+        }
+        let mut row =
+            Row { line: record.line, text: String::new(), ends: Vec::with_capacity(self.columns.len()) };
+        for heading in &self.columns {
+            row.text.push_str(&record.cell(heading.index));
+            row.ends.push((heading.column, row.text.len()));
+        }
+        row.text.shrink_to_fit();
+        Ok(row)
+    }
+}
+
+/// The cells of one row, in the columns that are read.
+pub struct Row {
+    pub line: u64,
+    /// The cells, one after another.
+    text: String,
+    /// Each column's name, and where its cell ends in `text`.
+    ends: Vec<(&'static str, usize)>,
+}
+
+impl Row {
+    /// The cell in the column with this name, unless it is empty or the file has no such column.
+    pub fn get(&self, column: &str) -> Option<&str> {
+        let position = self.ends.iter().position(|(name, _)| *name == column)?;
+        let start = self.ends[..position].last().map_or(0, |(_, end)| *end);
+        Some(&self.text[start..self.ends[position].1]).filter(|cell| !cell.is_empty())
+    }
+}
+
+struct Rows<'a> {
+    sheet: &'a Sheet<'a>,
+    records: Records<'a>,
+    /// The position of the first column that has a heading. A comment starts there or before.
+    first_column: usize,
+    most: usize,
+    read: usize,
+    skipped: usize,
+    /// The line of the first comment that may be a row whose first cell is a number such as `#12`.
+    numbered: Option<u64>,
+}
+
+impl Rows<'_> {
+    fn next(&mut self) -> Result<Option<Row>, Refusal> {
+        while let Some(record) = self.records.next()? {
+            let (line, most) = (record.line, self.most);
+            if record.has_stray_quote() {
+                return Err(at_line(line, "a quote is never closed"));
+            }
+            if record.is_blank() || record.is_comment(self.first_column) || self.sheet.is_repeated_in(&record)
+            {
+                if self.read == 0
+                    && self.numbered.is_none()
+                    && self.sheet.may_be_numbered(&record, self.first_column)
+                {
+                    self.numbered = Some(line);
+                }
+                self.skipped += 1;
+                let spare = most.saturating_add(SPARE_ROWS);
+                if self.skipped > spare {
+                    return Err(at_line(line, format!("a file can have {spare} comments and empty rows")));
+                }
+            } else if self.read == most {
+                return Err(at_line(line, format!("a file can have {most} rows; split it")));
+            } else {
+                self.read += 1;
+                return self.sheet.row(&record).map(Some);
+            }
+        }
+        match self.numbered.filter(|_| self.read == 0) {
+            Some(line) => {
+                Err(at_line(line, "every row starts with `#`, and so is a comment; put another column first"))
+            }
+            None => Ok(None),
+        }
+    }
 }

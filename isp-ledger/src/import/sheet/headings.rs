@@ -1,0 +1,188 @@
+//! Finds a file's delimiter and its row of headings, below any titles and comments.
+
+use std::cmp::Reverse;
+
+use super::{
+    at_line,
+    layout::{Dictionary, Heading, Layout},
+    records::{Place, Record, Records},
+};
+use crate::refusal::{Code, Refusal, quoted};
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+/// The headings are sought in this many rows. Comments and empty rows do not count.
+const PREAMBLE_ROWS: usize = 20;
+/// The headings must start within this much of the file, so that a search through comments ends soon.
+const PREAMBLE_BYTES: usize = 256 << 10;
+/// Only this many of the comments that look like headings are considered. A real file has one or two.
+const COMMENTED_CANDIDATES: usize = 20;
+
+/// A row that may be the headings.
+pub struct HeadingRow {
+    pub delimiter: u8,
+    pub line: u64,
+    /// Where the rows below it start.
+    pub end: Place,
+    pub cells: Vec<String>,
+    /// The cells that name a column. Several may name the same one.
+    known: Vec<Heading>,
+    /// The best of the cells that name the required column.
+    key: Heading,
+    is_comment: bool,
+    has_stray_quote: bool,
+}
+
+impl HeadingRow {
+    /// Returns `None` unless the record has a heading for the `required` column.
+    fn new(record: &Record<'_>, delimiter: u8, dictionary: &Dictionary, required: &str) -> Option<Self> {
+        let known: Vec<Heading> =
+            record.cells().enumerate().filter_map(|(index, cell)| dictionary.find(&cell, index)).collect();
+        let key =
+            known.iter().filter(|heading| heading.column == required).min_by_key(|key| key.rank)?.clone();
+        // A lone word such as `Customer` among numbers is data.
+        let has_number = || record.cells().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
+        if key.rank > 0 && known.len() == 1 && has_number() {
+            return None;
+        }
+        Some(Self {
+            delimiter,
+            line: record.line,
+            end: Place::START,
+            cells: record.cells().map(String::from).collect(),
+            known,
+            key,
+            is_comment: record.is_comment(0),
+            has_stray_quote: record.has_stray_quote(),
+        })
+    }
+
+    fn own(&self) -> usize {
+        self.known.iter().filter(|heading| heading.rank == 0).count()
+    }
+
+    fn filled(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+
+    /// How much the row looks like headings. A column's own heading counts twice as much as a synonym.
+    fn weight(&self) -> usize {
+        self.known.len() + self.own()
+    }
+
+    /// Returns the best heading for each column that the row has.
+    pub fn columns(&self, layout: &Layout) -> Result<Vec<Heading>, Refusal> {
+        let mut columns = Vec::new();
+        for (position, column) in layout.columns.iter().chain(layout.extras).enumerate() {
+            let mut fitting: Vec<&Heading> =
+                self.known.iter().filter(|known| known.column == column[0]).collect();
+            fitting.sort_by_key(|heading| heading.rank);
+            match fitting[..] {
+                [best, next, ..] if best.rank == next.rank && position < layout.columns.len() => {
+                    let [best, next] = [best, next].map(|heading| quoted(&self.cells[heading.index]));
+                    let message = format!("two columns give the `{}`: {best} and {next}", column[0]);
+                    return Err(at_line(self.line, message));
+                }
+                [best, next, ..] if best.rank == next.rank => {}
+                [best, ..] => columns.push(best.clone()),
+                [] => {}
+            }
+        }
+        Ok(columns)
+    }
+}
+
+fn undecided(first: &HeadingRow, other: &HeadingRow) -> Refusal {
+    at_line(first.line, format!("this or line {} could be the headings; remove the title", other.line))
+}
+
+/// Picks the row with the most headings, and of those the fullest. It is an error if another is as good.
+fn best_by(
+    mut rows: Vec<HeadingRow>,
+    headings: fn(&HeadingRow) -> usize,
+) -> Result<Option<HeadingRow>, Refusal> {
+    let rank = |row: &HeadingRow| (headings(row), row.filled());
+    // Of two delimiters, the one that splits `name;;` is the right one.
+    rows.sort_by_cached_key(|row| Reverse((rank(row), row.cells.len())));
+    let mut rows = rows.into_iter();
+    let Some(best) = rows.next() else { return Ok(None) };
+    match rows
+        .find(|other| other.line != best.line && rank(other) == rank(&best) && other.cells != best.cells)
+    {
+        Some(rival) => Err(undecided(&best, &rival)),
+        None => Ok(Some(best)),
+    }
+}
+
+/// Picks among rows that are all comments, or all not. A row with the required column's own heading wins over
+/// one with a synonym, unless it is the lighter: then it is a title, or data that holds a word such as `Gateway`.
+fn best(rows: Vec<HeadingRow>) -> Result<Option<HeadingRow>, Refusal> {
+    let (own, others): (Vec<_>, Vec<_>) = rows.into_iter().partition(|row| row.key.rank == 0);
+    let heaviest = |rows: &[HeadingRow]| rows.iter().map(HeadingRow::weight).max();
+    if heaviest(&others) > heaviest(&own) {
+        best_by(others, HeadingRow::weight)
+    } else {
+        best_by(own, HeadingRow::own)
+    }
+}
+
+/// Picks a commented row only if no other has the headings. A row below it with one known word among other
+/// cells is more likely data.
+fn choose(rows: Vec<HeadingRow>) -> Result<Option<HeadingRow>, Refusal> {
+    let (comments, mut live): (Vec<_>, Vec<_>) = rows.into_iter().partition(|row| row.is_comment);
+    let comment = best(comments);
+    if let Ok(Some(comment)) = &comment {
+        live.retain(|row| {
+            let is_doubtful = row.known.len() == 1 && (2..=comment.filled()).contains(&row.filled());
+            !is_doubtful || row.key.spelling == comment.key.spelling || row.weight() >= comment.weight()
+        });
+    }
+    match (best(live)?, comment) {
+        (Some(live), Ok(Some(comment)))
+            if live.known.len() == 1
+                && (2..=comment.filled()).contains(&live.filled())
+                && live.weight() == comment.weight()
+                && live.key.spelling != comment.key.spelling =>
+        {
+            Err(undecided(&comment, &live))
+        }
+        (Some(live), _) => Ok(Some(live)),
+        (None, comment) => comment,
+    }
+}
+
+/// Adds to `found` the rows at the top of the text that may be the headings, if this is the delimiter.
+fn gather(text: &str, delimiter: u8, layout: &Layout, found: &mut Vec<HeadingRow>) -> Result<(), Refusal> {
+    let (dictionary, mut records) = (Dictionary::new(layout), Records::new(text, delimiter, Place::START));
+    let (mut rows, mut comments) = (0, 0);
+    while rows < PREAMBLE_ROWS
+        && records.place.byte < PREAMBLE_BYTES
+        && let Some(record) = records.next()?
+    {
+        let is_comment = record.is_comment(0);
+        if record.is_blank() || is_comment && comments == COMMENTED_CANDIDATES {
+            continue;
+        }
+        rows += usize::from(!is_comment);
+        if let Some(row) = HeadingRow::new(&record, delimiter, &dictionary, layout.columns[0][0]) {
+            comments += usize::from(is_comment);
+            found.push(HeadingRow { end: records.place, ..row });
+        }
+    }
+    Ok(())
+}
+
+pub fn find(text: &str, layout: &Layout) -> Result<HeadingRow, Refusal> {
+    let mut found = Vec::new();
+    // A row that is past a limit with one delimiter may be sound with another.
+    let outcomes = DELIMITERS.map(|delimiter| gather(text, delimiter, layout, &mut found));
+    let Some(row) = choose(found)? else {
+        outcomes.into_iter().collect::<Result<(), _>>()?;
+        let required = layout.columns[0][0];
+        return Err(Code::InvalidFile
+            .because(format!("found no headings; the file needs a row with a column `{required}`")));
+    };
+    if row.has_stray_quote && !row.is_comment {
+        return Err(at_line(row.line, "a quote is never closed"));
+    }
+    Ok(row)
+}
