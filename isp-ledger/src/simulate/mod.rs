@@ -1,7 +1,8 @@
-//! The results of `ownband-ledger simulate`: its figures, and its HTML report.
+//! What `ownband-ledger simulate` reads and gives: an ISP's measurements, its figures, and its HTML report.
 
 pub mod chart;
 mod comparison;
 pub mod report;
+pub mod usage;
 
 pub use comparison::{Comparison, Summary};
