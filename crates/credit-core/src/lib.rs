@@ -6,6 +6,7 @@
 
 mod credits;
 pub mod market;
+pub mod persistence;
 pub mod plan;
 pub mod policy;
 mod rounding;

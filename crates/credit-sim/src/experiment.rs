@@ -7,10 +7,12 @@ use credit_core::{
     market::{Allocation, Participant, clear},
     policy::{Bidder, Cooperative, Equal, Market, Paper, Policy, Selfish, Situation, WINDOW},
     settlement::{Account, Rule, Terms},
+    utility::Utility,
 };
 
 use crate::{
     deviation::{Deviation, Player},
+    forecaster::Forecaster,
     link, optimum,
     run::Run,
     scenario::Scenario,
@@ -142,13 +144,20 @@ impl Experiment {
         let plan = scenario.plan.is_finite().then(|| Credits::nearest(scenario.plan));
         let first = Participant { account: Account { budget: share, idle_slots: 0 }, bid: None, plan };
         let mut gateways = vec![first; workload.n];
+        let forecaster = Forecaster::new(workload.slots_per_day.min(workload.slots));
+        let mut forecasters = vec![forecaster; if scenario.has_foresight { 0 } else { players.len() }];
         for slot in 0..workload.slots {
             for (home, (player, gateway)) in players.iter_mut().zip(&mut gateways).enumerate() {
+                let need = |coming: usize| match forecasters.get(home) {
+                    Some(forecaster) => forecaster.expect(coming - slot),
+                    None => workload.utility(home, coming),
+                };
+                let needs: Vec<Utility> = (slot..workload.slots).take(player.horizon).map(need).collect();
                 let situation = Situation {
                     market,
                     budget: gateway.account.budget.as_f64(),
                     slot_of_day: slot % market.slots_per_day,
-                    needs: &scenario.needs(home, slot, player.horizon),
+                    needs: &needs,
                 };
                 gateway.bid = player.bid(&situation).map(Credits::nearest);
             }
@@ -166,6 +175,9 @@ impl Experiment {
                 if gateway.bid.is_some() {
                     players[home].policy.observe(outcome.inflow.as_f64());
                 }
+            }
+            for (home, forecaster) in forecasters.iter_mut().enumerate() {
+                forecaster.observe(workload.utility(home, slot));
             }
             run.add_slot(scenario, self.rates(scenario, slot, &grants));
             progress(slot + 1);

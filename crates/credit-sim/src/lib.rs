@@ -3,6 +3,7 @@
 
 mod deviation;
 mod experiment;
+mod forecaster;
 mod link;
 mod optimum;
 mod run;

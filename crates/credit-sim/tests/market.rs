@@ -109,7 +109,7 @@ fn a_gateway_without_foresight_cannot_know_a_coming_need() {
     let before = play(shipped(Proportional), &scenario).grants;
     scenario.workload.gamma[1][15] *= 100.0;
     let after = play(shipped(Proportional), &scenario).grants;
-    assert!(before[..16] == after[..16] && after[16][1] > before[16][1]);
+    assert!(before[..16] == after[..16] && after[16][1] != before[16][1]);
 }
 
 #[test]

@@ -6,6 +6,7 @@ use std::time::Duration;
 use credit_core::{
     Credits,
     market::Allocation,
+    persistence::Persistence,
     policy::{Bidder, Cooperative, Market, Policy, Situation, WINDOW},
     utility::{APPS, Utility},
     wire::{Account, Record, Slot},
@@ -34,10 +35,6 @@ const NEED_POWER: f64 = 0.7;
 /// An important hour counts as if this many times as much were needed. That outweighs the tenfold difference
 /// between a typical home's quietest and busiest hours; a far higher factor would starve the other slots.
 const IMPORTANT: f64 = 30.0;
-/// The weight of the present traffic, against the habits, in the need of a slot that starts now. It halves with
-/// each slot further ahead. A higher weight buys for bursts that are soon over; a lower one misses an unusual
-/// evening.
-const PERSISTENCE: f64 = 0.7;
 /// The present traffic is a moving average over half a slot, but at most this long. A shorter time would follow a
 /// video's bursts and pauses; a longer one is late to notice that a video has begun.
 const PRESENT: Duration = Duration::from_secs(300);
@@ -100,6 +97,8 @@ pub struct Planner {
     pub preferences: Preferences,
     pub memory: Memory,
     present: Option<Rates>,
+    /// It is learnt again within a day or two, so it is not saved.
+    persistence: Persistence,
 }
 
 /// Returns the index of the first of `slots` among the peak slots of its day, and how many a day has.
@@ -127,7 +126,7 @@ fn bidder(plan_rate: f64, Prospect { slots, past, .. }: Prospect<'_>) -> (Bidder
 
 impl Planner {
     pub fn new(preferences: Preferences, memory: Memory) -> Self {
-        Self { preferences, memory, present: None }
+        Self { preferences, memory, present: None, persistence: Persistence::default() }
     }
 
     /// Learns that the home downloaded at these rates for `length`, up to `time`.
@@ -158,7 +157,7 @@ impl Planner {
         let Preferences { importance, zone, .. } = &self.preferences;
         let habit = self.memory.habits.expect(minute_of_week(slot.start.midpoint(slot.end), zone));
         let slots_ahead = (slot.start - time).max(0) as f64 / (slot.end - slot.start) as f64;
-        let (present, trust) = (self.present.unwrap_or(habit), PERSISTENCE * 0.5_f64.powf(slots_ahead));
+        let (present, trust) = (self.present.unwrap_or(habit), self.persistence.trust(slots_ahead));
         let parts: Rates =
             std::array::from_fn(|app| importance[app] * (present[app] * trust + habit[app] * (1.0 - trust)));
         let total: f64 = parts.iter().sum();
@@ -174,6 +173,10 @@ impl Planner {
 
     /// Decides the spend for the open slot. It advances the policy's state, so call it once a slot.
     pub fn decide(&mut self, prospect: Prospect<'_>) -> Credits {
+        if let Some(present) = self.present {
+            let habit = self.memory.habits.expect(minute_of_week(prospect.time, &self.preferences.zone));
+            self.persistence.observe(present.iter().sum::<f64>() - habit.iter().sum::<f64>());
+        }
         let mut policy = self.memory.policy.clone();
         let spend = self.plan_with(&mut policy, prospect)[0].spend;
         self.memory.policy = policy;
