@@ -9,7 +9,7 @@ pub mod books;
 pub mod calendar;
 pub mod cli;
 mod crypto;
-mod enforce;
+pub mod enforce;
 mod import;
 mod refusal;
 pub mod serve;

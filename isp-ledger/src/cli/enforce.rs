@@ -2,18 +2,22 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::{ArgGroup, Args};
 use ledger_client::{Endpoint, Url};
 use tokio::{
-    signal::unix::{SignalKind, signal},
-    time::sleep_until,
+    signal::unix::{Signal, SignalKind, signal},
+    sync::watch,
 };
 use tracing::{info, warn};
 
 use super::console::{print_csv, read_text, say, start_logging, unambiguous};
 use crate::{
-    enforce::{Enforcer, Target, Tree},
+    enforce::{
+        Enforcer, Htb, Target, Tree,
+        addresses::{self, DEFAULT_SOCKET, Service},
+        libreqos::{self, DEFAULT_LOCK, LibreQos, Way},
+    },
     import::{self, homes::Home},
     refusal::quoted,
 };
@@ -42,10 +46,33 @@ pub struct Options {
     /// For the homes that name none; with --libreqos, repeat it for each segment
     #[arg(long)]
     segment: Vec<String>,
-    /// Write the grants into this ShapedDevices.csv, in place of keeping an HTB
-    #[arg(long, value_name = "FILE", requires = "segment", conflicts_with_all = ["interface", "homes"])]
+    /// Take addresses from `ownband-ledger address` on this Unix socket; with no PATH, on that command's default
+    #[arg(long, value_name = "PATH", num_args = 0..=1, default_missing_value = DEFAULT_SOCKET, conflicts_with_all = ["libreqos", "once"])]
+    socket: Option<PathBuf>,
+    /// The group that may use the socket, such as freerad; by default only this user may
+    #[arg(long, value_name = "GROUP", requires = "socket")]
+    socket_group: Option<String>,
+    /// Keeps those addresses through a restart
+    #[arg(
+        long,
+        value_name = "FILE",
+        requires = "socket",
+        default_value = "/var/lib/ownband-enforcer/addresses.jsonl"
+    )]
+    address_file: PathBuf,
+    /// Give the grants to the LibreQoS of this ShapedDevices.csv or this folder, in place of keeping an HTB
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["interface", "homes"])]
     libreqos: Option<PathBuf>,
-    /// A shell command to run each time that file has changed
+    /// Where to write them; by default into the overrides if LibreQoS's config names an integration
+    #[arg(long, value_name = "WAY", conflicts_with_all = ["interface", "homes"])]
+    libreqos_write: Option<Way>,
+    /// LibreQoS's config, if that is not /etc/lqos.conf
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["interface", "homes"])]
+    libreqos_config: Option<PathBuf>,
+    /// LibreQoS's lock of its overrides
+    #[arg(long, value_name = "FILE", default_value = DEFAULT_LOCK, conflicts_with_all = ["interface", "homes"])]
+    libreqos_lock: PathBuf,
+    /// A shell command to run each time that LibreQoS's file has changed
     #[arg(long, value_name = "COMMAND", conflicts_with_all = ["interface", "homes"])]
     reload: Option<String>,
     /// Apply the present grants, and exit
@@ -54,8 +81,8 @@ pub struct Options {
     /// Print the homes file as it is understood, and change nothing
     #[arg(long, conflicts_with_all = ["libreqos", "clear"])]
     check: bool,
-    /// Remove the HTB from the interface, and exit
-    #[arg(long, conflicts_with = "libreqos")]
+    /// Remove the HTB from the interface, or give LibreQoS its own minimums back, and exit
+    #[arg(long)]
     clear: bool,
 }
 
@@ -71,18 +98,27 @@ impl Options {
         Ok(homes)
     }
 
+    fn libreqos(&self, path: &Path) -> Result<LibreQos> {
+        let (config, lock) = (self.libreqos_config.clone(), self.libreqos_lock.clone());
+        let settings = libreqos::Settings { path: path.to_owned(), config, way: self.libreqos_write, lock };
+        LibreQos::new(settings, &self.segment, self.reload.clone(), !self.once && !self.clear)
+    }
+
     async fn target(&self) -> Result<Target> {
         match (&self.libreqos, &self.interface, &self.homes) {
-            (Some(file), ..) => {
-                ensure!(file.is_file(), "there is no file {}", file.display());
-                let (segments, reload) = (self.segment.clone(), self.reload.clone());
-                // The last run may have ended between its write and its reload.
-                Ok(Target::LibreQos { file: file.clone(), segments, reload, owes_reload: !self.once })
+            (Some(path), ..) => {
+                ensure!(!self.segment.is_empty(), "with --libreqos, give --segment for each segment");
+                Ok(Target::LibreQos(Box::new(self.libreqos(path)?)))
             }
             (None, Some(interface), Some(homes)) => {
                 let (homes, tree) = (self.read_homes(homes)?, Tree::new(interface)?);
                 tree.ensure_root().await?;
-                Ok(Target::Htb { tree, homes })
+                let start = |socket| {
+                    let (group, file) = (self.socket_group.as_deref(), &self.address_file);
+                    Service::start(&addresses::Settings { socket, group, file }, &homes)
+                };
+                let addresses = self.socket.as_deref().map(start).transpose()?;
+                Ok(Target::Htb(Htb::new(tree, homes, addresses)))
             }
             _ => bail!("give --interface and --homes, or --libreqos"),
         }
@@ -108,47 +144,70 @@ pub fn run(options: Options) -> Result<()> {
     outcome
 }
 
-async fn enforce(options: &Options) -> Result<()> {
-    if let Some(interface) = options.interface.as_ref().filter(|_| options.clear) {
-        return say(if Tree::new(interface)?.delete().await? {
-            "Removed the HTB."
-        } else {
-            "There was no HTB of ours."
+async fn clear(options: &Options) -> Result<()> {
+    match (&options.libreqos, &options.interface) {
+        (Some(path), _) => match options.libreqos(path)?.restore().await? {
+            0 => say("There was no minimum of ours."),
+            circuits => say(format_args!("Restored the minimums. Circuits: {circuits}.")),
+        },
+        (None, Some(interface)) if Tree::new(interface)?.delete().await? => say("Removed the HTB."),
+        (None, Some(_)) => say("There was no HTB of ours."),
+        (None, None) => bail!("give --interface or --libreqos"),
+    }
+}
+
+/// Reads the homes file at each SIGHUP, and passes on the last good one.
+async fn follow_hangups(options: &Options, mut hangup: Signal, homes: watch::Sender<Option<Vec<Home>>>) {
+    while hangup.recv().await.is_some() {
+        homes.send_modify(|homes| match options.homes.as_ref().map(|path| options.read_homes(path)) {
+            Some(Ok(new)) => {
+                info!("reloaded the homes; rows: {}", new.len());
+                *homes = Some(new);
+            }
+            Some(Err(error)) => warn!("keeping the old homes: {error:#}"),
+            None => {}
         });
+    }
+}
+
+async fn enforce(options: &Options) -> Result<()> {
+    let (hangup, mut terminate, mut interrupt) =
+        (signal(SignalKind::hangup())?, signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut told_to_stop = async || {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    };
+    let interrupted =
+        || Err(anyhow!("interrupted; `enforce --clear` with the same options finishes the work"));
+    if options.clear {
+        return tokio::select! {
+            outcome = clear(options) => outcome,
+            () = told_to_stop() => interrupted(),
+        };
     }
     let (url, token_file) =
         options.url.clone().zip(options.token_file.clone()).context("give --url and --token-file")?;
     let endpoint = Endpoint { url, token_file, ca_file: options.ca_file.clone() };
     endpoint.check()?;
-    let (mut hangup, mut terminate, mut interrupt) =
-        (signal(SignalKind::hangup())?, signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     let mut enforcer = Enforcer::new(endpoint.clone(), options.target().await?);
     info!("enforcing the grants of {}", endpoint.url);
     let work = async {
-        loop {
-            enforcer.step().await;
-            if options.once && enforcer.is_complete()? {
-                return Ok(());
-            }
-            tokio::select! {
-                () = sleep_until(enforcer.due()) => {}
-                _ = hangup.recv() => {
-                    match options.homes.as_ref().map(|path| options.read_homes(path)) {
-                        Some(Ok(homes)) => {
-                            info!("reloaded the homes; rows: {}", homes.len());
-                            enforcer.set_homes(homes);
-                        }
-                        Some(Err(error)) => warn!("keeping the old homes: {error:#}"),
-                        None => {}
-                    }
-                    enforcer.refresh();
-                }
-            }
+        if options.once {
+            return enforcer.once().await;
         }
+        let (homes, hangups) = watch::channel(None);
+        tokio::join!(enforcer.run(hangups), follow_hangups(options, hangup, homes));
+        Ok(())
     };
     tokio::select! {
-        outcome = work => outcome,
-        _ = terminate.recv() => Ok(()),
-        _ = interrupt.recv() => Ok(()),
+        outcome = work => return outcome,
+        () = told_to_stop() => {}
+    }
+    tokio::select! {
+        biased;
+        outcome = enforcer.stop() => outcome,
+        () = told_to_stop() => interrupted(),
     }
 }

@@ -1,5 +1,6 @@
 //! The commands of `ownband-ledger`.
 
+mod address;
 mod console;
 mod enforce;
 mod members;
@@ -52,6 +53,8 @@ enum Command {
     ReadToken,
     /// On an edge router, hold each home to its grant and its plan
     Enforce(enforce::Options),
+    /// Tell the running enforcer of addresses from DHCP, PPPoE or RADIUS
+    Address(address::Options),
     /// Replay the journal and check every balance
     Audit {
         #[arg(long)]
@@ -72,6 +75,7 @@ pub fn main() -> ExitCode {
         Command::AdminToken => print_token(&database, gateways::issue_admin_token),
         Command::ReadToken => print_token(&database, gateways::issue_reader_token),
         Command::Enforce(options) => enforce::run(options),
+        Command::Address(options) => address::run(options),
         Command::Audit { json } => run_audit(&database, json),
         Command::Simulate(options) => simulate::run(options),
         Command::Manual(manual) => {

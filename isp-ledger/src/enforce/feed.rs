@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use credit_core::settlement::MAX_GATEWAYS;
+use credit_core::{settlement::MAX_GATEWAYS, wire::Slot};
 use ledger_client::{Backoff, Session};
 use tokio::time::{Instant, timeout};
 
@@ -24,9 +24,21 @@ const LONGEST_FETCH: Duration = Duration::from_secs(60);
 /// A ledger may take this many seconds to settle a slot that has started.
 const SETTLING: i64 = 5;
 
+/// What the ledger last said of a segment.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Standing {
+    pub shares: Shares,
+    /// Whether a peak slot is known to be running.
+    pub is_peak: bool,
+    pub slot_length: Duration,
+}
+
 pub struct Feed {
-    /// The segment's last good shares. `None` until the ledger has answered.
-    pub shares: Option<Shares>,
+    /// `None` until the ledger has answered.
+    pub standing: Option<Standing>,
+    /// The slot that is open for spends, and the one before it. The ledger does not report a running slot
+    /// for which nobody spent, so these tell such a slot from off peak.
+    opened: [Option<Slot>; 2],
     pub due: Instant,
     backoff: Backoff,
     longest_backoff: Duration,
@@ -63,14 +75,15 @@ async fn fetch(session: &mut Session<'_>, segment: &str) -> Result<Option<Grants
 impl Feed {
     pub fn new() -> Self {
         Self {
-            shares: None,
+            standing: None,
+            opened: [None; 2],
             due: Instant::now(),
             backoff: Backoff::default(),
             longest_backoff: LONGEST_BACKOFF,
         }
     }
 
-    /// Fetches the grants and schedules the next fetch. Returns whether the shares have changed.
+    /// Fetches the grants and schedules the next fetch. Returns whether the standing has changed.
     pub async fn update(&mut self, session: &mut Session<'_>, segment: &str) -> Result<bool> {
         let Some(grants) =
             timeout(LONGEST_FETCH, fetch(session, segment)).await.context("the ledger is too slow")??
@@ -78,13 +91,19 @@ impl Feed {
             self.due = Instant::now() + SHORTEST_WAIT;
             return Ok(false);
         };
-        let (shares, open) = (Some(Shares::new(&grants)?), grants.open_slot);
+        let (shares, open) = (Shares::new(&grants)?, grants.open_slot);
+        if self.opened[0] != Some(open) {
+            self.opened = [Some(open), self.opened[0]];
+        }
+        let is_running = |slot: Slot| (slot.start..slot.end).contains(&grants.now);
+        let is_peak = grants.slot.is_some() || self.opened[1].is_some_and(is_running);
+        let slot_length = Duration::from_secs(open.end.abs_diff(open.start));
         let change = grants.slot.map_or(open.start, |slot| slot.end.min(open.start));
         let wait = Duration::from_secs(change.abs_diff(grants.now).saturating_sub(1));
         self.due = Instant::now() + wait.clamp(SHORTEST_WAIT, LONGEST_WAIT);
-        self.longest_backoff = (Duration::from_secs(open.end.abs_diff(open.start)) / 4).min(LONGEST_BACKOFF);
+        self.longest_backoff = (slot_length / 4).min(LONGEST_BACKOFF);
         self.backoff.reset();
-        Ok(std::mem::replace(&mut self.shares, shares) != self.shares)
+        Ok(self.standing.replace(Standing { shares, is_peak, slot_length }) != self.standing)
     }
 
     pub fn back_off(&mut self) {

@@ -23,10 +23,9 @@ use tc_netlink::{ADD, Bucket, HtbClass, Interface, is_unknown_kind, kind_of, nes
 
 use super::{
     filters::Filters,
-    layout::{Class, ClassId, Layout, Present},
-    shares::Shares,
+    follower::Standings,
+    layout::{Class, ClassId, Layout, Owners, Present, Row},
 };
-use crate::import::homes::Home;
 
 const ROOT: TcHandle = TcHandle { major: 0xb4d, minor: 0 };
 /// Each rate is raised by one part in this many. HTB counts Ethernet headers, which gateways do
@@ -50,6 +49,7 @@ pub struct Tree {
     name: String,
     /// What the kernel was last told, so that a class is set only when it changes.
     applied: HashMap<ClassId, Class>,
+    owners: Owners,
     /// Whether to try fq_codel. It is cleared when the kernel turns out to lack that.
     has_fq_codel: bool,
 }
@@ -75,7 +75,13 @@ impl Tree {
     pub fn new(name: &str) -> Result<Self> {
         let (connection, netlink, _) = rtnetlink::new_connection().context("cannot open a netlink socket")?;
         tokio::spawn(connection);
-        Ok(Self { netlink, name: name.to_owned(), applied: HashMap::new(), has_fq_codel: true })
+        Ok(Self {
+            netlink,
+            name: name.to_owned(),
+            applied: HashMap::new(),
+            owners: Owners::new(),
+            has_fq_codel: true,
+        })
     }
 
     /// Looks the interface up by name each time, since it may have been recreated with another index.
@@ -116,11 +122,7 @@ impl Tree {
     }
 
     /// Changes what differs, in place. A segment with no shares is left as it is.
-    pub async fn apply<'a>(
-        &mut self,
-        homes: &[Home],
-        shares: impl Fn(&str) -> Option<&'a Shares>,
-    ) -> Result<()> {
+    pub async fn apply(&mut self, rows: &[Row<'_>], standings: &Standings) -> Result<()> {
         let (interface, qdiscs) = self.ensure_root().await?;
         let filters = Filters::read(&interface, ROOT).await?;
         let parent = |class: &TcMessage| {
@@ -128,10 +130,13 @@ impl Tree {
         };
         let classes = interface.classes(ROOT.major).await?;
         let parents = classes.iter().map(|class| (class.header.handle.minor, parent(class))).collect();
-        let present = Present { parents, prefixes: filters.prefixes() };
-        let layout = Layout::new(homes, shares, &present)?;
-        let managed = qdiscs.iter().filter(|qdisc| kind_of(qdisc) == "fq_codel");
-        let managed: HashSet<u32> = managed.map(|qdisc| qdisc.header.parent.into()).collect();
+        let classes_with = |kind: &str| -> HashSet<ClassId> {
+            qdiscs.iter().filter(|qdisc| kind_of(qdisc) == kind).filter_map(parent).collect()
+        };
+        let (fifos, managed) = (classes_with("bfifo"), classes_with("fq_codel"));
+        let present = Present { parents, prefixes: filters.prefixes(), fifos };
+        let layout = Layout::new(rows, standings, &present, &self.owners)?;
+        self.owners.clone_from(&layout.owners);
 
         self.applied.retain(|id, _| present.parents.contains_key(id));
         for (id, class) in &layout.classes {
@@ -151,7 +156,7 @@ impl Tree {
             let needs_queue =
                 before.is_none_or(|before| Class { guarantee: class.guarantee, ..before } != *class);
             if class.parent.is_some() && needs_queue {
-                let is_managed = managed.contains(&handle(*id).into());
+                let is_managed = managed.contains(id);
                 self.set_queue(&interface, *id, class, is_managed).await.context("cannot set a queue")?;
             }
             self.applied.insert(*id, *class);
@@ -167,8 +172,7 @@ impl Tree {
         Ok(())
     }
 
-    /// Gives a home's class its qdisc. A gateway's autorate finds spare capacity by watching for bufferbloat,
-    /// so its home gets a FIFO, which shows the delay. A home without a gateway is better served by fq_codel.
+    /// Gives a home's class its qdisc. A change of kind drops the packets that are queued.
     async fn set_queue(
         &mut self,
         interface: &Interface,
@@ -177,7 +181,7 @@ impl Tree {
         is_managed: bool,
     ) -> Result<()> {
         let place = (handle(id), TcHandle::UNSPEC);
-        if !class.has_gateway && self.has_fq_codel {
+        if !class.needs_fifo && self.has_fq_codel {
             if is_managed {
                 return Ok(());
             }
