@@ -1,6 +1,7 @@
 //! End-to-end tests: the real daemon and its kernel programs, in the lab. They
 //! need root, and fail without it.
 
+mod accounting;
 mod api;
 mod archive;
 mod auto;

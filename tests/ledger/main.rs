@@ -13,12 +13,15 @@ macro_rules! on_both {
 }
 
 mod access;
+mod addresses;
 mod auditing;
 mod clock;
 mod commands;
 mod contract;
 mod crashes;
 mod grants;
+mod libreqos;
+mod libreqos_files;
 mod members;
 mod rig;
 mod simulating;
