@@ -174,6 +174,8 @@ fn packets_meet_the_class_of_the_home_that_freeradius_last_gave_their_address() 
     let lab = lab();
     let edge = Edge::start(&lab.isp, &homes(0));
     let _server = edge.freeradius();
+    edge.account("Start", "--help", "0", "Framed-IP-Address = 100.64.0.1");
+    assert!(edge.isp.log().contains("the homes file has no home `--help`"));
     edge.await_class("100.64.0.1", POOL);
     let dual_stack = "Framed-IP-Address = 100.64.0.1, Framed-IPv6-Prefix = fd00:1::/64, \
         Delegated-IPv6-Prefix = fd00:2::/56, Delegated-IPv6-Prefix = fd00:3::/56, Framed-IPv6-Address = fd00:4::1";
@@ -199,11 +201,10 @@ fn packets_meet_the_class_of_the_home_that_freeradius_last_gave_their_address() 
     edge.await_class("100.64.0.4", "3075Kbit");
     edge.await_class("100.64.0.2", "2050Kbit");
 
-    for stranger in ["--help", "a lifetime=1", "%{User-Name}", "\\377\\n", &"x".repeat(253)] {
+    for stranger in ["-h", "a lifetime=1", "%{User-Name}", "\\377\\n", &"x".repeat(253)] {
         edge.account("Start", stranger, "5", "Framed-IP-Address = 100.64.0.4");
     }
     edge.await_class("100.64.0.4", POOL);
-    assert!(edge.isp.log().contains("the homes file has no home `--help`"));
 
     let reset = |request: &str| assert!(edge.radclient("-r 3 -t 10", &[request.to_owned()]));
     reset("Acct-Status-Type = Accounting-On");
