@@ -331,9 +331,17 @@ fn files_past_their_limits_are_refused_and_one_at_its_limits_is_amended_within_2
         fail(capped(&site.enforce("north", &["--once"])), message);
         assert!(site.read(name) == content && site.read(ORIGINALS).is_empty());
     }
-    let others: String =
-        (0..199_990).map(|number| format!("{number:070},{number},{number:070},1,1,100\n")).collect();
-    plain.write(DEVICES, start + &others);
-    succeed(capped(&plain.enforce("north", &["--once"])));
-    assert!(plain.read(DEVICES) == devices(["10"; 3]) + &others);
+
+    // Long names of nodes cost most: they grow when they are decoded, and are kept for the check of nodes.
+    let others =
+        |node: &str| (0..199_990).map(|number| format!("{number},,{node},1,1,9\n")).collect::<String>();
+    let legacy =
+        |text: String| text.bytes().map(|byte| if byte == b'?' { 0xe9 } else { byte }).collect::<Vec<u8>>();
+    let utf16 = |text: String| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let encodings = [(legacy as fn(String) -> Vec<u8>, "?".repeat(150)), (utf16, "北".repeat(68))];
+    for (encode, node) in encodings {
+        plain.write(DEVICES, encode(start.clone() + &others(&node)));
+        succeed(capped(&plain.enforce("north", &["--once"])));
+        assert!(fs::read(plain.rig.file(DEVICES)).unwrap() == encode(devices(["10"; 3]) + &others(&node)));
+    }
 }

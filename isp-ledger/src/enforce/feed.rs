@@ -33,12 +33,25 @@ pub struct Standing {
     pub slot_length: Duration,
 }
 
+/// The slot that is open for spends, and the one before it. The ledger does not report a running slot for
+/// which nobody spent, so these tell such a slot from off peak.
+#[derive(Default)]
+struct Opened([Option<Slot>; 2]);
+
+impl Opened {
+    /// Notes the open slot, and returns whether the one before it is running.
+    fn note(&mut self, open: Slot, now: i64) -> bool {
+        if self.0[0] != Some(open) {
+            self.0 = [Some(open), self.0[0]];
+        }
+        self.0[1].is_some_and(|slot| (slot.start..slot.end).contains(&now))
+    }
+}
+
 pub struct Feed {
     /// `None` until the ledger has answered.
     pub standing: Option<Standing>,
-    /// The slot that is open for spends, and the one before it. The ledger does not report a running slot
-    /// for which nobody spent, so these tell such a slot from off peak.
-    opened: [Option<Slot>; 2],
+    opened: Opened,
     pub due: Instant,
     backoff: Backoff,
     longest_backoff: Duration,
@@ -76,7 +89,7 @@ impl Feed {
     pub fn new() -> Self {
         Self {
             standing: None,
-            opened: [None; 2],
+            opened: Opened::default(),
             due: Instant::now(),
             backoff: Backoff::default(),
             longest_backoff: LONGEST_BACKOFF,
@@ -92,11 +105,7 @@ impl Feed {
             return Ok(false);
         };
         let (shares, open) = (Shares::new(&grants)?, grants.open_slot);
-        if self.opened[0] != Some(open) {
-            self.opened = [Some(open), self.opened[0]];
-        }
-        let is_running = |slot: Slot| (slot.start..slot.end).contains(&grants.now);
-        let is_peak = grants.slot.is_some() || self.opened[1].is_some_and(is_running);
+        let is_peak = self.opened.note(open, grants.now) || grants.slot.is_some();
         let slot_length = Duration::from_secs(open.end.abs_diff(open.start));
         let change = grants.slot.map_or(open.start, |slot| slot.end.min(open.start));
         let wait = Duration::from_secs(change.abs_diff(grants.now).saturating_sub(1));
@@ -108,5 +117,18 @@ impl Feed {
 
     pub fn back_off(&mut self) {
         self.due = Instant::now() + self.backoff.next(self.longest_backoff, &mut fastrand::Rng::new());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_slot_that_was_seen_open_is_peak_while_it_runs() {
+        let mut opened = Opened::default();
+        let answers = [(50, 100), (100, 160), (159, 160), (160, 900), (219, 900), (220, 900), (899, 900)];
+        let is_peak = answers.map(|(now, start)| opened.note(Slot { start, end: start + 60 }, now));
+        assert_eq!(is_peak, [false, true, true, true, true, false, false]);
     }
 }
