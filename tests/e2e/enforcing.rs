@@ -34,7 +34,7 @@ fn buy(isp: &Isp<'_>, spends: &[(&str, f64)]) {
 }
 
 /// Each home's class as `rate ceil`, with its packets, in the order of their numbers.
-fn leaves(router: &Host, interface: &str) -> Vec<(String, u64)> {
+pub fn leaves(router: &Host, interface: &str) -> Vec<(String, u64)> {
     let listing = router.sh(&format!("tc -s class show dev {interface}")).unwrap();
     let mut classes: Vec<Vec<&str>> =
         listing.split("class htb ").skip(1).map(|class| class.split_whitespace().collect()).collect();
@@ -63,7 +63,7 @@ fn the_tree_follows_the_grants_in_place_and_stays_while_the_ledger_or_the_enforc
     isp.enforce("access", &lab.homes_file("8mbit")).unwrap();
     // Each with the margin of a fortieth.
     let (equal, bought) =
-        (["4100Kbit 8200Kbit"; 3], ["4100Kbit 8200Kbit", "3075Kbit 8200Kbit", "205Kbit 8200Kbit"]);
+        (["4100Kbit 8200Kbit"; 3], ["4100Kbit 8200Kbit", "6150Kbit 8200Kbit", "2050Kbit 8200Kbit"]);
     await_rates(&lab.edge, "access", &equal);
 
     let floods = [
@@ -75,7 +75,7 @@ fn the_tree_follows_the_grants_in_place_and_stays_while_the_ledger_or_the_enforc
     let mut floods = floods.map(|(client, family)| {
         Load::flood(&lab, client, family, ports.next().unwrap(), Way::Down, 11_000_000).unwrap()
     });
-    buy(&isp, &[("a", 3.0), ("b", 0.0)]);
+    buy(&isp, &[("a", 4.0), ("b", 0.0)]);
     await_rates(&lab.edge, "access", &bought);
     isp.ledger = None;
     wait_for("a warning", || isp.log().contains("the last state stays").then_some(())).unwrap();
@@ -90,8 +90,8 @@ fn the_tree_follows_the_grants_in_place_and_stays_while_the_ledger_or_the_enforc
         };
         assert!(wait_for("the rates", || is_near(rates()).then_some(())).is_ok(), "{:?}", rates());
     };
-    // Each has its guarantee and a third of the other 4.8 Mbit/s. Alone, it has its plan.
-    await_mbit(&floods, [5.6, 4.6, 1.8]);
+    // The two bidders divide the 4 Mbit/s that they left unsold. Alone, a home has its plan.
+    await_mbit(&floods, [4.0, 6.0, 2.0]);
     (floods[0], floods[1]) = Default::default();
     await_mbit(&floods, [0.0, 0.0, 8.0]);
     await_rates(&lab.edge, "access", &bought);
@@ -209,7 +209,8 @@ fn libreqos_gets_the_grants_in_a_new_file_and_a_reload() {
         .unwrap()
     };
     await_loaded("10");
-    buy(&isp, &[("1001", 7.25)]);
+    isp.join("other").unwrap();
+    buy(&isp, &[("1001", 4.5), ("other", 10.0)]);
     await_loaded("7.25");
     assert_eq!(std::io::read_to_string(old).unwrap(), file("1"));
     assert_eq!(fs::metadata(&path).unwrap().mode(), before.mode());

@@ -34,6 +34,7 @@ mod kernel;
 mod languages_page;
 mod limits;
 mod logins;
+mod market;
 mod monitoring;
 mod names;
 mod object;

@@ -302,6 +302,8 @@ fn a_household_steers_its_credits_and_the_operator_sees_the_segment() {
     press_button(&browser, "Stop");
     press_button(&browser, "Boost");
     await_status(&daemon, "the boost", |status| status["credits"]["wish"]["kind"] == "boost");
+    isp.run("segment set street --allocation proportional").unwrap();
+    see(&browser, "credits-proportional", &["shared by the bids", "These speeds are estimates"]);
 
     let token = fs::read_to_string(isp.file("read.token")).unwrap();
     let status = |credentials: &str, path: &str| {

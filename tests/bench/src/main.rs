@@ -17,6 +17,7 @@ mod packet_cost;
 mod page;
 mod paper;
 mod peer;
+mod pilot;
 mod plot;
 mod policies;
 mod restart;
@@ -101,6 +102,7 @@ fn run(case: Case, options: &Options) -> Result<()> {
         Case::Saving => neighbours::saving(options),
         Case::WebPage => web_page::run(options),
         Case::Policies => policies::run(),
+        Case::Pilot => pilot::run(options),
         Case::Market => market::run(),
         Case::Ledger => ledger::run(options),
         Case::Router => router::cost(options),

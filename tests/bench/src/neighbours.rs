@@ -29,19 +29,22 @@ struct Street<'a> {
     isp: Isp<'a>,
 }
 
-/// Without `buys`, the homes use autorate and have no ledger.
+/// Without an allocation, the homes use autorate and have no ledger.
 fn start<'a>(
     lab: &'a Neighbourhood,
     options: &Options,
     slot: u64,
     enforces: bool,
-    buys: bool,
+    allocation: Option<&str>,
 ) -> Result<Street<'a>> {
-    let mut isp =
-        Isp::start(&lab.edge, &options.ownband, &format!("--capacity {CAPACITY} --homes 5 --slot {slot}s"))?;
+    let segment = format!(
+        "--capacity {CAPACITY} --homes 5 --slot {slot}s --allocation {}",
+        allocation.unwrap_or("fixed")
+    );
+    let mut isp = Isp::start(&lab.edge, &options.ownband, &segment)?;
     let mut daemons = Vec::new();
     for home in &lab.homes {
-        let rest = if buys {
+        let rest = if allocation.is_some() {
             format!("25mbit\n{}", isp.join(&home.name)?)
         } else {
             "{min: 5mbit, max: 25mbit}".to_owned()
@@ -66,7 +69,7 @@ fn sleep_until(second: u64) {
     thread::sleep(Duration::from_secs(second).saturating_sub(unix_time()));
 }
 
-fn await_slot(length: u64) -> u64 {
+pub fn await_slot(length: u64) -> u64 {
     let start = (unix_time().as_secs() / length + 1) * length;
     sleep_until(start);
     start
@@ -103,9 +106,9 @@ fn one_slot(lab: &Neighbourhood, street: &Street<'_>, start: u64, loads: &[Load]
 }
 
 /// The worst slot's figures: with all busy and the flood, then with no flood, then with one home busy.
-fn play(options: &Options, enforces: bool) -> Result<[f64; 4]> {
+fn play(options: &Options, allocation: &str, enforces: bool) -> Result<[f64; 4]> {
     let lab = Neighbourhood::new(&NAMES, LINE)?;
-    let street = start(&lab, options, SLOT, enforces, true)?;
+    let street = start(&lab, options, SLOT, enforces, Some(allocation))?;
     let mut loads = (0..NAMES.len()).map(|home| download(&lab, home)).collect::<Result<Vec<_>>>()?;
     let mut flood = Some(flood(&lab)?);
     street.daemons[3].ask(&["credits", "save", "--for", "16s"])?;
@@ -128,8 +131,12 @@ fn play(options: &Options, enforces: bool) -> Result<[f64; 4]> {
 
 pub fn run(options: &Options) -> Result<()> {
     table("The ISP | Least of a grant, % | Link use in the flood, % | After it, % | With one home busy, %");
-    let [with, without] = interleave(options.runs, [true, false], |enforces, _| play(options, enforces))?;
-    println!("| Enforces | {} |", with.map(|figure| figure.show(0)).join(" | "));
+    let cases = [("fixed", true), ("proportional", true), ("fixed", false)];
+    let [fixed, proportional, without] =
+        interleave(options.runs, cases, |(allocation, enforces), _| play(options, allocation, enforces))?;
+    for (name, figures) in [("the fixed price", fixed), ("proportional grants", proportional)] {
+        println!("| Enforces {name} | {} |", figures.map(|figure| figure.show(0)).join(" | "));
+    }
     println!("| Does not | {} | {} | | |", without[0].show(0), without[1].show(0));
     Ok(())
 }
@@ -137,7 +144,8 @@ pub fn run(options: &Options) -> Result<()> {
 fn watch(options: &Options, has_saved: bool) -> Result<[f64; 3]> {
     const LONG_SLOT: u64 = 20;
     let lab = Neighbourhood::new(&NAMES, LINE)?;
-    let (street, web) = (start(&lab, options, LONG_SLOT, true, has_saved)?, Web::start(&lab.server)?);
+    let (street, web) =
+        (start(&lab, options, LONG_SLOT, true, has_saved.then_some("fixed"))?, Web::start(&lab.server)?);
     let _others =
         (1..NAMES.len()).map(|home| download(&lab, home)).chain([flood(&lab)]).collect::<Result<Vec<_>>>()?;
     let mut guaranteed = CAPACITY / 5.0;

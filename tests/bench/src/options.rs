@@ -65,6 +65,8 @@ pub enum Case {
     Policies,
     /// Both allocations against a planner and fair queueing, and what a lone deviator gains
     Market,
+    /// One gateway among 29 silent ones, under both allocations
+    Pilot,
     /// The ledger with 10,000 and 100,000 gateways, on SQLite and PostgreSQL
     Ledger,
     /// The emulated router's instructions for each byte, beside CAKE and HTB

@@ -214,7 +214,7 @@ impl Buyer {
         // Under oversubscription (beta above 1) or proportional allocation, the real grant may be well above the one
         // that is assumed until the next look, so that look comes sooner.
         let spread = if account.beta > 1.0 || account.allocation == Allocation::Proportional {
-            (spread / 10).min(SHORT_SPREAD.mul_f64(self.random.f64()))
+            (spread / 100).min(SHORT_SPREAD.mul_f64(self.random.f64()))
         } else {
             spread / 10
         };

@@ -19,6 +19,9 @@ struct Options {
     /// Show four homes that buy from a ledger, on one congested link
     #[arg(long)]
     neighbourhood: bool,
+    /// What a bid buys in the neighbourhood: 1 Mbit/s a credit, or its part of the link
+    #[arg(long, default_value = "fixed", value_parser = ["fixed", "proportional"], requires = "neighbourhood")]
+    allocation: String,
     /// Play through an emulated MIPS router, which runs the OpenWrt package
     #[arg(long, conflicts_with = "neighbourhood")]
     router: bool,
@@ -28,10 +31,14 @@ struct Options {
 }
 
 fn main() -> Result<()> {
-    let Options { ownband, neighbourhood, router, seconds } = Options::parse();
+    let Options { ownband, neighbourhood, allocation, router, seconds } = Options::parse();
     if router {
         return router::run(seconds);
     }
     let ownband = ownband.context("run this through `cargo xtask demo`")?;
-    if neighbourhood { neighbourhood::run(&ownband, seconds) } else { home::run(&ownband, seconds) }
+    if neighbourhood {
+        neighbourhood::run(&ownband, &allocation, seconds)
+    } else {
+        home::run(&ownband, seconds)
+    }
 }

@@ -52,13 +52,18 @@ const ACTS: [Act; 3] = [
     },
 ];
 
-pub fn run(ownband: &Path, seconds: u64) -> Result<()> {
+pub fn run(ownband: &Path, allocation: &str, seconds: u64) -> Result<()> {
     println!(
         "Five homes share {CAPACITY} Mbit/s. Four run Ownband, and buy a guaranteed rate for each slot of {SLOT} s.\n\
-         The ledger, the enforcer and the gateways are the real ones, in private network namespaces."
+         The allocation is {allocation}. The ledger, the enforcer and the gateways are the real ones, in private\n\
+         network namespaces."
     );
     let lab = Neighbourhood::new(&NAMES, LINE)?;
-    let mut isp = Isp::start(&lab.edge, ownband, &format!("--capacity {CAPACITY} --homes 5 --slot {SLOT}s"))?;
+    let mut isp = Isp::start(
+        &lab.edge,
+        ownband,
+        &format!("--capacity {CAPACITY} --homes 5 --slot {SLOT}s --allocation {allocation}"),
+    )?;
     let mut daemons = Vec::new();
     for home in &lab.homes {
         let config = format!("lan: br-lan\ndownload: {CAPACITY}mbit\n{}", isp.join(&home.name)?);
