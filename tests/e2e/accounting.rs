@@ -48,14 +48,14 @@ const AWKWARD: &str = "d'x $(id) `id`;é";
 const POOL: &str = "82Mbit";
 
 /// A homes file's row for a home that has only the addresses that it gets at run time.
-fn row(number: usize, name: &str, plan_mbit: u32) -> String {
-    format!("{name},198.18.{}.{},{plan_mbit}\n", number / 256, number % 256)
+fn row(name: &str, plan_mbit: u32) -> String {
+    format!("{name},,{plan_mbit}\n")
 }
 
 /// Homes whose ceilings are 1025, 2050 and 3075 kbit/s, `more` others, and a row for the pool.
 fn homes(more: usize) -> String {
-    let named = [row(0, "a", 1), row(1, "b", 2), row(2, AWKWARD, 3)].concat();
-    let others: String = (0..more).map(|number| row(3 + number, &format!("h{number}"), 4)).collect();
+    let named = [row("a", 1), row("b", 2), row(AWKWARD, 3)].concat();
+    let others: String = (0..more).map(|number| row(&format!("h{number}"), 4)).collect();
     format!("name,prefixes,plan\n{named}{others}pool,100.64.0.0/10 fd00::/16,80\n")
 }
 

@@ -30,6 +30,7 @@ mod https;
 mod incidents;
 mod integrity;
 mod interfaces;
+mod isp_manual;
 mod kernel;
 mod languages_page;
 mod limits;

@@ -1,4 +1,4 @@
-//! Real gateways and the enforcer, under both allocations. `cargo xtask bench neighbours pilot` measures the rates
+//! Real gateways and the enforcer, under both allocations. `cargo xtask bench neighbourhood pilot` measures the rates
 //! that homes then get.
 
 use std::{collections::BTreeMap, fs, path::Path};

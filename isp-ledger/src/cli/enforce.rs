@@ -18,7 +18,10 @@ use crate::{
         addresses::{self, DEFAULT_SOCKET, Service},
         libreqos::{self, DEFAULT_LOCK, LibreQos, Way},
     },
-    import::{self, homes::Home},
+    import::{
+        self,
+        homes::{Addresses, Home},
+    },
     refusal::quoted,
 };
 
@@ -91,7 +94,8 @@ impl Options {
         ensure!(self.segment.len() <= 1, "with --homes, give --segment once, or a column `segment`");
         let read = || {
             let text = read_text(path, import::MAX_BYTES, self.encoding.as_deref())?;
-            anyhow::Ok(import::homes::read(&text, self.segment.first().map(String::as_str))?)
+            let addresses = if self.socket.is_some() { Addresses::Optional } else { Addresses::Required };
+            anyhow::Ok(import::homes::read_with(&text, self.segment.first().map(String::as_str), addresses)?)
         };
         let (homes, ignored) = read().with_context(|| path.display().to_string())?;
         ignored.iter().for_each(|column| eprintln!("The column {} was ignored.", quoted(column)));

@@ -20,7 +20,6 @@ const NAMES: [&str; 4] = ["a", "b", "c", "d"];
 const CAPACITY: f64 = 25.0;
 const LINE: Line = Line { rtt: Duration::from_millis(30), bottleneck: Some(26_500_000) };
 const FLOOD: u64 = 40_000_000;
-const SLOT: u64 = 8;
 /// The video's bit/s are more than a home's equal share of 5 Mbit/s, so it needs saved credits.
 const VIDEO: u64 = 7_000_000;
 
@@ -84,14 +83,20 @@ fn flood(lab: &Neighbourhood) -> Result<Load> {
 }
 
 /// Over one whole slot: the least part of its grant that a busy home got, and the link's use.
-fn one_slot(lab: &Neighbourhood, street: &Street<'_>, start: u64, loads: &[Load]) -> Result<[f64; 2]> {
+fn one_slot(
+    lab: &Neighbourhood,
+    street: &Street<'_>,
+    start: u64,
+    length: u64,
+    loads: &[Load],
+) -> Result<[f64; 2]> {
     let count = || {
         anyhow::Ok((loads.iter().map(Load::received).collect::<Vec<_>>(), lab.link_bytes()?, Instant::now()))
     };
     let before = count()?;
-    sleep_until(start + SLOT / 2);
+    sleep_until(start + length / 2);
     let grants = street.isp.ask("read", &format!("/v1/segments/{}/grants", Isp::SEGMENT), None)?;
-    sleep_until(start + SLOT);
+    sleep_until(start + length);
     let after = count()?;
     let mbit = |bytes: u64| bytes as f64 * 8e-6 / (after.2 - before.2).as_secs_f64();
     let mut least = f64::INFINITY;
@@ -106,22 +111,22 @@ fn one_slot(lab: &Neighbourhood, street: &Street<'_>, start: u64, loads: &[Load]
 }
 
 /// The worst slot's figures: with all busy and the flood, then with no flood, then with one home busy.
-fn play(options: &Options, allocation: &str, enforces: bool) -> Result<[f64; 4]> {
+fn play(options: &Options, allocation: &str, length: u64, enforces: bool) -> Result<[f64; 4]> {
     let lab = Neighbourhood::new(&NAMES, LINE)?;
-    let street = start(&lab, options, SLOT, enforces, Some(allocation))?;
+    let street = start(&lab, options, length, enforces, Some(allocation))?;
     let mut loads = (0..NAMES.len()).map(|home| download(&lab, home)).collect::<Result<Vec<_>>>()?;
     let mut flood = Some(flood(&lab)?);
-    street.daemons[3].ask(&["credits", "save", "--for", "16s"])?;
-    await_slot(SLOT);
-    let (first, mut worst) = (await_slot(SLOT), [f64::INFINITY; 4]);
+    street.daemons[3].ask(&["credits", "save", "--for", &format!("{}s", 2 * length)])?;
+    await_slot(length);
+    let (first, mut worst) = (await_slot(length), [f64::INFINITY; 4]);
     for slot in 0..if enforces { 8 } else { 4 } {
         match slot {
-            0 => drop(street.daemons[0].ask(&["credits", "boost", "--for", "8s"])),
+            0 => drop(street.daemons[0].ask(&["credits", "boost", "--for", &format!("{length}s")])),
             4 => drop(flood.take()),
             6 => loads.truncate(1),
             _ => {}
         }
-        let [grant, used] = one_slot(&lab, &street, first + slot * SLOT, &loads)?;
+        let [grant, used] = one_slot(&lab, &street, first + slot * length, length, &loads)?;
         let phase = (slot as usize / 2).max(1);
         worst[0] = if flood.is_some() { worst[0].min(grant) } else { worst[0] };
         worst[phase] = worst[phase].min(used);
@@ -130,14 +135,25 @@ fn play(options: &Options, allocation: &str, enforces: bool) -> Result<[f64; 4]>
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    table("The ISP | Least of a grant, % | Link use in the flood, % | After it, % | With one home busy, %");
-    let cases = [("fixed", true), ("proportional", true), ("fixed", false)];
-    let [fixed, proportional, without] =
-        interleave(options.runs, cases, |(allocation, enforces), _| play(options, allocation, enforces))?;
-    for (name, figures) in [("the fixed price", fixed), ("proportional grants", proportional)] {
-        println!("| Enforces {name} | {} |", figures.map(|figure| figure.show(0)).join(" | "));
+    table(
+        "The ISP | Slot, s | Least of a grant, % | Link use in the flood, % | After it, % | With one home busy, %",
+    );
+    let cases =
+        [("fixed", 8, true), ("proportional", 8, true), ("proportional", 20, true), ("fixed", 8, false)];
+    let samples = interleave(options.runs, cases, |(allocation, length, enforces), _| {
+        play(options, allocation, length, enforces)
+    })?;
+    for ((allocation, length, enforces), figures) in cases.into_iter().zip(samples) {
+        match enforces {
+            true => println!(
+                "| Enforces {allocation} grants | {length} | {} |",
+                figures.map(|figure| figure.show(0)).join(" | ")
+            ),
+            false => {
+                println!("| Does not | {length} | {} | {} | | |", figures[0].show(0), figures[1].show(0))
+            }
+        }
     }
-    println!("| Does not | {} | {} | | |", without[0].show(0), without[1].show(0));
     Ok(())
 }
 

@@ -31,6 +31,7 @@ pub fn ledger(date: u64, dist: &Path) -> Result<PathBuf> {
         EXECUTABLE,
         read(&shell::target_dir().join("release/ownband-ledger"))?,
     );
+    tree.add_folder("usr/share/ownband-ledger/freeradius/", &shell::root().join("config/freeradius"))?;
     let arch = output(Command::new("dpkg").arg("--print-architecture")).context("this system has no dpkg")?;
     let libc = output(Command::new("getconf").arg("GNU_LIBC_VERSION")).context("this system has no glibc")?;
     let fields = format!(
