@@ -18,6 +18,8 @@ mod clock;
 mod commands;
 mod contract;
 mod crashes;
+mod file_limits;
+mod files;
 mod grants;
 mod members;
 mod rig;

@@ -136,10 +136,6 @@ fn item(text: &str) -> Result<Item, String> {
     if text.len() > MAX_ITEM_BYTES {
         return Err(unreadable(text));
     }
-    // The octets of a network in CIDR notation are decimal, whether or not they are padded.
-    if let Ok(net) = text.parse() {
-        return network(net);
-    }
     let bare = text.replace(".[", ".");
     if let Some((start, mask)) = bare.split_once('/') {
         let start = address(start)?;

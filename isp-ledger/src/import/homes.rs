@@ -196,11 +196,16 @@ pub fn read_with(
     // One row past the limit is enough to refuse a file, unless several rows may be one home.
     let enough = if names::lists_circuits(&sheet) { usize::MAX } else { MAX_HOMES + 1 };
     let rows: Vec<Row> = sheet.rows(MAX_ROWS).take(enough).collect::<Result<_, _>>()?;
+    let columns = address_columns(&mut sheet, &rows);
+    if let Some(total) =
+        names::total(&rows).filter(|row| columns.iter().all(|column| row.get(column).is_none()))
+    {
+        return Err(names::is_a_total(total));
+    }
     let (named, plans) = (names::homes(&sheet, &rows, segment)?, Plans::find(&mut sheet, &rows));
     if let Some(surplus) = named.get(MAX_HOMES) {
         return Err(too_many(surplus.first.line));
     }
-    let columns = address_columns(&mut sheet, &rows);
     let has_masks = sheet.heading(MASK).is_some();
     let mut claims = Claims { columns, has_masks, lines: HashMap::new(), ranges: Vec::new(), count: 0 };
     let mut homes = Vec::new();

@@ -34,6 +34,8 @@ use crate::{
 pub const MAX_BYTES: usize = 32 * 1024 * 1024;
 /// The most rows in a file of segments, gateways or homes. They are all held in memory.
 const MAX_ROWS: usize = 200_000;
+/// Gateways are added in batches of this many, since each takes about a kilobyte while it is being stored.
+const GATEWAYS_AT_ONCE: usize = 20_000;
 
 const NOTES: [&str; 4] = ["note", "remark", "comment", "description"];
 pub const SEGMENT_COLUMNS: [Column; 9] = [
@@ -95,24 +97,37 @@ fn blame<T>(line: u64, result: Result<T>) -> Result<T> {
 pub fn gateways(store: &Store, text: &str, segment: Option<&str>) -> Result<Gateways> {
     let list = gateway_list::read(text, segment)?;
     let mut by_segment = BTreeMap::<&str, (u64, Vec<&str>)>::new();
-    for gateway in &list.gateways {
-        by_segment.entry(&gateway.segment).or_insert((gateway.line, Vec::new())).1.push(&gateway.name);
+    for gateway in list.gateways() {
+        by_segment.entry(gateway.segment).or_insert((gateway.line, Vec::new())).1.push(gateway.name);
     }
     let added = store.write(|tx| {
-        let (mut by_id, mut added) = (BTreeMap::new(), Vec::new());
+        let (mut by_id, mut added) = (BTreeMap::new(), Vec::with_capacity(list.gateways().len()));
         for (segment, (line, names)) in &by_segment {
             by_id.insert(blame(*line, segments::id_of(tx, segment))?, (segment, names));
         }
         for (segment, names) in by_id.into_values() {
-            added.extend(gateways::add_missing(tx, segment, names)?);
+            for names in names.chunks(GATEWAYS_AT_ONCE) {
+                added.extend(gateways::add_missing(tx, segment, names)?);
+            }
         }
         Ok(added)
     })?;
-    Ok(Gateways {
-        already_there: list.gateways.len() - added.len(),
-        added,
-        ignored_columns: list.ignored_columns,
-    })
+    let already_there = list.gateways().len() - added.len();
+    Ok(Gateways { already_there, added, ignored_columns: list.ignored_columns })
+}
+
+/// Checks that each row names a segment of its own, and that the last is not the sum of the others.
+fn check_segment_names(rows: &[Row]) -> Result<(), Refusal> {
+    let mut lines = HashMap::new();
+    for row in rows {
+        let name = names::name(row)?;
+        if let Some(earlier) = lines.insert(name, row.line) {
+            return Err(names::given_twice(row, name, earlier));
+        }
+    }
+    let homes = |row: &Row| row.get("homes").and_then(|text| numbers::count(text).ok()).map_or(0, u64::from);
+    let is_sum = |total: &&Row| 2 * homes(total) == rows.iter().map(homes).sum::<u64>();
+    names::total(rows).filter(is_sum).map_or(Ok(()), |total| Err(names::is_a_total(total)))
 }
 
 /// Adds the segments of a CSV file. One that is there already is updated from the cells that are not empty.
@@ -130,14 +145,7 @@ pub fn segments(store: &Store, text: &str) -> Result<Segments> {
             .into());
     }
     let rows: Vec<Row> = sheet.rows(MAX_ROWS).collect::<Result<_, _>>()?;
-    let mut lines = HashMap::new();
-    for row in &rows {
-        let name = names::name(row)?;
-        if let Some(earlier) = lines.insert(name, row.line) {
-            return Err(names::given_twice(row, name, earlier).into());
-        }
-    }
-    drop(lines);
+    check_segment_names(&rows)?;
     store.write(|tx| {
         segments::lock_names(tx)?;
         let (mut by_id, mut counts) = (Vec::with_capacity(rows.len()), Segments::default());

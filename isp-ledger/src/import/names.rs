@@ -64,6 +64,20 @@ pub fn given_twice(row: &Row, name: &str, earlier: u64) -> Refusal {
     at_line(row.line, format!("{} is on line {earlier} too", quoted(name)))
 }
 
+/// Returns the last row if it is named as a spreadsheet's row of sums is, and has others above it.
+pub fn total(rows: &[Row]) -> Option<&Row> {
+    let [_, .., last] = rows else { return None };
+    let name = last.get("name")?.trim_end_matches(':');
+    ["total", "totals", "grand total", "sum"]
+        .iter()
+        .any(|word| name.eq_ignore_ascii_case(word))
+        .then_some(last)
+}
+
+pub fn is_a_total(row: &Row) -> Refusal {
+    at_line(row.line, "this looks like a row of totals; remove it, or move it up if it is not")
+}
+
 /// Whether the sheet names its homes as LibreQoS does.
 pub fn lists_circuits(sheet: &Sheet<'_>) -> bool {
     sheet.heading("name").is_some_and(|heading| heading.spelling == CIRCUIT)

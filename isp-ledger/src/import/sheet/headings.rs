@@ -23,7 +23,10 @@ pub struct HeadingRow {
     pub line: u64,
     /// Where the rows below it start.
     pub end: Place,
+    /// The cells up to the last that is not empty.
     pub cells: Vec<String>,
+    /// How many cells there are, with the empty ones at the end.
+    pub width: usize,
     /// The cells that name a column. Several may name the same one.
     known: Vec<Heading>,
     /// The best of the cells that name the required column.
@@ -44,11 +47,15 @@ impl HeadingRow {
         if key.rank > 0 && known.len() == 1 && has_number() {
             return None;
         }
+        let mut cells: Vec<String> = record.cells().map(String::from).collect();
+        let width = cells.len();
+        while cells.pop_if(|cell| cell.is_empty()).is_some() {}
         Some(Self {
             delimiter,
             line: record.line,
             end: Place::START,
-            cells: record.cells().map(String::from).collect(),
+            cells,
+            width,
             known,
             key,
             is_comment: record.is_comment(0),
@@ -102,7 +109,7 @@ fn best_by(
 ) -> Result<Option<HeadingRow>, Refusal> {
     let rank = |row: &HeadingRow| (headings(row), row.filled());
     // Of two delimiters, the one that splits `name;;` is the right one.
-    rows.sort_by_cached_key(|row| Reverse((rank(row), row.cells.len())));
+    rows.sort_by_cached_key(|row| Reverse((rank(row), row.width)));
     let mut rows = rows.into_iter();
     let Some(best) = rows.next() else { return Ok(None) };
     match rows

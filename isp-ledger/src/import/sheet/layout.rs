@@ -46,7 +46,7 @@ fn letters(text: &str) -> impl Iterator<Item = char> {
 
 /// Returns the unit that this end of a heading gives. A single letter counts only if it stands apart, or `plans`
 /// would be a plan in seconds.
-fn unit_in(end: &str) -> Option<String> {
+pub(super) fn unit_in(end: &str) -> Option<String> {
     let text = end.trim_matches(|c: char| !c.is_alphanumeric());
     let text = ["in ", "in_", "In "].iter().find_map(|word| text.strip_prefix(word)).unwrap_or(text);
     let quantity = Quantity { number: 1.0, unit: text.replace("_per_", "/").replace('_', "/") };

@@ -5,6 +5,8 @@ mod headings;
 mod layout;
 mod records;
 
+use std::sync::Arc;
+
 pub use self::layout::{Column, Heading, Layout};
 pub(super) use self::records::MAX_ROW_BYTES;
 use self::{
@@ -33,7 +35,30 @@ impl<'a> Sheet<'a> {
     /// Finds the delimiter and the headings of a text from [`decode`](super::text::decode).
     pub fn open(text: &'a str, layout: &Layout) -> Result<Self, Refusal> {
         let top = headings::find(text, layout)?;
-        Ok(Self { text, columns: top.columns(layout)?, top })
+        let mut sheet = Self { text, columns: top.columns(layout)?, top };
+        sheet.take_units_row(layout)?;
+        Ok(sheet)
+    }
+
+    /// Reads the units from the row below the headings, if it has neither a name nor a number.
+    fn take_units_row(&mut self, layout: &Layout) -> Result<(), Refusal> {
+        let mut records = Records::new(self.text, self.top.delimiter, self.top.end);
+        let Some(record) = records.next()? else { return Ok(()) };
+        let has_name = record.cell(self.columns[0].index).contains(char::is_alphanumeric);
+        if has_name || record.is_comment(0) || record.cells().any(|cell| cell.contains(char::is_numeric)) {
+            return Ok(());
+        }
+        let mut has_unit = false;
+        for heading in self.columns.iter_mut().filter(|heading| layout.measured.contains(&heading.column)) {
+            if heading.unit.is_none() {
+                heading.unit = layout::unit_in(&record.cell(heading.index));
+                has_unit |= heading.unit.is_some();
+            }
+        }
+        if has_unit {
+            self.top.end = records.place;
+        }
+        Ok(())
     }
 
     /// The heading of the column with this name, if the file has it.
@@ -75,6 +100,7 @@ impl<'a> Sheet<'a> {
         let mut rows = Some(Rows {
             sheet: self,
             records: Records::new(self.text, self.top.delimiter, self.top.end),
+            columns: self.columns.iter().map(|heading| heading.column).collect(),
             first_column: self.top.cells.iter().position(|cell| !cell.is_empty()).unwrap_or(0),
             most,
             read: 0,
@@ -89,8 +115,9 @@ impl<'a> Sheet<'a> {
     }
 
     fn is_repeated_in(&self, record: &Record<'_>) -> bool {
-        self.columns.iter().all(|heading| record.cell(heading.index) == self.top.cells[heading.index])
-            && record.cells().eq(self.top.cells.iter().map(String::as_str))
+        let headings = &self.top.cells;
+        headings.iter().enumerate().all(|(index, heading)| record.cell(index) == *heading)
+            && record.surplus(headings.len()).is_none()
     }
 
     /// Whether a comment would be a row with a name, and with its `#` in a column that is not read.
@@ -100,43 +127,45 @@ impl<'a> Sheet<'a> {
             && !record.cell(self.columns[0].index).is_empty()
     }
 
-    fn row(&self, record: &Record<'_>) -> Result<Row, Refusal> {
-        if let Some(surplus) = record.surplus(self.top.cells.len()) {
+    fn row(&self, record: &Record<'_>, columns: Arc<[&'static str]>) -> Result<Row, Refusal> {
+        if let Some(surplus) = record.surplus(self.top.width) {
             let advice = "put quotes around a cell that holds the delimiter";
             return Err(at_line(record.line, format!("{} is under no heading; {advice}", quoted(&surplus))));
         }
-        let mut row =
-            Row { line: record.line, text: String::new(), ends: Vec::with_capacity(self.columns.len()) };
-        for heading in &self.columns {
-            row.text.push_str(&record.cell(heading.index));
-            row.ends.push((heading.column, row.text.len()));
-        }
-        row.text.shrink_to_fit();
-        Ok(row)
+        let cells: Vec<_> = self.columns.iter().map(|heading| record.cell(heading.index)).collect();
+        let mut end = 0;
+        let ends = cells.iter().map(|cell| {
+            end += cell.len() as u32;
+            end
+        });
+        Ok(Row { line: record.line, columns, ends: ends.collect(), text: cells.concat().into() })
     }
 }
 
-/// The cells of one row, in the columns that are read.
+/// The cells of one row, in the columns that are read. It is compact, since an import holds all its rows.
 pub struct Row {
     pub line: u64,
+    /// The names of the columns, which all rows share.
+    columns: Arc<[&'static str]>,
     /// The cells, one after another.
-    text: String,
-    /// Each column's name, and where its cell ends in `text`.
-    ends: Vec<(&'static str, usize)>,
+    text: Box<str>,
+    /// Where each cell ends in `text`.
+    ends: Box<[u32]>,
 }
 
 impl Row {
     /// The cell in the column with this name, unless it is empty or the file has no such column.
     pub fn get(&self, column: &str) -> Option<&str> {
-        let position = self.ends.iter().position(|(name, _)| *name == column)?;
-        let start = self.ends[..position].last().map_or(0, |(_, end)| *end);
-        Some(&self.text[start..self.ends[position].1]).filter(|cell| !cell.is_empty())
+        let position = self.columns.iter().position(|name| *name == column)?;
+        let start = self.ends[..position].last().copied().unwrap_or(0);
+        Some(&self.text[start as usize..self.ends[position] as usize]).filter(|cell| !cell.is_empty())
     }
 }
 
 struct Rows<'a> {
     sheet: &'a Sheet<'a>,
     records: Records<'a>,
+    columns: Arc<[&'static str]>,
     /// The position of the first column that has a heading. A comment starts there or before.
     first_column: usize,
     most: usize,
@@ -170,7 +199,7 @@ impl Rows<'_> {
                 return Err(at_line(line, format!("a file can have {most} rows; split it")));
             } else {
                 self.read += 1;
-                return self.sheet.row(&record).map(Some);
+                return self.sheet.row(&record, self.columns.clone()).map(Some);
             }
         }
         match self.numbered.filter(|_| self.read == 0) {

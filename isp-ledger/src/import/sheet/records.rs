@@ -35,9 +35,9 @@ pub struct Record<'a> {
     ends: &'a [usize],
 }
 
-/// Whether these cells hold nothing but padding, leftover quotes, or a rule of `=`.
+/// Whether these cells hold nothing but padding, leftover quotes, or a rule of `=` or `-`.
 fn is_blank(cells: &str) -> bool {
-    cells.chars().all(|c| c.is_whitespace() || c == '"' || c == '=')
+    cells.chars().all(|c| c.is_whitespace() || matches!(c, '"' | '=' | '-'))
 }
 
 fn starts_comment(text: &str) -> bool {
