@@ -8,7 +8,16 @@ use std::{cell::Cell, collections::HashSet, fmt, path::PathBuf, str::FromStr};
 
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
-use super::error::Error;
+use super::{
+    complexity::{self, MAX_DEPTH, TOO_DEEP},
+    error::Error,
+};
+
+/// The most memory that a document's nodes may take. Only aliases, which are copied out, can reach it.
+const MAX_TREE_BYTES: usize = 16 << 20;
+/// About what a node takes, apart from its text.
+const NODE_BYTES: usize = 40;
+const TOO_LARGE: &str = "the aliases repeat too much; use fewer, and none that holds others";
 
 pub struct Node {
     number: usize,
@@ -37,19 +46,28 @@ impl Fault {
 
 /// Parses `text` and gives its root to `interpret`.
 pub fn read<T>(text: &str, interpret: impl FnOnce(&Node) -> Result<T, Fault>) -> Result<T, Error> {
-    let root = build(text, None).map_err(|error| syntax_error(text, &error))?;
+    complexity::check(text)?;
+    let root = build(text, None)?;
     interpret(&root).map_err(|fault| Error {
-        line: fault.node.and_then(|node| Some(build(text, Some(node)).err()?.location()?.line())),
+        line: fault.node.and_then(|node| build(text, Some(node)).err()?.line),
         message: fault.message,
     })
 }
 
-fn build(text: &str, fail_at: Option<usize>) -> Result<Node, serde_yaml::Error> {
-    Builder { count: &Cell::new(0), fail_at }.deserialize(serde_yaml::Deserializer::from_str(text))
+fn build(text: &str, fail_at: Option<usize>) -> Result<Node, Error> {
+    let tally = Tally { fail_at, ..Tally::default() };
+    Builder { tally: &tally, depth: 0 }.deserialize(serde_yaml::Deserializer::from_str(text)).map_err(
+        |error| {
+            let line = error.location().map(|location| location.line());
+            match tally.stopped.get() {
+                Some(why) => Error { line, message: why.to_owned() },
+                None => syntax_error(text, line, &error),
+            }
+        },
+    )
 }
 
-fn syntax_error(text: &str, error: &serde_yaml::Error) -> Error {
-    let line = error.location().map(|location| location.line());
+fn syntax_error(text: &str, line: Option<usize>, error: &serde_yaml::Error) -> Error {
     let source = line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default();
     let indent = &source[..source.len() - source.trim_start().len()];
     let fix = if indent.chars().any(|c| c != ' ') {
@@ -160,29 +178,63 @@ impl<'a> Fields<'a> {
 pub fn nearest<'a>(word: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.to_lowercase();
     candidates
+        // The distance takes time and memory in proportion to the word, and one this long is near none.
+        .filter(|candidate| word.len() <= 8 * candidate.len())
         .map(|candidate| (strsim::damerau_levenshtein(&word, candidate), candidate))
         .filter(|(distance, candidate)| *distance <= candidate.len().div_ceil(3))
         .min()
         .map(|(_, candidate)| candidate)
 }
 
+/// What has been built of one document.
+#[derive(Default)]
+struct Tally {
+    nodes: Cell<usize>,
+    text_bytes: Cell<usize>,
+    fail_at: Option<usize>,
+    /// Why the builder stopped, if the parser did not stop first.
+    stopped: Cell<Option<&'static str>>,
+}
+
+impl Tally {
+    /// Numbers the next node, or returns `None` if the builder must stop at it.
+    fn admit(&self, depth: u8) -> Option<usize> {
+        let number = self.nodes.replace(self.nodes.get() + 1);
+        let why = if self.fail_at == Some(number) {
+            "found"
+        } else if depth > MAX_DEPTH {
+            TOO_DEEP
+        } else if number * NODE_BYTES + self.text_bytes.get() > MAX_TREE_BYTES {
+            TOO_LARGE
+        } else {
+            return Some(number);
+        };
+        self.stopped.set(Some(why));
+        None
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Builder<'a> {
-    count: &'a Cell<usize>,
-    fail_at: Option<usize>,
+    tally: &'a Tally,
+    /// How many lists and maps are around the next node.
+    depth: u8,
 }
 
 impl Builder<'_> {
     fn node<E: de::Error>(self, content: impl FnOnce() -> Result<Content, E>) -> Result<Node, E> {
-        let number = self.count.replace(self.count.get() + 1);
-        if self.fail_at == Some(number) {
-            return Err(E::custom("found"));
-        }
+        let number = self.tally.admit(self.depth).ok_or_else(|| E::custom("stopped"))?;
         Ok(Node { number, content: content()? })
     }
 
     fn text<E: de::Error>(self, value: impl ToString) -> Result<Node, E> {
-        self.node(|| Ok(Content::Text(value.to_string())))
+        let text = value.to_string();
+        self.tally.text_bytes.update(|bytes| bytes + text.len());
+        self.node(|| Ok(Content::Text(text)))
+    }
+
+    fn inner(self) -> Self {
+        Self { depth: self.depth + 1, ..self }
     }
 }
 
@@ -231,14 +283,14 @@ impl<'de> Visitor<'de> for Builder<'_> {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Node, A::Error> {
         self.node(|| {
-            let items = std::iter::from_fn(|| list.next_element_seed(self).transpose());
+            let items = std::iter::from_fn(|| list.next_element_seed(self.inner()).transpose());
             items.collect::<Result<_, _>>().map(Content::List)
         })
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Node, A::Error> {
         self.node(|| {
-            let entries = std::iter::from_fn(|| map.next_entry_seed(self, self).transpose());
+            let entries = std::iter::from_fn(|| map.next_entry_seed(self.inner(), self.inner()).transpose());
             entries.collect::<Result<_, _>>().map(Content::Map)
         })
     }

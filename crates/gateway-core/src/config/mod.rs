@@ -1,6 +1,9 @@
 //! The config: from the file's bytes to checked values.
 
 mod apps;
+mod complexity;
+#[cfg(test)]
+mod complexity_tests;
 pub mod controls;
 mod device_id;
 mod document;
