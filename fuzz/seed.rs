@@ -10,6 +10,10 @@ use lab::{
     },
 };
 
+const CIRCUITS: &str =
+    "Circuit ID,Parent Node,IPv4,Download Max Mbps\n1,a,10.0.0.1,1.125\n1,a,10.0.0.2,5\n#2,b,,5\n";
+const NOTATIONS: &str = "Subscriber;IP;Netmask;Speed\na;10.0.0.10-20 10.0.1.* [::ffff:10.0.2.1];;50M\nb;10.0.3.0;255.255.255.0;9\n";
+
 fn main() -> io::Result<()> {
     let corpus = PathBuf::from(env::args_os().nth(1).ok_or_else(|| io::Error::other("name a folder"))?);
     let hello = handshake(b"video.example.net", &[3, 20], true);
@@ -31,7 +35,11 @@ fn main() -> io::Result<()> {
     let captures = scenes.iter().zip(forms.collect::<Vec<_>>().into_iter().cycle());
     let ipv4 =
         |icmp: &[u8]| [&[0x45, 0, 0, 0, 0, 0, 0, 0, 64, 1, 0, 0, 198, 51, 100, 1, 0, 0, 0, 0], icmp].concat();
-    let seeds: [(&str, Vec<Vec<u8>>); 10] = [
+    let seeds: [(&str, Vec<Vec<u8>>); 14] = [
+        ("config", vec![include_bytes!("../config/ownband.yaml").into(), b"[\"]\", # ]\n".into(), b"a: &a [b, 'c']\nd: [*a, {e: *a}, !!str f]\n".into()]),
+        ("sheet", vec![include_bytes!("../config/segments.csv").into(), b"Title\r\n# Node;Capacity (kbps);Note\r\na;1 500;\"b\nc\"\n# d;1G\ne;100/20M\n".into()]),
+        ("gateways", vec![include_bytes!("../config/gateways.csv").into(), CIRCUITS.into()]),
+        ("homes", vec![include_bytes!("../config/homes.csv").into(), CIRCUITS.into(), NOTATIONS.into()]),
         ("list", vec!["include:b @-ads\nfull:a.test @ads # c\n*.b.test\nc*.d.test\n0.0.0.0 e.test\nipset=/f.test/bücher.test/g\n".into()]),
         ("icmp", vec![[ipv4(&[&[11, 0, 0, 0, 0, 0, 0, 0], &ipv4(&[8, 0, 0, 0, 0, 0, 0, 1])[..]].concat()), ipv4(&[14, 0, 0, 0, 0, 0, 0, 2, 0, 0, 0, 0, 0, 0, 0, 9])].join(&b'\n')]),
         ("uci", vec![b"config ownband 'main'\n\toption upload \"1mbit-8.5mbit\" # a\n\tlist lan auto; option mode watch\n".to_vec()]),
