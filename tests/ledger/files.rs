@@ -251,11 +251,28 @@ fn commented_headings_count_if_there_are_no_others() {
     for file in [
         "# name,ipv4,plan\n7,192.0.2.1,30",
         "#,name,ipv4,plan,kind\n1,7,192.0.2.1,30,Gateway",
+        "Home\n#name,ipv4,plan,kind,place\n7,192.0.2.1,30,Customer,Site",
+        "#plan,ipv4,name\nSubscriber,IP,Street,Speed\n7,192.0.2.1,,30",
+        "# Gateway\nname,ipv4,plan\n7,192.0.2.1,30",
         "#plan,ipv4,name,homes\nname,ipv4,plan\n7,192.0.2.1,30",
         &format!("{}name,ipv4,plan\n7,192.0.2.1,30", "# A remark, and a long one\n".repeat(100)),
     ] {
         assert_homes(file, &["s 7 192.0.2.1/32 30"]);
     }
+}
+
+#[test]
+fn a_comment_that_names_a_column_does_not_make_the_headings_a_gateway() {
+    for top in [
+        "# gateway,segment\nname",
+        "# Gateway\nname,street",
+        "# name,segment\nname,street",
+        "# Gateway\nSubscriber",
+    ] {
+        assert_eq!(gateways(&format!("{top}\n7"), Some("s")).0, ["s 7 -"], "{top}");
+    }
+    let refusal = gateway_list::read("#name,kind\nAnn,Gateway\nBob,Router", Some("s")).unwrap_err();
+    assert!(refusal.message.contains("this or line 2 could be the headings"), "{refusal}");
 }
 
 #[test]

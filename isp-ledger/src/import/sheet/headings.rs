@@ -31,6 +31,7 @@ pub struct HeadingRow {
     known: Vec<Heading>,
     /// The best of the cells that name the required column.
     key: Heading,
+    has_number: bool,
     is_comment: bool,
     has_stray_quote: bool,
 }
@@ -43,8 +44,8 @@ impl HeadingRow {
         let key =
             known.iter().filter(|heading| heading.column == required).min_by_key(|key| key.rank)?.clone();
         // A lone word such as `Customer` among numbers is data.
-        let has_number = || record.cells().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
-        if key.rank > 0 && known.len() == 1 && has_number() {
+        let has_number = record.cells().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
+        if key.rank > 0 && known.len() == 1 && has_number {
             return None;
         }
         let mut cells: Vec<String> = record.cells().map(String::from).collect();
@@ -58,6 +59,7 @@ impl HeadingRow {
             width,
             known,
             key,
+            has_number,
             is_comment: record.is_comment(0),
             has_stray_quote: record.has_stray_quote(),
         })
@@ -74,6 +76,20 @@ impl HeadingRow {
     /// How much the row looks like headings. A column's own heading counts twice as much as a synonym.
     fn weight(&self) -> usize {
         self.known.len() + self.own()
+    }
+
+    /// Whether this row is clearly the headings, although a comment has some too.
+    fn replaces(&self, comment: &Self) -> bool {
+        let others = || self.known.iter().filter(|heading| heading.column != self.key.column);
+        let is_like_headings = if self.line < comment.line {
+            others().next().is_some() && self.known.len() == self.filled()
+        } else {
+            // The rows below a commented row of headings are no wider than it is.
+            others().next().is_some() || self.filled() == 1 || self.cells.len() > comment.width
+        };
+        let has_own = self.key.rank == 0 && others().any(|heading| heading.rank == 0);
+        let has_same_key = self.key.spelling == comment.key.spelling;
+        if self.has_number { has_own && has_same_key } else { has_own || has_same_key || is_like_headings }
     }
 
     /// Returns the best heading for each column that the row has.
@@ -132,28 +148,20 @@ fn best(rows: Vec<HeadingRow>) -> Result<Option<HeadingRow>, Refusal> {
     }
 }
 
-/// Picks a commented row only if no other has the headings. A row below it with one known word among other
-/// cells is more likely data.
+/// Picks a commented row only if no other has the headings. A row that merely holds a word such as `Gateway` is
+/// a title or data.
 fn choose(rows: Vec<HeadingRow>) -> Result<Option<HeadingRow>, Refusal> {
     let (comments, mut live): (Vec<_>, Vec<_>) = rows.into_iter().partition(|row| row.is_comment);
-    let comment = best(comments);
-    if let Ok(Some(comment)) = &comment {
-        live.retain(|row| {
-            let is_doubtful = row.known.len() == 1 && (2..=comment.filled()).contains(&row.filled());
-            !is_doubtful || row.key.spelling == comment.key.spelling || row.weight() >= comment.weight()
-        });
-    }
-    match (best(live)?, comment) {
-        (Some(live), Ok(Some(comment)))
-            if live.known.len() == 1
-                && (2..=comment.filled()).contains(&live.filled())
-                && live.weight() == comment.weight()
-                && live.key.spelling != comment.key.spelling =>
-        {
-            Err(undecided(&comment, &live))
-        }
-        (Some(live), _) => Ok(Some(live)),
-        (None, comment) => comment,
+    let comment = match best(comments) {
+        Ok(Some(comment)) => comment,
+        other => return best(live)?.map_or(other, |live| Ok(Some(live))),
+    };
+    let is_heavier = |row: &HeadingRow| (row.own(), row.weight()) > (comment.own(), comment.weight());
+    let is_as_heavy = |row: &HeadingRow| (row.own(), row.weight()) == (comment.own(), comment.weight());
+    live.retain(|row| row.replaces(&comment) || is_heavier(row) || is_as_heavy(row));
+    match best(live)? {
+        Some(live) if is_as_heavy(&live) && !live.replaces(&comment) => Err(undecided(&comment, &live)),
+        live => Ok(live.or(Some(comment))),
     }
 }
 
