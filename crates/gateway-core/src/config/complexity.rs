@@ -5,10 +5,10 @@
 
 use super::error::Error;
 
-/// The deepest nesting of lists and maps. A valid config needs six levels.
+/// The deepest nesting of lists and maps. A valid config needs only a few levels.
 pub const MAX_DEPTH: u8 = 32;
 /// The most characters that may start an entry. Each makes up to four nodes. A config with all the devices, apps
-/// and domains that it may have needs about a third as many.
+/// and domains that it may have needs far fewer.
 const MAX_ENTRIES: usize = 100_000;
 /// The longest run of digits. A number is parsed again for each alias of it.
 const MAX_DIGITS: usize = 256;
