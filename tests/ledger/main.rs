@@ -19,6 +19,8 @@ mod clock;
 mod commands;
 mod contract;
 mod crashes;
+mod file_limits;
+mod files;
 mod grants;
 mod libreqos;
 mod libreqos_files;
