@@ -24,9 +24,7 @@ paths:
   /v1/history:
     get:
       summary: Its spend, grant and inflow in settled slots, the latest first
-      parameters:
-        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 336, default: 48}}
-        - {name: before, in: query, description: Only slots that start before this, schema: {type: integer}}
+      parameters: [{$ref: "#/components/parameters/limit"}, {$ref: "#/components/parameters/before"}]
       responses:
         "200": {description: Its history, content: {application/json: {schema: {$ref: "#/components/schemas/History"}}}}
         default: {$ref: "#/components/responses/Failure"}
@@ -66,17 +64,25 @@ paths:
         "200": {description: The segment, content: {application/json: {schema: {$ref: "#/components/schemas/Segment"}}}}
         default: {$ref: "#/components/responses/Failure"}
     put:
-      summary: Add a segment, or replace all its settings
+      summary: Add a segment, or replace all its settings from the open slot on
       security: [{admin: []}]
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Settings"}}}}
       responses:
         "201": {description: It is new, content: {application/json: {schema: {$ref: "#/components/schemas/Segment"}}}}
         "200": {description: It was there, content: {application/json: {schema: {$ref: "#/components/schemas/Segment"}}}}
         default: {$ref: "#/components/responses/Failure"}
+    delete:
+      summary: Remove a segment with its gateways, and retire their budgets
+      security: [{admin: []}]
+      parameters:
+        - {name: with_gateways, in: query, description: "How many gateways it has, as a confirmation", schema: {type: integer, minimum: 0, default: 0}}
+      responses:
+        "200": {description: It is gone, content: {application/json: {schema: {$ref: "#/components/schemas/Retired"}}}}
+        default: {$ref: "#/components/responses/Failure"}
   /v1/admin/segments/{segment}/gateways:
     parameters: [{$ref: "#/components/parameters/segment"}]
     get:
-      summary: Gateways and budgets, 1,000 at a time
+      summary: Gateways with their budgets, plans, grants and last contacts, 1,000 at a time
       security: [{admin: []}]
       parameters: [{$ref: "#/components/parameters/after"}]
       responses:
@@ -89,21 +95,49 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: object, required: [name], additionalProperties: false, properties: {name: {$ref: "#/components/schemas/Name"}}}
+            schema:
+              type: object
+              required: [name]
+              additionalProperties: false
+              properties: {name: {$ref: "#/components/schemas/Name"}, plan_mbit: {$ref: "#/components/schemas/Plan"}}
       responses:
         "201": {description: Its token, content: {application/json: {schema: {$ref: "#/components/schemas/Issued"}}}}
         default: {$ref: "#/components/responses/Failure"}
   /v1/admin/segments/{segment}/gateways/{gateway}:
     parameters: [{$ref: "#/components/parameters/segment"}, {$ref: "#/components/parameters/gateway"}]
+    get:
+      summary: One gateway
+      security: [{admin: []}]
+      responses:
+        "200": {description: The gateway, content: {application/json: {schema: {$ref: "#/components/schemas/Gateway"}}}}
+        default: {$ref: "#/components/responses/Failure"}
     delete:
       summary: Remove a gateway, and retire its budget
       security: [{admin: []}]
       responses:
-        "200":
-          description: It has left
-          content:
-            application/json:
-              schema: {type: object, required: [retired], properties: {retired: {$ref: "#/components/schemas/Credits"}}}
+        "200": {description: It has left, content: {application/json: {schema: {$ref: "#/components/schemas/Retired"}}}}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/admin/segments/{segment}/gateways/{gateway}/history:
+    parameters: [{$ref: "#/components/parameters/segment"}, {$ref: "#/components/parameters/gateway"}]
+    get:
+      summary: Its spends and grants in settled slots, the latest first
+      security: [{admin: []}]
+      parameters: [{$ref: "#/components/parameters/limit"}, {$ref: "#/components/parameters/before"}]
+      responses:
+        "200": {description: Its history, content: {application/json: {schema: {$ref: "#/components/schemas/GatewayHistory"}}}}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/admin/segments/{segment}/gateways/{gateway}/plan:
+    parameters: [{$ref: "#/components/parameters/segment"}, {$ref: "#/components/parameters/gateway"}]
+    put:
+      summary: Set or clear its plan, from the open slot on
+      security: [{admin: []}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, required: [plan_mbit], additionalProperties: false, properties: {plan_mbit: {$ref: "#/components/schemas/Plan"}}}
+      responses:
+        "200": {description: The gateway, content: {application/json: {schema: {$ref: "#/components/schemas/Gateway"}}}}
         default: {$ref: "#/components/responses/Failure"}
   /v1/admin/segments/{segment}/gateways/{gateway}/token:
     parameters: [{$ref: "#/components/parameters/segment"}, {$ref: "#/components/parameters/gateway"}]
@@ -118,6 +152,32 @@ paths:
       security: [{admin: []}]
       responses:
         "204": {description: It has none now}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/admin/read-tokens:
+    get:
+      summary: The names of the read tokens, of which there are at most 100
+      security: [{admin: []}]
+      responses:
+        "200": {description: All of them, content: {application/json: {schema: {$ref: "#/components/schemas/ReadTokens"}}}}
+        default: {$ref: "#/components/responses/Failure"}
+    post:
+      summary: Add a read token. Without a name it gets a numbered one
+      security: [{admin: []}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, additionalProperties: false, properties: {name: {$ref: "#/components/schemas/Name"}}}
+      responses:
+        "201": {description: The token, content: {application/json: {schema: {$ref: "#/components/schemas/IssuedReadToken"}}}}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/admin/read-tokens/{name}:
+    parameters: [{name: name, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}]
+    delete:
+      summary: Revoke a read token
+      security: [{admin: []}]
+      responses:
+        "204": {description: It no longer works}
         default: {$ref: "#/components/responses/Failure"}
   /v1/admin/imports/segments:
     post:
@@ -159,20 +219,22 @@ paths:
     get: {summary: Prometheus metrics, security: [], responses: {"200": {description: The text format}}}
   /healthz:
     get:
-      summary: Whether the database answers
+      summary: Whether the ledger can read, write and settle. A failure's message names the cause
       security: []
       responses:
-        "200": {description: It does}
+        "200": {description: It can}
         default: {$ref: "#/components/responses/Failure"}
 components:
   securitySchemes:
     gateway: {type: http, scheme: bearer, description: A gateway's token}
     admin: {type: http, scheme: bearer, description: The token from `ownband-ledger admin-token`}
-    reader: {type: http, scheme: bearer, description: The token from `ownband-ledger read-token`}
+    reader: {type: http, scheme: bearer, description: A token from `ownband-ledger read-token`}
   parameters:
     segment: {name: segment, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
     gateway: {name: gateway, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
     after: {name: after, in: query, description: The `next` of the page before, schema: {type: integer}}
+    limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 336, default: 48}}
+    before: {name: before, in: query, description: Only slots that start before this, schema: {type: integer}}
     encoding: {name: encoding, in: query, description: For a file that is not UTF-8 or UTF-16, schema: {type: string}}
   requestBodies:
     Csv: {required: true, description: At most 32 MiB and 200000 rows, content: {text/csv: {schema: {type: string}}}}
@@ -184,7 +246,7 @@ components:
         | 400 | `malformed_request` |
         | 401 | `unauthorized` |
         | 404, 405, 408 | `not_found`, `method_not_allowed`, `timeout` |
-        | 409 | `overdraft`, `slot_closed`, `slot_not_open`, `already_spent`, `already_exists`, `segment_full` |
+        | 409 | `overdraft`, `slot_closed`, `slot_not_open`, `already_spent`, `already_exists`, `segment_full`, `segment_not_empty`, `too_many_tokens` |
         | 413 | `body_too_large`: JSON over 1,024 bytes, or a file over its limit |
         | 422 | `negative_amount`, `malformed_amount`, `invalid_setting`, `invalid_name`, `invalid_file` |
         | 429 | `rate_limited` |
@@ -282,16 +344,51 @@ components:
       required: [gateways, next]
       properties:
         next: {type: [integer, "null"]}
-        gateways:
+        gateways: {type: array, items: {$ref: "#/components/schemas/Gateway"}}
+    Gateway:
+      type: object
+      required: [id, name, budget, has_token, plan_mbit, granted, last_contact]
+      properties:
+        id: {type: integer}
+        name: {$ref: "#/components/schemas/Name"}
+        budget: {$ref: "#/components/schemas/Credits"}
+        has_token: {type: boolean}
+        plan_mbit: {$ref: "#/components/schemas/Plan"}
+        granted: {type: [number, "null"], description: "In Mbit/s. Null without a running slot, or if it did not bid for this one: its home then has an equal share"}
+        last_contact: {type: [integer, "null"], description: "Its last request, if one is known. It is written down within seconds, or minutes in a large ledger"}
+    Plan: {type: [number, "null"], exclusiveMinimum: 0, description: "The rate of the home's plan, in Mbit/s, if that is known. It is granted no more"}
+    GatewayHistory:
+      type: object
+      required: [slots]
+      properties:
+        slots:
           type: array
           items:
             type: object
-            required: [id, name, budget, has_token]
+            required: [slot, spend, granted, allocation, price, inflow, budget]
             properties:
-              id: {type: integer}
-              name: {$ref: "#/components/schemas/Name"}
-              budget: {$ref: "#/components/schemas/Credits"}
-              has_token: {type: boolean}
+              slot: {$ref: "#/components/schemas/Slot"}
+              spend: {type: [number, "null"], description: What it posted}
+              granted: {type: [number, "null"], description: "The whole grant, in Mbit/s. Null if it did not bid: its home then had an equal share"}
+              allocation: {$ref: "#/components/schemas/Allocation"}
+              price: {$ref: "#/components/schemas/Credits", description: The credits charged for each Mbit/s}
+              inflow: {$ref: "#/components/schemas/Credits"}
+              budget: {$ref: "#/components/schemas/Credits", description: Afterwards}
+    Retired: {type: object, required: [retired], properties: {retired: {$ref: "#/components/schemas/Credits"}}}
+    ReadTokens:
+      type: object
+      required: [read_tokens]
+      properties:
+        read_tokens:
+          type: array
+          items:
+            type: object
+            required: [name, created]
+            properties: {name: {$ref: "#/components/schemas/Name"}, created: {type: [integer, "null"]}}
+    IssuedReadToken:
+      type: object
+      required: [name, token]
+      properties: {name: {$ref: "#/components/schemas/Name"}, token: {type: string, description: Shown only this once}}
     Grants:
       type: object
       required: [now, capacity_mbit, homes, slot, open_slot, gateways, next]

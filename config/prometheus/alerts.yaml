@@ -47,6 +47,16 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "The ledger's database does not answer, so no home can buy"}
+      - alert: OwnbandLedgerCannotWrite
+        expr: ownband_ledger_writable == 0 unless ownband_ledger_database_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "The ledger cannot write, so no home can buy; its /healthz says why"}
+      - alert: OwnbandLedgerPruningFails
+        expr: ownband_ledger_pruning_failing == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "The ledger cannot prune, so its database grows; its log says why"}
       - alert: OwnbandLedgerSlotsOverdue
         expr: ownband_ledger_closing_lag_seconds > 30
         for: 1m

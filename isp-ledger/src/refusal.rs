@@ -24,6 +24,8 @@ pub enum Code {
     AlreadySpent,
     AlreadyExists,
     SegmentFull,
+    SegmentNotEmpty,
+    TooManyTokens,
     BodyTooLarge,
     RateLimited,
     Unavailable,

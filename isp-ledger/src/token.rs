@@ -10,7 +10,7 @@ pub const GATEWAY: &str = "obg_";
 pub const ADMIN: &str = "oba_";
 pub const READER: &str = "obr_";
 
-fn hex(bytes: &[u8]) -> String {
+pub fn hex(bytes: &[u8]) -> String {
     bytes
         .iter()
         .flat_map(|byte| [byte >> 4, byte & 15])
@@ -26,4 +26,9 @@ pub fn generate(prefix: &str) -> Result<String> {
 
 pub fn hash(token: &str) -> String {
     hex(digest(&SHA256, token.as_bytes()).as_ref())
+}
+
+/// The first 64 bits of a token's hash, which are enough to tell one valid token from another.
+pub fn fingerprint(hash: &str) -> u64 {
+    hash.get(..16).and_then(|start| u64::from_str_radix(start, 16).ok()).unwrap_or_default()
 }

@@ -13,12 +13,17 @@ tests:
       - {series: 'ownband_strains_total{cause="storage"}', values: 0x9 1x50}
       - {series: 'ownband_agent_up', values: 1x9 0x50}
       - {series: 'ownband_ledger_database_up', values: 1x9 0x50}
+      # A database that is down raises its own alert, and not a second one for being unwritable.
+      - {series: 'ownband_ledger_writable', values: 1x9 0x50}
+      - {series: 'ownband_ledger_database_up{instance="full"}', values: 1x60}
+      - {series: 'ownband_ledger_writable{instance="full"}', values: 1x9 0x50}
+      - {series: 'ownband_ledger_pruning_failing', values: 0x9 1x50}
       - {series: 'ownband_ledger_closing_lag_seconds', values: 0x9 60+60x50}
       - {series: 'ownband_ledger_responses_total{status="503"}', values: 0x9 1+1x50}
       - {series: 'ownband_ledger_responses_total{status="200"}', values: 0+9x60}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 9m, exp_samples: []}
-      - {expr: 'count(ALERTS{alertstate="firing"})', eval_time: 45m, exp_samples: [{labels: '{}', value: 11}]}
+      - {expr: 'count(ALERTS{alertstate="firing"})', eval_time: 45m, exp_samples: [{labels: '{}', value: 13}]}
   # Neither watching nor a limit that wastes the line is a fault. A gateway too old to watch still raises its alert.
   - interval: 1m
     input_series:

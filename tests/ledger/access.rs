@@ -45,7 +45,7 @@ fn every_route_needs_its_own_kind_of_token(engine: Engine) {
             guarded += 1;
         }
     }
-    assert_eq!(guarded, 15);
+    assert_eq!(guarded, 22);
 
     let mut plain = TcpStream::connect(rig.replica.as_ref().unwrap().server.address).unwrap();
     let mut answer = Vec::new();
@@ -56,9 +56,12 @@ fn every_route_needs_its_own_kind_of_token(engine: Engine) {
 
 fn tokens_are_stored_hashed_and_revoked_at_once(engine: Engine) {
     let (rig, tokens) = Rig::with_four(engine);
-    let stored = ["ledger", "gateways", "entries"]
+    let reader = rig.store.write(gateways::issue_reader_token).unwrap();
+    let stored = ["ledger", "gateways", "entries", "readers"]
         .map(|table| rig.store.query(&format!("SELECT * FROM {table}"), &[]).unwrap());
-    assert!([&tokens[0], &rig.admin].iter().all(|token| !format!("{stored:?}").contains(&token[4..])));
+    assert!(
+        [&tokens[0], &rig.admin, &reader].iter().all(|token| !format!("{stored:?}").contains(&token[4..]))
+    );
 
     let (other, path) = (rig.start(1_000), format!("{NORTH}/gateways/g0/token"));
     let status = |token: &str| other.client.get("/v1/account", token).unwrap().status;
@@ -67,9 +70,11 @@ fn tokens_are_stored_hashed_and_revoked_at_once(engine: Engine) {
     assert_eq!([status(&tokens[0]), status(second.as_str().unwrap())], [401, 200]);
     assert_eq!(rig.as_admin("DELETE", &path, json!({})).status, 204);
     assert_eq!([status(second.as_str().unwrap()), status(&tokens[1])], [401, 200]);
+    let mut listed = rig.get(&format!("{NORTH}/gateways"), &rig.admin)["gateways"][0].take();
+    listed.as_object_mut().unwrap().remove("last_contact");
     assert_eq!(
-        rig.get(&format!("{NORTH}/gateways"), &rig.admin)["gateways"][0],
-        json!({"id": 2, "name": "g0", "budget": 10.0, "has_token": false})
+        listed,
+        json!({"id": 2, "name": "g0", "budget": 10.0, "has_token": false, "plan_mbit": null, "granted": null})
     );
 
     let admin = rig.store.write(gateways::issue_admin_token).unwrap();

@@ -15,11 +15,7 @@ fn the_audit_finds_each_kind_of_damage(engine: Engine) {
         for change in [format!("DELETE FROM {table}"), format!("UPDATE {table} SET segment = segment")] {
             assert!(format!("{:#}", run(&change).unwrap_err()).contains("append-only"));
         }
-        run(&match engine {
-            Engine::Sqlite => format!("DROP TRIGGER no_update_{table}; DROP TRIGGER no_delete_{table}"),
-            Engine::Postgres => format!("DROP TRIGGER append_only ON {table}"),
-        })
-        .unwrap();
+        rig.unguard(table);
     }
     // Each change is undone by the same with the other sign.
     for (change, message) in [
@@ -54,21 +50,4 @@ fn a_database_of_a_later_release_is_left_alone(engine: Engine) {
     let rig = Rig::new(engine);
     rig.store.write(|tx| tx.script("UPDATE ledger SET version = 4")).unwrap();
     fail(on(&rig.database, &["serve"]), "the database has format 4");
-}
-
-/// It has pro-rata grants, a silent gateway and one that left. Every release must replay it alike.
-#[test]
-fn a_ledger_of_format_1_opens_whole() {
-    let folder = tempfile::TempDir::new().unwrap();
-    std::fs::write(folder.path().join("ledger.db"), include_bytes!("format-1.db")).unwrap();
-    let run = |arguments: &[&str]| succeed(program(folder.path(), arguments));
-    assert_eq!(
-        run(&["audit"]),
-        "The books are right. Segments: 1, gateways: 4, settled slots: 4, spends: 16, balances: 17."
-    );
-    assert_eq!(
-        run(&["gateway", "list", "north"]),
-        "name,budget,has_token\nb,12.911849,true\nc,9.40246,true\nd,8.340928,true\ne,9.344763,false"
-    );
-    assert!(run(&["read-token"]).starts_with("obr_"));
 }

@@ -55,6 +55,62 @@ fn one_command_serves_with_no_config_and_takes_a_new_certificate() {
 }
 
 #[test]
+fn a_command_in_the_wrong_folder_leaves_no_database() {
+    let folder = TempDir::new().unwrap();
+    let run = |line: &str| program(folder.path(), &line.split(' ').collect::<Vec<_>>());
+    let path = |name: &str| folder.path().canonicalize().unwrap().join(name).display().to_string();
+    let none = format!("there is none at {}; name yours with --database", path("ledger.db"));
+    for line in [
+        "admin-token",
+        "read-token",
+        "read-token list",
+        "audit",
+        "backup copy.db",
+        "prune --keep 9d",
+        "segment list",
+        "segment set north --beta 2",
+        "segment remove north",
+        "gateway add north a",
+    ] {
+        fail(run(line), &none);
+    }
+    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let gateways = format!("{}/../config/gateways.csv", env!("CARGO_MANIFEST_DIR"));
+    fail(program(folder.path(), &["segment", "import", &gateways]), "nothing was imported");
+    fail(run("segment add north --capacity 1gbit"), "number of homes");
+    fail(run("segment add north --capacity 1gbit --homes 9 --database lost/ledger.db"), "there is no folder");
+    fail(run(&format!("read-token --name =1 --database {}", path("ledger.db"))), "cannot be a name");
+    fail(run(&format!("serve --listen {}", taken.local_addr().unwrap())), "cannot listen");
+    fail(run("serve --listen 127.0.0.1:0 --cert absent.pem --key absent.pem"), "absent.pem");
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+
+    let created = |name: &str| format!("Created a new database at {}.\n", path(name));
+    let stderr = |line: &str| String::from_utf8(run(line).output().unwrap().stderr).unwrap();
+    assert_eq!(stderr("segment add north --capacity 1gbit --homes 9"), created("ledger.db"));
+    assert_eq!(stderr("segment add south --capacity 1gbit --homes 9"), "");
+    assert_eq!(stderr(&format!("admin-token --database {}", path("b.db"))), created("b.db"));
+    assert!(stderr("restore ledger.db --database c.db").contains(&created("c.db")));
+    assert!(Running::start(run("serve --plain-http --database d.db")).log().contains(&created("d.db")));
+}
+
+#[test]
+fn no_command_prints_the_connection_string() {
+    let mut database = Database::new(Engine::Postgres).unwrap();
+    database.place = database.place.replace("ledger@", "ledger:hush-hush@");
+    let check = |line: &str, is_well: bool| {
+        let output = on(&database, &line.split(' ').collect::<Vec<_>>()).output().unwrap();
+        let said = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        assert!(output.status.success() == is_well && !said.contains("hush"), "{line}: {said}");
+    };
+    check("audit", false);
+    check("read-token", true);
+    check("backup copy.db", true);
+    check("restore copy.db", false);
+    check("restore copy.db --replace", true);
+    check(&format!("prune --keep 9d --database {}-absent", database.place), false);
+}
+
+#[test]
 fn plain_http_is_served_when_asked_and_a_stalled_client_is_dropped() {
     let folder = TempDir::new().unwrap();
     let running = Running::start(program(folder.path(), &["serve", "--plain-http"]));
@@ -113,7 +169,10 @@ fn segments_and_gateways_are_managed_without_the_service(engine: Engine) {
 
     assert_eq!(succeed(run("gateway remove north 1001")), "Retired 10 credits.");
     succeed(run("gateway revoke north 1002"));
-    assert_eq!(succeed(run("gateway list north")), "name,budget,has_token\n1002,10,false");
+    assert_eq!(
+        succeed(run("gateway list north")),
+        "name,budget,has_token,plan,grant,last_contact\n1002,10,false,,equal share,"
+    );
     assert!(succeed(run("gateway token north 1002")).starts_with("obg_"));
     assert!(succeed(run("audit")).contains("Segments: 2, gateways: 2"));
 }

@@ -3,7 +3,6 @@
 use std::{
     collections::BTreeMap,
     fs,
-    io::Write,
     net::SocketAddr,
     sync::{
         Mutex,
@@ -13,18 +12,17 @@ use std::{
     time::Duration,
 };
 
+use isp_ledger::store::{IfMissing, Store};
 use ledger_lab::{Client, Database, Engine};
-use nix::{
-    mount::{MntFlags, MsFlags, mount, umount2},
-    sched::{CloneFlags, unshare},
-};
 use serde_json::{Value, json};
 
-use crate::rig::*;
+use crate::{rig::*, small_disk::SmallDisk};
 
 on_both!(
     a_hundred_kills_lose_no_spend_and_charge_none_twice,
+    a_hundred_kills_lose_nothing_while_pruning_a_proportional_segment,
     a_full_disk_loses_nothing_and_mends_itself,
+    a_backup_under_load_holds_every_spend_from_before_it,
     replicas_that_race_settle_each_slot_once
 );
 
@@ -41,8 +39,10 @@ struct Load<'a> {
 const THREADS: usize = 4;
 const GATEWAYS: usize = 600;
 
+const SERVE: [&str; 3] = ["serve", "--rate-limit", "1000000"];
+
 fn serve(database: &Database) -> Running {
-    Running::start(on(database, &["serve", "--rate-limit", "1000000"]))
+    Running::start(on(database, &SERVE))
 }
 
 impl<'a> Load<'a> {
@@ -80,7 +80,11 @@ impl<'a> Load<'a> {
     }
 
     fn serve(&self) -> Running {
-        let running = serve(self.database);
+        self.serve_with(&[])
+    }
+
+    fn serve_with(&self, options: &[&str]) -> Running {
+        let running = Running::start(on(self.database, &[&SERVE, options].concat()));
         *self.address.lock().unwrap() = running.address;
         running
     }
@@ -142,79 +146,131 @@ impl<'a> Load<'a> {
                 > last)
                 .then_some(())
         });
-        let (mut charged, mut total) = (BTreeMap::new(), 0);
+        let (mut charged, mut total, mut first) = (BTreeMap::new(), 0, i64::MAX);
         for (gateway, token) in self.tokens.iter().enumerate() {
             let history = client.get("/v1/history?limit=336", token).unwrap().body["slots"].take();
             total += (history[0]["budget"].as_f64().unwrap() * 1e6).round() as u64;
+            first = first.min(history.as_array().unwrap().last().unwrap()["slot"]["start"].as_i64().unwrap());
             for record in history
                 .as_array()
                 .unwrap()
                 .iter()
                 .filter(|record| record["granted"] != 0.0 || !record["spend"].is_null())
             {
+                // The bidders may ask for more than their own shares, and then get less than they posted.
+                assert!(record["granted"].as_f64() <= record["spend"].as_f64(), "{record}");
                 assert_eq!(
                     charged.insert(
                         (gateway, record["slot"]["start"].as_i64().unwrap()),
-                        record["granted"].as_f64().unwrap()
+                        record["spend"].as_f64().unwrap()
                     ),
                     None
                 );
             }
         }
-        assert!(
-            charged == *acknowledged,
-            "{} were charged, and {} acknowledged",
-            charged.len(),
-            acknowledged.len()
-        );
+        // Of the spends that were pruned, only the checkpoint's count remains.
+        let kept: BTreeMap<_, _> =
+            acknowledged.clone().into_iter().filter(|((_, slot), _)| *slot >= first).collect();
+        assert!(charged == kept, "{} were charged, and {} acknowledged", charged.len(), kept.len());
         assert_eq!(total, 6_000_000_000);
         let report: Value = serde_json::from_str(&succeed(on(self.database, &["audit", "--json"]))).unwrap();
-        assert_eq!(report["spends"], acknowledged.len());
+        assert_eq!(
+            [&report["spends"], &report["pruned_spends"]],
+            [kept.len(), acknowledged.len() - kept.len()]
+        );
+    }
+
+    /// Kills the service so many times, at most `longest` apart, and starts it again with these options.
+    fn kill(&self, mut running: Running, kills: u32, longest: Duration, options: &[&str]) -> Running {
+        let mut rng = fastrand::Rng::with_seed(9_471);
+        for kill in 0..kills {
+            // Every fourth comes whenever it may, so that some fall on the start and on recovery.
+            let before = self.count();
+            wait_for("spends to flow", || (kill % 4 == 0 || self.count() > before).then_some(()));
+            thread::sleep(longest.mul_f64(rng.f64()));
+            drop(running);
+            running = self.serve_with(options);
+        }
+        running
     }
 }
 
 fn a_hundred_kills_lose_no_spend_and_charge_none_twice(engine: Engine) {
-    let (database, mut rng) = (Database::new(engine).unwrap(), fastrand::Rng::with_seed(9_471));
+    let database = Database::new(engine).unwrap();
     let load = Load::new(&database);
-    load.endure(|mut running| {
-        for kill in 0..120 {
-            // Every fourth comes whenever it may, so that some fall on the start and on recovery.
-            let before = load.count();
-            wait_for("spends to flow", || (kill % 4 == 0 || load.count() > before).then_some(()));
-            thread::sleep(Duration::from_micros(rng.u64(0..120_000)));
-            drop(running);
-            running = load.serve();
-        }
-        running
+    load.endure(|running| load.kill(running, 120, Duration::from_millis(120), &[]));
+}
+
+fn a_hundred_kills_lose_nothing_while_pruning_a_proportional_segment(engine: Engine) {
+    let database = Database::new(engine).unwrap();
+    let (load, retain) = (Load::new(&database), ["--retain", "2s"]);
+    succeed(on(&database, &["segment", "set", "north", "--allocation", "proportional"]));
+    succeed(on(&database, &["gateway", "set", "north", "0", "--plan", "1mbit"]));
+    load.endure(|running| {
+        let running = load.kill(running, 100, Duration::from_millis(60), &retain);
+        wait_for("pruning", || succeed(on(&database, &["audit"])).contains("Pruned before").then_some(()));
+        // The history must stand still while it is compared.
+        drop(running);
+        load.serve()
     });
 }
 
 fn a_full_disk_loses_nothing_and_mends_itself(engine: Engine) {
-    let disk = tempfile::Builder::new()
-        .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o755))
-        .tempdir()
-        .unwrap();
-    unshare(CloneFlags::CLONE_NEWNS).expect("this test mounts a small disk, and needs root");
-    mount(None::<&str>, "/", None::<&str>, MsFlags::MS_REC | MsFlags::MS_PRIVATE, None::<&str>).unwrap();
-    mount(Some("tmpfs"), disk.path(), Some("tmpfs"), MsFlags::empty(), Some("size=128m")).unwrap();
-    let (database, ballast) = (Database::new_in(engine, disk.path()).unwrap(), disk.path().join("ballast"));
+    let disk = SmallDisk::mount(128);
+    let database = Database::new_in(engine, disk.path()).unwrap();
     let load = Load::new(&database);
+    let await_health = |status: u16| {
+        wait_for("the health check", || {
+            if status == 503 {
+                disk.fill();
+            }
+            (load.client().get("/healthz", "").unwrap().status == status).then_some(())
+        });
+    };
     load.endure(|running| {
         wait_for("spends to flow", || (load.count() > 100).then_some(()));
-        let mut file = fs::File::create(&ballast).unwrap();
         wait_for("writes to fail", || {
-            while file.write_all(&[1; 4_096]).is_ok() {}
+            disk.fill();
             let log = running.log();
             (log.contains("disk is full") || log.contains("No space left")).then_some(())
         });
-        thread::sleep(Duration::from_secs(2));
-        file.set_len(0).unwrap();
+        await_health(503);
+        drop(running);
+        let running = load.serve();
+        await_health(503);
+        assert_eq!(load.client().get("/v1/account", &load.tokens[0]).unwrap().status, 200);
+        thread::sleep(Duration::from_secs(1));
+        disk.free();
         let before = load.count();
         wait_for("spends to flow again", || (load.count() > before + 100).then_some(()));
+        await_health(200);
         running
     });
-    drop(database);
-    umount2(disk.path(), MntFlags::MNT_DETACH).unwrap();
+}
+
+fn a_backup_under_load_holds_every_spend_from_before_it(engine: Engine) {
+    let database = Database::new(engine).unwrap();
+    let (load, mut before) = (Load::new(&database), BTreeMap::new());
+    load.endure(|running| {
+        wait_for("a settled slot", || (load.count() > GATEWAYS + 100).then_some(()));
+        before = load.acknowledged.lock().unwrap().clone();
+        succeed(on(&database, &["backup", "backup.db"]));
+        let count = load.count();
+        wait_for("later spends", || (load.count() > count + 100).then_some(()));
+        running
+    });
+    succeed(on(&database, &["restore", "backup.db", "--replace"]));
+    succeed(on(&database, &["audit"]));
+    let sql = "SELECT name, slot, amount FROM spends JOIN gateways ON gateway = id";
+    let rows = Store::open(&database.place, IfMissing::Fail).unwrap().query(sql, &[]).unwrap();
+    let restored: BTreeMap<(usize, i64), f64> = rows
+        .iter()
+        .map(|row| {
+            ((row.text(0).unwrap().parse().unwrap(), row.int(1).unwrap()), row.credits(2).unwrap().as_f64())
+        })
+        .collect();
+    assert!(before.iter().all(|(spend, amount)| restored.get(spend) == Some(amount)));
+    assert!(restored.len() < load.count());
 }
 
 fn replicas_that_race_settle_each_slot_once(engine: Engine) {

@@ -25,7 +25,7 @@ fn grants_are_those_of_the_running_slot(engine: Engine) {
     assert_eq!(granted(&rig.admin), json!([null, [null, null, null, null]]));
 
     assert_refused(&rig.send("GET", "/v1/segments/south/grants", &reader, ""), "not_found", "`south`");
-    rig.store.write(gateways::issue_reader_token).unwrap();
+    succeed(rig.command("read-token revoke reader-1"));
     assert_refused(&rig.send("GET", "/v1/segments/north/grants", &reader, ""), "unauthorized", "read-token");
 }
 

@@ -13,13 +13,20 @@ macro_rules! on_both {
 }
 
 mod access;
+mod allocating;
 mod auditing;
+mod backups;
 mod clock;
 mod commands;
 mod contract;
 mod crashes;
+mod formats;
 mod grants;
+mod health;
 mod members;
+mod operating;
+mod pruning;
 mod rig;
 mod simulating;
+mod small_disk;
 mod spending;

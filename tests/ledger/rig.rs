@@ -80,13 +80,24 @@ impl Rig {
         self.database.folder().join(name)
     }
 
+    /// Opens the database once more, with the same clock.
+    pub fn open(&self) -> Store {
+        Store::open(&self.database.place, IfMissing::Fail).unwrap().with_clock(self.clock.clone())
+    }
+
+    /// The binary on this database, with arguments that hold no space. It goes by the real clock.
+    pub fn command(&self, line: &str) -> Command {
+        on(&self.database, &line.split(' ').collect::<Vec<_>>())
+    }
+
     pub fn start(&self, rate_limit: u32) -> Replica {
-        let store =
-            Store::open(&self.database.place, IfMissing::Fail).unwrap().with_clock(self.clock.clone());
+        let store = self.open();
         let tls = Some(Arc::new(tls::Tls::open(self.file("cert.pem"), self.file("key.pem")).unwrap()));
-        let server =
-            Server::start(store, Options { listen: "127.0.0.1:0".parse().unwrap(), tls, rate_limit })
-                .unwrap();
+        let server = Server::start(
+            store,
+            Options { listen: "127.0.0.1:0".parse().unwrap(), tls, rate_limit, retain: None },
+        )
+        .unwrap();
         Replica { client: Client::new(server.address, &self.file("cert.pem")).unwrap(), server }
     }
 
@@ -148,6 +159,33 @@ impl Rig {
 
     pub fn budgets(&self, tokens: &[String]) -> Vec<f64> {
         tokens.iter().map(|token| self.get("/v1/account", token)["budget"].as_f64().unwrap()).collect()
+    }
+
+    /// What an enforcer is told that each gateway of `north` is granted.
+    pub fn grants(&self) -> Value {
+        let page = self.get("/v1/segments/north/grants", &self.admin);
+        page["gateways"].as_array().unwrap().iter().map(|gateway| gateway["granted"].clone()).collect()
+    }
+
+    pub fn caller(&self, token: &str) -> gateways::Caller {
+        let hash = ring::digest::digest(&ring::digest::SHA256, token.as_bytes());
+        let hash: String = hash.as_ref().iter().map(|byte| format!("{byte:02x}")).collect();
+        gateways::holder(&self.store, &hash).unwrap().unwrap()
+    }
+
+    pub fn count(&self, rows: &str) -> i64 {
+        self.store.query(&format!("SELECT count(*) FROM {rows}"), &[]).unwrap()[0].int(0).unwrap()
+    }
+
+    /// Drops the triggers that keep a table append-only, so that a test can damage it.
+    pub fn unguard(&self, table: &str) {
+        let dropped = self.store.write(|tx| {
+            tx.script(&match tx.is_postgres() {
+                true => format!("DROP TRIGGER append_only ON {table}; DROP TRIGGER prune_only ON {table}"),
+                false => format!("DROP TRIGGER no_update_{table}; DROP TRIGGER no_delete_{table}"),
+            })
+        });
+        dropped.unwrap();
     }
 
     /// Returns how many slots were settled and how many spends recorded.

@@ -7,10 +7,11 @@ use credit_core::{
     wire::{Account, History, Proportional, Record, Schedule, Slot},
 };
 
-use super::{caller::Caller, closing, sales::Sale, segment_row::Segment};
+use super::{caller::Caller, checkpoint, closing, sales::Sale, segment_row::Segment};
 use crate::{
     refusal::{Code, Refusal},
     store::Tx,
+    token,
 };
 
 /// How many coming slots the schedule lists: four evenings at the default settings.
@@ -22,6 +23,8 @@ pub struct Standing {
     pub name: String,
     pub budget: Credits,
     pub spend: Option<Credits>,
+    /// The fingerprint of its token, unless that is revoked.
+    pub token: Option<u64>,
 }
 
 /// Reads a gateway's name, its budget and its spend for this slot. The refusal is for a gateway that has just
@@ -34,7 +37,7 @@ pub fn standing(
 ) -> Result<Result<Standing, Refusal>> {
     let sql = "SELECT name,
                    coalesce((SELECT budget FROM balances WHERE segment = $1 AND seq = $3 AND gateway = $2), minted),
-                   (SELECT amount FROM spends WHERE segment = $1 AND slot = $4 AND gateway = $2)
+                   (SELECT amount FROM spends WHERE segment = $1 AND slot = $4 AND gateway = $2), token_hash
                FROM gateways WHERE segment = $1 AND id = $2";
     Ok(
         match tx
@@ -45,22 +48,21 @@ pub fn standing(
                 name: row.text(0)?.to_owned(),
                 budget: row.credits(1)?,
                 spend: row.credits_if_any(2)?,
+                token: row.text(3).ok().map(token::fingerprint),
             }),
             None => Err(Code::Unauthorized.because("this gateway has left its segment")),
         },
     )
 }
 
-/// Reads the caller's part in a settled slot. `None` if the gateway joined later.
-fn record(tx: &mut Tx<'_>, caller: Caller, (slot, seq): (Slot, i64)) -> Result<Option<Record>> {
+/// Reads a gateway's part in a settled slot. `None` if the gateway joined later.
+fn record(tx: &mut Tx<'_>, segment: i64, gateway: i64, (slot, seq): (Slot, i64)) -> Result<Option<Record>> {
     let sql = "SELECT granted, inflow, budget, (SELECT amount FROM spends WHERE segment = $1 AND slot = $4 AND gateway = $2)
                FROM balances WHERE segment = $1 AND seq = $3 AND gateway = $2";
-    let rows =
-        tx.query(sql, &[caller.segment.into(), caller.gateway.into(), seq.into(), slot.start.into()])?;
+    let rows = tx.query(sql, &[segment.into(), gateway.into(), seq.into(), slot.start.into()])?;
     let Some(row) = rows.first() else { return Ok(None) };
     let (granted, spend) = (row.credits(0)?, row.credits_if_any(3)?);
-    let sale =
-        Sale::read(tx, caller.segment, slot)?.filter(|sale| sale.allocation == Allocation::Proportional);
+    let sale = Sale::read(tx, segment, slot)?.filter(|sale| sale.allocation == Allocation::Proportional);
     Ok(Some(Record {
         slot,
         granted: granted.min(spend.unwrap_or_default()),
@@ -73,7 +75,7 @@ fn record(tx: &mut Tx<'_>, caller: Caller, (slot, seq): (Slot, i64)) -> Result<O
 
 pub fn account(tx: &mut Tx<'_>, caller: Caller) -> Result<Account> {
     let (segment, now) = (Segment::get(tx, caller.segment)?, tx.now()?);
-    let Standing { name, budget, spend } = standing(tx, &segment, caller.gateway, segment.open.start)??;
+    let Standing { name, budget, spend, .. } = standing(tx, &segment, caller.gateway, segment.open.start)??;
     let running = closing::running(tx, segment.id, now)?;
     let terms = segment.settings.terms(segment.gateways as usize);
     Ok(Account {
@@ -88,7 +90,10 @@ pub fn account(tx: &mut Tx<'_>, caller: Caller) -> Result<Account> {
         allocation: segment.settings.allocation,
         open_slot: segment.open,
         spend,
-        current: running.map(|settled| record(tx, caller, settled)).transpose()?.flatten(),
+        current: running
+            .map(|settled| record(tx, segment.id, caller.gateway, settled))
+            .transpose()?
+            .flatten(),
     })
 }
 
@@ -105,12 +110,18 @@ pub fn schedule(tx: &mut Tx<'_>, caller: Caller) -> Result<Schedule> {
     })
 }
 
-/// Returns the caller's records of the last `limit` settled slots that start before `before`. That defaults
+/// Returns a gateway's records of the last `limit` settled slots that start before `before`. That defaults
 /// to now, since a clock that was wrong may have left settled slots in the future.
-pub fn history(tx: &mut Tx<'_>, caller: Caller, before: Option<i64>, limit: usize) -> Result<History> {
+pub fn history(
+    tx: &mut Tx<'_>,
+    segment: i64,
+    gateway: i64,
+    before: Option<i64>,
+    limit: usize,
+) -> Result<History> {
     let (mut slots, before) = (Vec::new(), before.map_or_else(|| tx.now().map(|now| now + 1), Ok)?);
-    for settled in closing::last_settled(tx, caller.segment, before, limit)? {
-        slots.extend(record(tx, caller, settled)?);
+    for settled in checkpoint::kept_slots(tx, segment, before, limit)? {
+        slots.extend(record(tx, segment, gateway, settled)?);
     }
     Ok(History { slots })
 }

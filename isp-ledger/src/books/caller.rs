@@ -5,4 +5,6 @@
 pub struct Caller {
     pub segment: i64,
     pub gateway: i64,
+    /// The fingerprint of its token. A restore may give the ids to another gateway while a spend waits.
+    pub token: u64,
 }

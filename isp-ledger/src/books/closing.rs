@@ -31,7 +31,7 @@ const CLOCK_SLACK: i64 = 2 * 3_600;
 /// The segments that [`advance`] would change.
 pub fn due(tx: &mut Tx<'_>) -> Result<Vec<i64>> {
     let now = tx.now()?;
-    let sql = "SELECT id FROM segments WHERE open_start <= $1 OR opened_at > $2";
+    let sql = "SELECT id FROM segments WHERE removed = 0 AND (open_start <= $1 OR opened_at > $2)";
     tx.query(sql, &[now.into(), (now + CLOCK_SLACK).into()])?.iter().map(|row| row.int(0)).collect()
 }
 
@@ -46,6 +46,14 @@ pub fn advance(tx: &mut Tx<'_>, segment: &mut Segment) -> Result<i64> {
     }
     (segment.open, segment.opened_at) = (next_free(tx, segment, now)?, now);
     segment.save(tx).map(|()| now)
+}
+
+/// Settles the open slot of a locked segment without waiting for it to start. The caller saves the segment.
+pub fn close_and_reopen(tx: &mut Tx<'_>, segment: &mut Segment) -> Result<()> {
+    close(tx, segment)?;
+    let now = tx.now()?;
+    (segment.open, segment.opened_at) = (next_free(tx, segment, now)?, now);
+    Ok(())
 }
 
 /// Chooses the open slot anew after a change of settings. A slot that has taken a spend stays as it is.

@@ -1,16 +1,20 @@
-//! Who is in a segment, and who holds which credential.
+//! Adds and removes a segment's gateways, and sets their tokens and plans.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use anyhow::Result;
 use credit_core::Credits;
 use serde::Serialize;
 
-pub use super::caller::Caller;
 use super::{
     account, closing,
     journal::{self, Entry},
-    segments::{self, PAGE, Segment},
+    plans,
+    segments::{self, Segment},
+};
+pub use super::{
+    caller::Caller,
+    tokens::{issue_admin_token, issue_reader_token},
 };
 use crate::{
     refusal::{Code, quoted},
@@ -27,39 +31,10 @@ pub struct Issued {
     pub token: String,
 }
 
-#[derive(Debug, Serialize)]
-pub struct Member {
-    pub id: i64,
-    pub name: String,
-    pub budget: Credits,
-    pub has_token: bool,
-}
-
 pub fn holder(store: &Store, token_hash: &str) -> Result<Option<Caller>> {
     let rows = store.query("SELECT segment, id FROM gateways WHERE token_hash = $1", &[token_hash.into()])?;
-    rows.first().map(|row| Ok(Caller { segment: row.int(0)?, gateway: row.int(1)? })).transpose()
-}
-
-pub fn is_admin(store: &Store, token_hash: &str) -> Result<bool> {
-    Ok(!store.query("SELECT version FROM ledger WHERE admin_hash = $1", &[token_hash.into()])?.is_empty())
-}
-
-/// Makes a new admin token. The previous one stops working.
-pub fn issue_admin_token(tx: &mut Tx<'_>) -> Result<String> {
-    let token = token::generate(token::ADMIN)?;
-    tx.query("UPDATE ledger SET admin_hash = $1", &[Value::Text(token::hash(&token))]).map(|_| token)
-}
-
-/// Whether this is the hash of the read token, or of the admin token, which may read too.
-pub fn is_reader(store: &Store, token_hash: &str) -> Result<bool> {
-    let sql = "SELECT version FROM ledger WHERE reader_hash = $1 OR admin_hash = $1";
-    Ok(!store.query(sql, &[token_hash.into()])?.is_empty())
-}
-
-/// Makes a new read token. The previous one stops working.
-pub fn issue_reader_token(tx: &mut Tx<'_>) -> Result<String> {
-    let token = token::generate(token::READER)?;
-    tx.query("UPDATE ledger SET reader_hash = $1", &[Value::Text(token::hash(&token))]).map(|_| token)
+    let token = token::fingerprint(token_hash);
+    rows.first().map(|row| Ok(Caller { segment: row.int(0)?, gateway: row.int(1)?, token })).transpose()
 }
 
 /// Locks a segment for a change. A slot that has started is settled first, so that the change is no part of
@@ -79,11 +54,19 @@ fn find(tx: &mut Tx<'_>, segment: &Segment, name: &str) -> Result<Option<i64>> {
     rows.first().map(|row| row.int(0)).transpose()
 }
 
+pub(super) fn id_of(tx: &mut Tx<'_>, segment: &Segment, name: &str) -> Result<i64> {
+    let missing = || format!("{} has no gateway {}", quoted(&segment.name), quoted(name));
+    Ok(find(tx, segment, name)?.ok_or_else(|| Code::NotFound.because(missing()))?)
+}
+
 fn lock_with(tx: &mut Tx<'_>, segment: &str, name: &str) -> Result<(Segment, i64)> {
     let locked = lock(tx, segment)?;
-    let missing = || Code::NotFound.because(format!("{} has no gateway {}", quoted(segment), quoted(name)));
-    let id = find(tx, &locked, name)?.ok_or_else(missing)?;
-    Ok((locked, id))
+    id_of(tx, &locked, name).map(|id| (locked, id))
+}
+
+pub fn add_with_plan(tx: &mut Tx<'_>, segment: &str, name: &str, plan: Option<Credits>) -> Result<Issued> {
+    let issued = add(tx, segment, name)?;
+    set_plans(tx, segment, &[(name, plan)]).map(|()| issued)
 }
 
 pub fn add(tx: &mut Tx<'_>, segment: &str, name: &str) -> Result<Issued> {
@@ -138,6 +121,10 @@ pub fn remove(tx: &mut Tx<'_>, segment: &str, name: &str) -> Result<Credits> {
     let (mut segment, gateway) = lock_with(tx, segment, name)?;
     let retired = account::standing(tx, &segment, gateway, segment.open.start)??.budget;
     tx.query("DELETE FROM gateways WHERE segment = $1 AND id = $2", &[segment.id.into(), gateway.into()])?;
+    tx.query(
+        "DELETE FROM contacts WHERE segment = $1 AND gateway = $2",
+        &[segment.id.into(), gateway.into()],
+    )?;
     segment.gateways -= 1;
     journal::append(tx, &mut segment, &[Entry::Left { gateway, retired }]).map(|_| retired)
 }
@@ -164,22 +151,21 @@ pub fn set_token(tx: &mut Tx<'_>, segment: &str, name: &str, token: Option<&str>
     journal::append(tx, &mut segment, &[entry]).map(drop)
 }
 
-/// Lists one page of the segment's gateways, starting with the first whose id is above `after`.
-pub fn list(tx: &mut Tx<'_>, segment: &str, after: i64) -> Result<Vec<Member>> {
-    let id = segments::id_of(tx, segment)?;
-    let settled = Segment::get(tx, id)?.settled;
-    let sql = "SELECT id, name, token_hash,
-                   coalesce((SELECT budget FROM balances WHERE segment = $1 AND seq = $2 AND gateway = gateways.id), minted)
-               FROM gateways WHERE segment = $1 AND id > $3 ORDER BY id LIMIT $4";
-    let rows = tx.query(sql, &[id, settled, after, PAGE].map(Value::Int))?;
-    rows.iter()
-        .map(|row| {
-            Ok(Member {
-                id: row.int(0)?,
-                name: row.text(1)?.to_owned(),
-                has_token: !row.is_null(2),
-                budget: row.credits(3)?,
-            })
-        })
-        .collect()
+/// Sets the plans of these gateways, from the open slot on. `None` makes a plan unknown.
+pub fn set_plans(tx: &mut Tx<'_>, segment: &str, plans: &[(&str, Option<Credits>)]) -> Result<()> {
+    let mut segment = lock(tx, segment)?;
+    // A long list is looked up with one query, and a short one without reading every gateway.
+    let rows = match plans.len() as i64 > segment.gateways / 100 {
+        true => tx.query("SELECT name, id FROM gateways WHERE segment = $1", &[segment.id.into()])?,
+        false => Vec::new(),
+    };
+    let ids = rows.iter().map(|row| Ok((row.text(0)?, row.int(1)?))).collect::<Result<HashMap<_, _>>>()?;
+    let mut by_id = Vec::new();
+    for &(name, plan) in plans {
+        Code::InvalidSetting.unless(plan != Some(Credits::ZERO), || {
+            format!("the plan of {} must be above zero, or none", quoted(name))
+        })?;
+        by_id.push((ids.get(name).copied().map_or_else(|| id_of(tx, &segment, name), Ok)?, plan));
+    }
+    plans::set(tx, &mut segment, &by_id)
 }

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::segment_row::Segment;
 use crate::{settings::Settings, store::Tx};
 
-/// The format of an entry's JSON body. It is stored with each entry. Format 2 adds plans, the allocation, and a
-/// settlement's bidders and price.
+/// The format of an entry's JSON body. It is stored with each entry. Format 2 adds plans, the allocation, a
+/// settlement's bidders and price, checkpoints, and the removal of a segment.
 const VERSION: i64 = 2;
 /// How many entries are read at once, so that a long journal need not fit in memory.
 const PAGE: i64 = 10_000;
@@ -41,6 +41,15 @@ pub enum Entry {
         plan: Option<Credits>,
     },
     Settled(Settled),
+    /// The segment was removed, with all its gateways.
+    Removed {
+        retired: Credits,
+    },
+    /// A checkpoint with this SHA-256 hash has replaced the entries up to number `through`.
+    Checkpointed {
+        through: i64,
+        hash: String,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -75,9 +84,18 @@ pub fn append(tx: &mut Tx<'_>, segment: &mut Segment, entries: &[Entry]) -> Resu
 
 /// Reads the next entries after number `after`, with their numbers. The list is empty at the journal's end.
 pub fn read(tx: &mut Tx<'_>, segment: i64, after: i64) -> Result<Vec<(i64, Entry)>> {
+    read_up_to(tx, segment, after, PAGE)
+}
+
+pub fn entry(tx: &mut Tx<'_>, segment: i64, seq: i64) -> Result<Option<Entry>> {
+    let next = read_up_to(tx, segment, seq.saturating_sub(1), 1)?.pop();
+    Ok(next.filter(|(found, _)| *found == seq).map(|(_, entry)| entry))
+}
+
+fn read_up_to(tx: &mut Tx<'_>, segment: i64, after: i64, limit: i64) -> Result<Vec<(i64, Entry)>> {
     let sql = "SELECT seq, version, body FROM entries WHERE segment = $1 AND seq > $2 ORDER BY seq LIMIT $3";
     let mut entries = Vec::new();
-    for row in tx.query(sql, &[segment.into(), after.into(), PAGE.into()])? {
+    for row in tx.query(sql, &[segment.into(), after.into(), limit.into()])? {
         let (seq, version) = (row.int(0)?, row.int(1)?);
         ensure!(
             (1..=VERSION).contains(&version),

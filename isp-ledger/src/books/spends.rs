@@ -25,15 +25,22 @@ pub fn post(tx: &mut Tx<'_>, spends: &[(Caller, Spend)]) -> Result<Vec<Result<Ta
     ids.dedup();
     let mut segments = HashMap::new();
     for id in ids {
-        let mut segment = Segment::lock(tx, id)?;
-        let now = closing::advance(tx, &mut segment)?;
-        segments.insert(id, (segment, now));
+        if let Some(mut segment) = Segment::lock_if_there(tx, id)? {
+            let now = closing::advance(tx, &mut segment)?;
+            segments.insert(id, (segment, now));
+        }
     }
 
     let (mut verdicts, mut rows, mut taken) = (Vec::new(), Vec::new(), HashMap::new());
     for &(caller, spend) in spends {
-        let (segment, now) = &segments[&caller.segment];
+        let Some((segment, now)) = segments.get(&caller.segment) else {
+            verdicts.push(Err(Code::Unauthorized.because("this gateway's segment has been removed")));
+            continue;
+        };
         let verdict = account::standing(tx, segment, caller.gateway, spend.slot)?.and_then(|standing| {
+            Code::Unauthorized.unless(standing.token == Some(caller.token), || {
+                "this token is no longer valid".to_owned()
+            })?;
             let earlier = standing.spend.or(taken.get(&(caller, spend.slot)).copied());
             judge(spend, earlier, standing.budget, segment.open.start)
         });

@@ -32,6 +32,11 @@ pub fn unambiguous(number: f64) -> String {
     if text.split_once('.').is_some_and(|(_, decimals)| decimals.len() == 3) { text + "0" } else { text }
 }
 
+/// Formats Unix seconds as in `2027-01-15T18:00:00Z`.
+pub fn timestamp(second: i64) -> String {
+    jiff::Timestamp::from_second(second).map_or_else(|_| second.to_string(), |time| time.to_string())
+}
+
 /// Reads and decodes a file of at most `most` bytes. The path `-` is standard input.
 pub fn read_text(path: &Path, most: usize, encoding: Option<&str>) -> Result<String> {
     let mut bytes = Vec::new();

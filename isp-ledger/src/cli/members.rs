@@ -4,17 +4,23 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
+use credit_core::Credits;
 
-use super::console::{print_csv, read_text, say, unambiguous};
+use super::{
+    console::{print_csv, read_text, say, timestamp, unambiguous},
+    database,
+};
 use crate::{
     books::{
+        account::MAX_HISTORY,
         gateways,
+        members::{self, Member, Part},
         segments::{self, Segment},
     },
     import,
     refusal::quoted,
     settings::allocation_name,
-    store::{IfMissing, Store},
+    store::Store,
 };
 
 #[derive(Args)]
@@ -68,6 +74,13 @@ pub enum SegmentCommand {
     Import(File),
     /// Print all, as CSV that `import` reads
     List,
+    /// Remove one; its gateways lose their credits and their tokens
+    Remove {
+        name: String,
+        /// How many gateways it has, to confirm that they go too
+        #[arg(long, value_name = "COUNT", default_value_t = 0)]
+        with_gateways: u32,
+    },
 }
 
 #[derive(Args)]
@@ -79,7 +92,21 @@ pub struct Which {
 #[derive(Subcommand)]
 pub enum GatewayCommand {
     /// Add one, and print its token
-    Add(Which),
+    Add {
+        #[command(flatten)]
+        which: Which,
+        /// The rate of the home's plan, as in 100mbit; it is granted no more
+        #[arg(long, value_name = "RATE")]
+        plan: Option<String>,
+    },
+    /// Change its plan, from the next slot on
+    Set {
+        #[command(flatten)]
+        which: Which,
+        /// The rate of the home's plan, as in 100mbit, or none
+        #[arg(long, value_name = "RATE")]
+        plan: String,
+    },
     /// Add many, and print their tokens as CSV; the columns are name and segment
     Import {
         #[command(flatten)]
@@ -88,8 +115,19 @@ pub enum GatewayCommand {
         #[arg(long)]
         segment: Option<String>,
     },
-    /// Print a segment's gateways and budgets, as CSV
+    /// Print a segment's gateways with their budgets, plans, grants and last contacts, as CSV
     List { segment: String },
+    /// Print its spends and grants in past slots as CSV, the latest first
+    History {
+        #[command(flatten)]
+        which: Which,
+        /// How many slots
+        #[arg(long, default_value_t = 48, value_parser = clap::value_parser!(u16).range(1..=MAX_HISTORY as i64))]
+        limit: u16,
+        /// Only slots that start before this, as in 2027-01-15T18:00:00Z
+        #[arg(long, value_name = "TIME")]
+        before: Option<jiff::Timestamp>,
+    },
     /// Print a new token; the old one stops working
     Token(Which),
     /// Make its token stop working, but keep its credits
@@ -106,7 +144,7 @@ impl File {
     }
 }
 
-fn amend(store: &Store, fields: &Fields, must_be_new: bool) -> Result<()> {
+fn amend(store: &Store, fields: &Fields, must_be_new: bool) -> Result<Segment> {
     let Fields { name, capacity, homes, beta, cap, slot, peak_hours, time_zone, rule, allocation } = fields;
     let changes = [
         ("capacity", capacity),
@@ -136,25 +174,38 @@ fn amend(store: &Store, fields: &Fields, must_be_new: bool) -> Result<()> {
             changes.into_iter().filter_map(|(field, text)| Some((field, text.as_deref()?))),
         )
     })?;
+    Ok(segment)
+}
+
+fn describe(segment: Segment) -> Result<()> {
     let segment = segment.summary();
     say(format_args!(
-        "{name}: {} credits a gateway, capped at {}. Slots of {} s, {} {}. The next starts at {}.",
+        "{}: {} credits a gateway, capped at {}. Slots of {} s, {} {}. The next starts at {}. Allocation: {}.",
+        segment.name,
         segment.share,
         segment.cap,
         segment.settings.slot_seconds,
         segment.settings.peak_hours,
         segment.settings.time_zone,
-        jiff::Timestamp::from_second(segment.open_slot.start)?
+        timestamp(segment.open_slot.start),
+        allocation_name(segment.settings.allocation)
     ))
 }
 
 pub fn segment(database: &str, command: SegmentCommand) -> Result<()> {
     match command {
-        SegmentCommand::Add(fields) => amend(&Store::open(database, IfMissing::Create)?, &fields, true),
-        SegmentCommand::Set(fields) => amend(&Store::open(database, IfMissing::Fail)?, &fields, false),
+        SegmentCommand::Add(fields) => {
+            describe(database::create_for(database, |store| amend(store, &fields, true))?)
+        }
+        SegmentCommand::Set(fields) => describe(amend(&database::open(database)?, &fields, false)?),
+        SegmentCommand::Remove { name, with_gateways } => {
+            let retired =
+                database::open(database)?.write(|tx| segments::remove(tx, &name, with_gateways.into()))?;
+            say(format_args!("Retired {retired} credits."))
+        }
         SegmentCommand::Import(file) => {
             let counts =
-                file.import(|text| import::segments(&Store::open(database, IfMissing::Create)?, text))?;
+                file.import(|text| database::create_for(database, |store| import::segments(store, text)))?;
             say(format_args!("Segments added: {}. There already: {}.", counts.added, counts.already_there))
         }
         SegmentCommand::List => {
@@ -172,17 +223,55 @@ pub fn segment(database: &str, command: SegmentCommand) -> Result<()> {
                     allocation_name(settings.allocation).to_owned(),
                 ]
             };
-            let segments = Store::open(database, IfMissing::Fail)?.read(segments::all)?;
+            let segments = database::open(database)?.read(segments::all)?;
             print_csv(import::SEGMENT_COLUMNS.map(|column| column[0]), segments.into_iter().map(row))
         }
     }
 }
 
+fn read_plan(text: &str) -> Result<Option<Credits>> {
+    let rate = (!text.eq_ignore_ascii_case("none")).then(|| import::rate(text)).transpose();
+    rate.map_err(anyhow::Error::msg).context("plan")
+}
+
+fn grant_cell(granted: Option<Credits>) -> String {
+    granted.map_or("equal share".to_owned(), |granted| granted.to_string())
+}
+
+fn member_row(member: Member) -> [String; 6] {
+    [
+        member.name,
+        member.budget.to_string(),
+        member.has_token.to_string(),
+        member.plan_mbit.map(|plan| format!("{}mbit", unambiguous(plan.as_f64()))).unwrap_or_default(),
+        grant_cell(member.granted),
+        member.last_contact.map(timestamp).unwrap_or_default(),
+    ]
+}
+
+fn history_row(part: Part) -> [String; 8] {
+    [
+        timestamp(part.slot.start),
+        timestamp(part.slot.end),
+        part.spend.map(|spend| spend.to_string()).unwrap_or_default(),
+        grant_cell(part.granted),
+        allocation_name(part.allocation).to_owned(),
+        part.price.to_string(),
+        part.inflow.to_string(),
+        part.budget.to_string(),
+    ]
+}
+
 pub fn gateway(database: &str, command: GatewayCommand) -> Result<()> {
-    let store = Store::open(database, IfMissing::Fail)?;
+    let store = database::open(database)?;
     match command {
-        GatewayCommand::Add(Which { segment, name }) => {
-            say(store.write(|tx| gateways::add(tx, &segment, &name))?.token)
+        GatewayCommand::Add { which: Which { segment, name }, plan } => {
+            let plan = read_plan(plan.as_deref().unwrap_or("none"))?;
+            say(store.write(|tx| gateways::add_with_plan(tx, &segment, &name, plan))?.token)
+        }
+        GatewayCommand::Set { which: Which { segment, name }, plan } => {
+            let plan = read_plan(&plan)?;
+            store.write(|tx| gateways::set_plans(tx, &segment, &[(&name, plan)]))
         }
         GatewayCommand::Token(Which { segment, name }) => {
             say(store.write(|tx| gateways::issue_token(tx, &segment, &name))?.token)
@@ -206,21 +295,23 @@ pub fn gateway(database: &str, command: GatewayCommand) -> Result<()> {
         }
         GatewayCommand::List { segment } => {
             let members = store.read(|tx| {
-                let mut members = gateways::list(tx, &segment, 0)?;
+                let mut members = members::list(tx, &segment, 0)?;
                 while let Some(last) = members.last()
-                    && let mut page = gateways::list(tx, &segment, last.id)?
+                    && let mut page = members::list(tx, &segment, last.id)?
                     && !page.is_empty()
                 {
                     members.append(&mut page);
                 }
                 Ok(members)
             })?;
-            print_csv(
-                ["name", "budget", "has_token"],
-                members
-                    .into_iter()
-                    .map(|member| [member.name, member.budget.to_string(), member.has_token.to_string()]),
-            )
+            let headings = ["name", "budget", "has_token", "plan", "grant", "last_contact"];
+            print_csv(headings, members.into_iter().map(member_row))
+        }
+        GatewayCommand::History { which: Which { segment, name }, limit, before } => {
+            let before = before.map(|time| time.as_second());
+            let history = store.read(|tx| members::history(tx, &segment, &name, before, limit.into()))?;
+            let headings = ["start", "end", "spend", "grant", "allocation", "price", "inflow", "budget"];
+            print_csv(headings, history.into_iter().map(history_row))
         }
     }
 }

@@ -1,23 +1,21 @@
 //! The commands of `ownband-ledger`.
 
 mod console;
+mod database;
 mod enforce;
 mod members;
 mod progress;
 mod serve;
 mod simulate;
+mod tokens;
+mod upkeep;
 
 use std::process::ExitCode;
 
-use anyhow::{Result, ensure};
 use clap::{CommandFactory, Parser, Subcommand};
 use ownband_manual::Manual;
 
-use self::{console::say, progress::Progress};
-use crate::{
-    books::{audit::audit, gateways},
-    store::{IfMissing, Store, Tx},
-};
+use self::console::say;
 
 /// Circulates credits for peak-hour bandwidth among the homes on an ISP's shared links.
 #[derive(Parser)]
@@ -40,16 +38,16 @@ struct Options {
 enum Command {
     /// Run the service
     Serve(serve::Options),
-    /// Add, change and list segments: the homes on one shared link
+    /// Add, change, list and remove segments: the homes on one shared link
     #[command(subcommand)]
     Segment(members::SegmentCommand),
-    /// Add, remove and list gateways, and manage their tokens
+    /// Add, remove and list gateways, and manage their plans and tokens
     #[command(subcommand)]
     Gateway(members::GatewayCommand),
     /// Print a new token for the admin API; the old one stops working
     AdminToken,
-    /// Print a new token that can only read, for enforcers; the old one stops working
-    ReadToken,
+    /// Print a new token that can only read, for enforcers; the others keep working until they are revoked
+    ReadToken(tokens::ReadToken),
     /// On an edge router, hold each home to its grant and its plan
     Enforce(enforce::Options),
     /// Replay the journal and check every balance
@@ -57,6 +55,12 @@ enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Copy the ledger to a file, even while it serves
+    Backup(upkeep::Backup),
+    /// Load a backup into the database, even while it serves
+    Restore(upkeep::Restore),
+    /// Audit old history, and replace it with a checkpoint
+    Prune(upkeep::Prune),
     /// Simulate a segment's week
     Simulate(simulate::Options),
     #[command(flatten)]
@@ -69,10 +73,13 @@ pub fn main() -> ExitCode {
         Command::Serve(options) => serve::run(&database, options),
         Command::Segment(command) => members::segment(&database, command),
         Command::Gateway(command) => members::gateway(&database, command),
-        Command::AdminToken => print_token(&database, gateways::issue_admin_token),
-        Command::ReadToken => print_token(&database, gateways::issue_reader_token),
+        Command::AdminToken => tokens::admin(&database),
+        Command::ReadToken(options) => tokens::reader(&database, options),
         Command::Enforce(options) => enforce::run(options),
-        Command::Audit { json } => run_audit(&database, json),
+        Command::Audit { json } => upkeep::audit(&database, json),
+        Command::Backup(options) => upkeep::back_up(&database, options),
+        Command::Restore(options) => upkeep::restore(&database, options),
+        Command::Prune(options) => upkeep::prune(&database, options),
         Command::Simulate(options) => simulate::run(options),
         Command::Manual(manual) => {
             manual.run(&Options::command()).and_then(|text| text.lines().try_for_each(say))
@@ -85,26 +92,4 @@ pub fn main() -> ExitCode {
         },
         |()| ExitCode::SUCCESS,
     )
-}
-
-fn print_token(database: &str, issue: fn(&mut Tx<'_>) -> Result<String>) -> Result<()> {
-    say(Store::open(database, IfMissing::Create)?.write(issue)?)
-}
-
-fn run_audit(database: &str, json: bool) -> Result<()> {
-    let progress = Progress::start("Auditing segments");
-    let report = audit(&Store::open(database, IfMissing::Fail)?, |done, all| progress.set(done, all))?;
-    drop(progress);
-    if json {
-        say(serde_json::to_string(&report)?)?;
-    } else if report.faults.is_empty() {
-        say(format_args!(
-            "The books are right. Segments: {}, gateways: {}, settled slots: {}, spends: {}, balances: {}.",
-            report.segments, report.gateways, report.slots, report.spends, report.balances
-        ))?;
-    } else {
-        say(report.faults.join("\n"))?;
-    }
-    ensure!(report.faults.is_empty(), "the audit failed");
-    Ok(())
 }

@@ -6,19 +6,22 @@ use std::{
     sync::Arc,
 };
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Args;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::{
+    net::TcpSocket,
+    signal::unix::{SignalKind, signal},
+};
 use tracing::{info, warn};
 
-use super::console::start_logging;
+use super::{console::start_logging, database};
 use crate::{
+    books::retention::Retention,
     serve::{
         self, Server,
         tls::{self, Tls},
     },
-    store::{IfMissing, Store},
 };
 
 #[derive(Args)]
@@ -40,6 +43,16 @@ pub struct Options {
     /// Requests a minute for each gateway
     #[arg(long, default_value_t = 60, value_parser = clap::value_parser!(u32).range(1..))]
     rate_limit: u32,
+    /// Prune history that is older than this, as in 90d [default: keep all]
+    #[arg(long, value_name = "TIME")]
+    retain: Option<Retention>,
+}
+
+/// Fails if the address is taken or is not this machine's. It does not listen there.
+fn check_address(address: SocketAddr) -> Result<()> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() };
+    let bound = socket.and_then(|socket| socket.set_reuseaddr(true).and_then(|()| socket.bind(address)));
+    bound.with_context(|| format!("cannot listen on {address}"))
 }
 
 fn own_certificate(database: &str, names: &[String]) -> Result<Tls> {
@@ -68,15 +81,23 @@ pub fn run(database: &str, options: Options) -> Result<()> {
     let (mut hangup, mut terminate, mut interrupt) =
         (watch(SignalKind::hangup())?, watch(SignalKind::terminate())?, watch(SignalKind::interrupt())?);
 
-    let store = Store::open(database, IfMissing::Create)?;
+    // A new file is made last, so that a start that is refused leaves none behind.
+    check_address(options.listen)?;
+    let existing =
+        (!database::is_missing(database)?).then(|| database::open_or_create(database)).transpose()?;
     let tls = match options.cert.zip(options.key) {
         Some((chain, key)) => Some(Arc::new(Tls::open(chain, key)?)),
         None if options.plain_http => None,
         None => Some(Arc::new(own_certificate(database, &options.names)?)),
     };
     let server = Server::start(
-        store,
-        serve::Options { listen: options.listen, tls: tls.clone(), rate_limit: options.rate_limit },
+        existing.map_or_else(|| database::open_or_create(database), Ok)?,
+        serve::Options {
+            listen: options.listen,
+            tls: tls.clone(),
+            rate_limit: options.rate_limit,
+            retain: options.retain,
+        },
     )?;
     info!("listening on {}://{}", if tls.is_some() { "https" } else { "http" }, server.address);
 

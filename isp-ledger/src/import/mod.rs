@@ -12,6 +12,7 @@ use std::collections::{BTreeMap, HashMap};
 use anyhow::Result;
 use serde::Serialize;
 
+pub use self::fields::rate;
 use self::{
     names::{name, segment_of},
     sheet::{Column, at_line},

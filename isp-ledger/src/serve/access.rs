@@ -19,13 +19,16 @@ use super::{
     service::Service,
 };
 use crate::{
-    books::gateways::{self, Caller},
+    books::{
+        gateways::{self, Caller},
+        tokens,
+    },
     refusal::{Code, Refusal},
     sync::lock,
     token,
 };
 
-/// The rate limit for the admin token, and separately for the read token.
+/// The rate limit for the admin token, and separately for each read token.
 const ADMIN_PER_MINUTE: u32 = 6_000;
 /// The rate limit for requests without a valid token, for each address.
 const FAILURES_PER_MINUTE: u32 = 60;
@@ -33,7 +36,7 @@ const FAILURES_PER_MINUTE: u32 = 60;
 /// Proof that the request carries the admin's token.
 pub struct Admin;
 
-/// Proof that the request carries the read-only token, or the admin's.
+/// Proof that the request carries a read token, or the admin's.
 pub struct Reader;
 
 /// Proof that a browser gave one of those tokens as its Basic password. Browsers resend a password unasked,
@@ -60,7 +63,7 @@ impl Service {
     /// Checks an admin or read token, and its rate limit. `advice` tells a client that fails how to send the
     /// right token.
     async fn admit_operator(&self, parts: &Parts, hash: String, client: Client, advice: &str) -> Answer<()> {
-        let holds = if client == Client::Admin { gateways::is_admin } else { gateways::is_reader };
+        let holds = if client == Client::Admin { tokens::is_admin } else { tokens::is_reader };
         if !self.blocking(move |store| holds(store, &hash)).await? {
             return Err(self.reject(parts, advice));
         }
@@ -87,6 +90,7 @@ impl FromRequestParts<Arc<Service>> for Caller {
         let caller = caller.ok_or_else(|| {
             service.reject(parts, "send a gateway's valid token as `Authorization: Bearer …`")
         })?;
+        service.contacts.note(caller);
         service.admit(Client::Gateway(caller), service.rate_limit)?;
         Ok(caller)
     }
@@ -106,7 +110,9 @@ impl FromRequestParts<Arc<Service>> for Reader {
 
     async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Answer<Self> {
         let advice = "send the token from `ownband-ledger read-token` as `Authorization: Bearer …`";
-        service.admit_operator(parts, token_hash(parts), Client::Reader, advice).await.map(|()| Self)
+        let hash = token_hash(parts);
+        let client = Client::Reader(token::fingerprint(&hash));
+        service.admit_operator(parts, hash, client, advice).await.map(|()| Self)
     }
 }
 
@@ -118,6 +124,7 @@ impl FromRequestParts<Arc<Service>> for BrowserReader {
             .unwrap_or_default();
         let hash = token::hash(pair.split_once(':').unwrap_or_default().1.trim());
         let advice = "log in with any name, and the token from `ownband-ledger read-token` as the password";
-        service.admit_operator(parts, hash, Client::Reader, advice).await.map(|()| Self)
+        let client = Client::Reader(token::fingerprint(&hash));
+        service.admit_operator(parts, hash, client, advice).await.map(|()| Self)
     }
 }

@@ -7,21 +7,24 @@ use axum::{
     body::Body,
     extract::State,
     http::StatusCode,
-    routing::{delete, get, post},
+    routing::{delete, get, post, put},
 };
+use credit_core::Credits;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{
     access::{Admin, Reader},
-    answer::{self, Answer, Names, Params},
+    answer::{self, Answer, Names, Page, Params, Span},
     service::{Service, Shared},
 };
 use crate::{
     books::{
         gateways::{self, Issued},
         grants::{self, Grants},
+        members::{self, Member},
         segments::{self, PAGE, Segment, Summary},
+        tokens::{self, IssuedReader},
     },
     import,
     refusal::Code,
@@ -32,22 +35,19 @@ pub fn routes() -> Router<Arc<Service>> {
     Router::new()
         .route("/v1/segments/{segment}/grants", get(list_grants))
         .route("/v1/admin/segments", get(list_segments))
-        .route("/v1/admin/segments/{segment}", get(show_segment).put(put_segment))
+        .route("/v1/admin/segments/{segment}", get(show_segment).put(put_segment).delete(remove_segment))
         .route("/v1/admin/segments/{segment}/gateways", get(list_gateways).post(add_gateway))
-        .route("/v1/admin/segments/{segment}/gateways/{gateway}", delete(remove_gateway))
+        .route("/v1/admin/segments/{segment}/gateways/{gateway}", get(show_gateway).delete(remove_gateway))
+        .route("/v1/admin/segments/{segment}/gateways/{gateway}/history", get(show_history))
+        .route("/v1/admin/segments/{segment}/gateways/{gateway}/plan", put(set_plan))
         .route(
             "/v1/admin/segments/{segment}/gateways/{gateway}/token",
             post(issue_token).delete(revoke_token),
         )
+        .route("/v1/admin/read-tokens", get(list_readers).post(add_reader))
+        .route("/v1/admin/read-tokens/{name}", delete(revoke_reader))
         .route("/v1/admin/imports/segments", post(import_segments))
         .route("/v1/admin/imports/gateways", post(import_gateways))
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Page {
-    #[serde(default)]
-    pub after: i64,
 }
 
 /// The `after` of the next page, if there may be one.
@@ -71,8 +71,7 @@ async fn list_segments(State(service): Shared, _: Admin, Params(page): Params<Pa
 }
 
 async fn show_segment(State(service): Shared, _: Admin, Names(name): Names<String>) -> Answer<Json<Summary>> {
-    let find = move |tx: &mut Tx<'_>| segments::id_of(tx, &name).and_then(|id| Segment::get(tx, id));
-    Ok(Json(service.read(find).await?.summary()))
+    Ok(Json(service.read(move |tx| segments::named(tx, &name)).await?.summary()))
 }
 
 async fn put_segment(
@@ -86,13 +85,31 @@ async fn put_segment(
     Ok((if is_new { StatusCode::CREATED } else { StatusCode::OK }, Json(segment.summary())))
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Removal {
+    #[serde(default)]
+    with_gateways: u32,
+}
+
+async fn remove_segment(
+    State(service): Shared,
+    _: Admin,
+    Names(name): Names<String>,
+    Params(Removal { with_gateways }): Params<Removal>,
+) -> Answer<Json<Value>> {
+    Ok(Json(
+        json!({"retired": service.write(move |tx| segments::remove(tx, &name, with_gateways.into())).await?}),
+    ))
+}
+
 async fn list_gateways(
     State(service): Shared,
     _: Admin,
     Names(segment): Names<String>,
     Params(page): Params<Page>,
 ) -> Answer<Json<Value>> {
-    let gateways = service.read(move |tx| gateways::list(tx, &segment, page.after)).await?;
+    let gateways = service.read(move |tx| members::list(tx, &segment, page.after)).await?;
     Ok(Json(json!({"next": next(&gateways, |gateway| gateway.id), "gateways": gateways})))
 }
 
@@ -100,6 +117,7 @@ async fn list_gateways(
 #[serde(deny_unknown_fields)]
 struct NewGateway {
     name: String,
+    plan_mbit: Option<Credits>,
 }
 
 async fn add_gateway(
@@ -108,8 +126,50 @@ async fn add_gateway(
     Names(segment): Names<String>,
     body: Body,
 ) -> Answer<(StatusCode, Json<Issued>)> {
-    let NewGateway { name } = answer::json(body).await?;
-    Ok((StatusCode::CREATED, Json(service.write(move |tx| gateways::add(tx, &segment, &name)).await?)))
+    let NewGateway { name, plan_mbit } = answer::json(body).await?;
+    let issued = service.write(move |tx| gateways::add_with_plan(tx, &segment, &name, plan_mbit)).await?;
+    Ok((StatusCode::CREATED, Json(issued)))
+}
+
+async fn show_gateway(
+    State(service): Shared,
+    _: Admin,
+    Names((segment, name)): Names<(String, String)>,
+) -> Answer<Json<Member>> {
+    service.read(move |tx| members::get(tx, &segment, &name)).await.map(Json)
+}
+
+async fn show_history(
+    State(service): Shared,
+    _: Admin,
+    Names((segment, name)): Names<(String, String)>,
+    Params(span): Params<Span>,
+) -> Answer<Json<Value>> {
+    let limit = span.limit()?;
+    let slots = service.read(move |tx| members::history(tx, &segment, &name, span.before, limit)).await?;
+    Ok(Json(json!({"slots": slots})))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Plan {
+    /// The attribute makes the field required, so that an empty object does not clear a plan.
+    #[serde(deserialize_with = "Option::deserialize")]
+    plan_mbit: Option<Credits>,
+}
+
+async fn set_plan(
+    State(service): Shared,
+    _: Admin,
+    Names((segment, name)): Names<(String, String)>,
+    body: Body,
+) -> Answer<Json<Member>> {
+    let Plan { plan_mbit } = answer::json(body).await?;
+    let set = move |tx: &mut Tx<'_>| {
+        gateways::set_plans(tx, &segment, &[(&name, plan_mbit)])?;
+        members::get(tx, &segment, &name)
+    };
+    service.write(set).await.map(Json)
 }
 
 async fn remove_gateway(
@@ -137,6 +197,29 @@ async fn revoke_token(
         .write(move |tx| gateways::set_token(tx, &segment, &name, None))
         .await
         .map(|()| StatusCode::NO_CONTENT)
+}
+
+async fn list_readers(State(service): Shared, _: Admin) -> Answer<Json<Value>> {
+    Ok(Json(json!({"read_tokens": service.read(tokens::readers).await?})))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NewReader {
+    name: Option<String>,
+}
+
+async fn add_reader(
+    State(service): Shared,
+    _: Admin,
+    body: Body,
+) -> Answer<(StatusCode, Json<IssuedReader>)> {
+    let NewReader { name } = answer::json(body).await?;
+    Ok((StatusCode::CREATED, Json(service.write(move |tx| tokens::add_reader(tx, name.as_deref())).await?)))
+}
+
+async fn revoke_reader(State(service): Shared, _: Admin, Names(name): Names<String>) -> Answer<StatusCode> {
+    service.write(move |tx| tokens::revoke_reader(tx, &name)).await.map(|()| StatusCode::NO_CONTENT)
 }
 
 #[derive(Deserialize)]

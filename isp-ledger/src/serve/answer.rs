@@ -13,10 +13,11 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use http_body_util::BodyExt;
-use serde::de::DeserializeOwned;
+use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::json;
 
 use crate::{
+    books::account::MAX_HISTORY,
     refusal::{Code, Refusal},
     sync::lock,
 };
@@ -73,7 +74,9 @@ impl IntoResponse for Failed {
             | Code::SlotNotOpen
             | Code::AlreadySpent
             | Code::AlreadyExists
-            | Code::SegmentFull => (StatusCode::CONFLICT, None),
+            | Code::SegmentFull
+            | Code::SegmentNotEmpty
+            | Code::TooManyTokens => (StatusCode::CONFLICT, None),
             Code::Unauthorized => (StatusCode::UNAUTHORIZED, Some((header::WWW_AUTHENTICATE, "Bearer"))),
             Code::NotFound => (StatusCode::NOT_FOUND, None),
             Code::MethodNotAllowed => (StatusCode::METHOD_NOT_ALLOWED, None),
@@ -130,6 +133,31 @@ impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Params<T> {
                 .map_err(|error| Code::MalformedRequest.because(error.body_text()))?
                 .0,
         ))
+    }
+}
+
+/// The parameters that ask for a page of a listing.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Page {
+    #[serde(default)]
+    pub after: i64,
+}
+
+/// The parameters that ask for a stretch of history.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Span {
+    pub before: Option<i64>,
+    limit: Option<usize>,
+}
+
+impl Span {
+    pub fn limit(&self) -> Result<usize, Refusal> {
+        let limit = self.limit.unwrap_or(48);
+        Code::MalformedRequest
+            .unless((1..=MAX_HISTORY).contains(&limit), || format!("`limit` must be from 1 to {MAX_HISTORY}"))
+            .map(|()| limit)
     }
 }
 

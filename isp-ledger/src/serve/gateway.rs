@@ -16,15 +16,11 @@ use credit_core::{
 use serde::Deserialize;
 
 use super::{
-    answer::{self, Answer, Params},
+    answer::{self, Answer, Params, Span},
     service::{Service, Shared},
 };
 use crate::{
-    books::{
-        account::{self, MAX_HISTORY},
-        gateways::Caller,
-        spends::Taken,
-    },
+    books::{account, gateways::Caller, spends::Taken},
     refusal::Code,
 };
 
@@ -48,22 +44,16 @@ async fn schedule(State(service): Shared, caller: Caller, _: Params<Nothing>) ->
     service.read(move |tx| account::schedule(tx, caller)).await.map(Json)
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Span {
-    before: Option<i64>,
-    limit: Option<usize>,
-}
-
 async fn history(
     State(service): Shared,
     caller: Caller,
     Params(span): Params<Span>,
 ) -> Answer<Json<History>> {
-    let limit = span.limit.unwrap_or(48);
-    Code::MalformedRequest
-        .unless((1..=MAX_HISTORY).contains(&limit), || format!("`limit` must be from 1 to {MAX_HISTORY}"))?;
-    service.read(move |tx| account::history(tx, caller, span.before, limit)).await.map(Json)
+    let limit = span.limit()?;
+    service
+        .read(move |tx| account::history(tx, caller.segment, caller.gateway, span.before, limit))
+        .await
+        .map(Json)
 }
 
 /// A [`Spend`] whose amount has yet to be read, so that its faults get their own codes.

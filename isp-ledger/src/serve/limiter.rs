@@ -20,7 +20,8 @@ const MINUTE: Duration = Duration::from_secs(60);
 pub enum Client {
     Gateway(Caller),
     Admin,
-    Reader,
+    /// A token on the routes that only read, known by its fingerprint.
+    Reader(u64),
     /// A client without a valid token, known by its address.
     Unauthenticated(IpAddr),
 }

@@ -20,6 +20,7 @@ pub struct Metrics {
     pub responses: IntCounterVec,
     pub spends: IntCounter,
     pub closing_failures: IntCounter,
+    pub pruning_failing: IntGauge,
     pub commit_seconds: Histogram,
     pub settle_seconds: Histogram,
 }
@@ -51,6 +52,10 @@ impl Metrics {
             )?,
             spends: counter("spends_total", "New spends that this replica recorded.")?,
             closing_failures: counter("closing_failures_total", "Attempts to close a slot that failed.")?,
+            pruning_failing: registered(
+                &registry,
+                IntGauge::new("pruning_failing", "Whether this replica's last pruning met a fault."),
+            )?,
             commit_seconds: histogram("commit_seconds", "The time to record one group of spends.")?,
             settle_seconds: histogram(
                 "settle_seconds",
@@ -64,16 +69,19 @@ impl Metrics {
 /// Reads the ledger-wide figures from the database, in the order of [`GAUGES`].
 pub fn figures(tx: &mut Tx<'_>) -> Result<[i64; 4]> {
     let now = tx.now()?;
-    let sql = "SELECT count(*), CAST(coalesce(sum(gateways), 0) AS BIGINT), CAST(coalesce(sum(rounds), 0) AS BIGINT),
-                   coalesce(min(open_start), $1) FROM segments";
+    let sql = "SELECT count(*) FILTER (WHERE removed = 0), CAST(coalesce(sum(gateways), 0) AS BIGINT),
+                   CAST(coalesce(sum(rounds), 0) AS BIGINT), coalesce(min(open_start) FILTER (WHERE removed = 0), $1)
+               FROM segments";
     let row = tx.one(sql, &[now.into()])?;
     Ok([row.int(0)?, row.int(1)?, row.int(2)?, (now - row.int(3)?).max(0)])
 }
 
-pub fn render(metrics: &Metrics, figures: Option<[i64; 4]>) -> Result<String> {
+pub fn render(metrics: &Metrics, figures: Option<[i64; 4]>, can_write: bool) -> Result<String> {
     let state = registry()?;
     registered(&state, IntGauge::new("database_up", "Whether the database answers."))?
         .set(figures.is_some().into());
+    registered(&state, IntGauge::new("writable", "Whether this replica can write to the database."))?
+        .set(can_write.into());
     for ((name, help), figure) in GAUGES.into_iter().zip(figures.into_iter().flatten()) {
         registered(&state, IntGauge::new(name, help))?.set(figure);
     }

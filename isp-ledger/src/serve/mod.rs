@@ -1,14 +1,17 @@
-//! The HTTP service. Request handlers share a pool of database workers. Two further threads write: one
-//! commits spends in batches, and one closes slots on time.
+//! The HTTP service. Request handlers share a pool of database workers. Further threads write: they commit
+//! spends in batches, close slots on time, record last contacts, probe the database, and prune old history.
 
 mod access;
 mod admin;
 mod answer;
+mod contact_recorder;
 mod gateway;
+mod health;
 mod limiter;
 mod listener;
 mod metrics;
 mod page;
+mod pruner;
 mod router;
 mod server;
 mod service;

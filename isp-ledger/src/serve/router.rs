@@ -25,6 +25,9 @@ use super::{
 };
 use crate::refusal::Code;
 
+/// The service is unhealthy once a slot has waited this many seconds to be settled, as in the alert rule.
+const MAX_CLOSING_LAG: i64 = 30;
+
 pub fn router(service: Arc<Service>) -> Router {
     let description = async || ([(CONTENT_TYPE, "application/yaml")], include_str!("../../openapi.yaml"));
     Router::new()
@@ -45,12 +48,19 @@ pub fn router(service: Arc<Service>) -> Router {
 }
 
 async fn health(State(service): Shared) -> Answer<impl IntoResponse> {
-    service.blocking(|store| store.query("SELECT version FROM ledger", &[])).await.map(|_| "ok\n")
+    if let Some(cause) = service.health.write_fault() {
+        return Err(Code::Unavailable.because(cause).into());
+    }
+    let [.., lag] = service.read(figures).await?;
+    Code::Unavailable.unless(lag <= MAX_CLOSING_LAG, || {
+        format!("the ledger cannot settle: a slot is overdue by more than {MAX_CLOSING_LAG} s; see the service's log")
+    })?;
+    Ok("ok\n")
 }
 
 async fn scrape(State(service): Shared) -> Answer<impl IntoResponse> {
-    let figures = service.read(figures).await.ok();
-    Ok(([(CONTENT_TYPE, TEXT_FORMAT)], render(&service.metrics, figures)?))
+    let (figures, can_write) = (service.read(figures).await.ok(), service.health.write_fault().is_none());
+    Ok(([(CONTENT_TYPE, TEXT_FORMAT)], render(&service.metrics, figures, can_write)?))
 }
 
 /// Counts each response by its status, and forbids caches to store it.

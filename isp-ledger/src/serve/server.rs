@@ -14,15 +14,18 @@ use tokio::{
 };
 
 use super::{
+    contact_recorder::ContactRecorder,
+    health::Health,
     listener,
     metrics::Metrics,
+    pruner,
     router::router,
     service::{Service, WORKERS},
     slot_closer,
     spend_batcher::SpendBatcher,
     tls::Tls,
 };
-use crate::store::Store;
+use crate::{books::retention::Retention, store::Store};
 
 /// How long the requests in progress get to finish when the service stops.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(5);
@@ -33,6 +36,30 @@ pub struct Options {
     pub tls: Option<Arc<Tls>>,
     /// Requests a minute, for each gateway.
     pub rate_limit: u32,
+    /// How long history is kept. Without this, nothing is pruned.
+    pub retain: Option<Retention>,
+}
+
+/// The service's own threads. Each gets a channel that closes when it is to stop.
+#[derive(Default)]
+struct Threads {
+    stops: Vec<mpsc::Sender<()>>,
+    handles: Vec<JoinHandle<()>>,
+}
+
+impl Threads {
+    fn spawn<T: Send + Sync + 'static>(
+        &mut self,
+        name: &str,
+        (store, state): (&Arc<Store>, &Arc<T>),
+        run: impl FnOnce(&T, &Store, &mpsc::Receiver<()>) + Send + 'static,
+    ) -> Result<()> {
+        let ((stop, stopped), store, state) = (mpsc::channel(), store.clone(), state.clone());
+        self.stops.push(stop);
+        self.handles
+            .push(thread::Builder::new().name(name.to_owned()).spawn(move || run(&state, &store, &stopped))?);
+        Ok(())
+    }
 }
 
 /// The running service. It stops when it is dropped.
@@ -40,8 +67,7 @@ pub struct Server {
     pub address: SocketAddr,
     stop: watch::Sender<()>,
     runtime: Option<Runtime>,
-    stop_closing: mpsc::Sender<()>,
-    threads: Vec<JoinHandle<()>>,
+    threads: Threads,
     /// Keeps the store alive until the runtime has stopped, since its connections cannot be closed from
     /// within that.
     _store: Arc<Store>,
@@ -52,12 +78,20 @@ impl Server {
         let listener = TcpListener::bind(options.listen)
             .with_context(|| format!("cannot listen on {}", options.listen))?;
         let (address, store, metrics) = (listener.local_addr()?, Arc::new(store), Arc::new(Metrics::new()?));
-        let (spend_batcher, batching) = SpendBatcher::start(store.clone(), metrics.clone())?;
-        let (stop_closing, stopped) = mpsc::channel();
-        let closing = thread::Builder::new().name("slot-closer".to_owned()).spawn({
-            let (store, metrics) = (store.clone(), metrics.clone());
-            move || slot_closer::run(&store, &metrics, &stopped)
+        let (health, contacts, mut threads) = (Arc::<Health>::default(), Arc::default(), Threads::default());
+        let (spend_batcher, batching) = SpendBatcher::start(store.clone(), metrics.clone(), health.clone())?;
+        threads.handles.push(batching);
+        threads.spawn("write-probe", (&store, &health), Health::run)?;
+        health.await_probe();
+        threads.spawn("slot-closer", (&store, &metrics), |metrics, store, stop| {
+            slot_closer::run(store, metrics, stop)
         })?;
+        threads.spawn("contacts", (&store, &contacts), ContactRecorder::run)?;
+        if let Some(keep) = options.retain {
+            threads.spawn("pruner", (&store, &metrics), move |metrics, store, stop| {
+                pruner::run(store, metrics, keep, stop)
+            })?;
+        }
         let service = Arc::new(Service {
             store: store.clone(),
             workers: Arc::new(Semaphore::new(WORKERS)),
@@ -65,6 +99,8 @@ impl Server {
             limiter: Mutex::default(),
             rate_limit: options.rate_limit,
             metrics,
+            contacts,
+            health,
         });
 
         let runtime =
@@ -73,25 +109,19 @@ impl Server {
         listener.set_nonblocking(true)?;
         let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
         runtime.spawn(listener::run(listener, options.tls, router(service), stopped));
-        Ok(Self {
-            address,
-            stop,
-            runtime: Some(runtime),
-            stop_closing,
-            threads: vec![batching, closing],
-            _store: store,
-        })
+        Ok(Self { address, stop, runtime: Some(runtime), threads, _store: store })
     }
 }
 
 impl Drop for Server {
     fn drop(&mut self) {
-        let _ = (self.stop.send(()), self.stop_closing.send(()));
+        let _ = self.stop.send(());
         if let Some(runtime) = self.runtime.take() {
             let _ =
                 runtime.block_on(async { tokio::time::timeout(SHUTDOWN_GRACE, self.stop.closed()).await });
         }
-        for thread in self.threads.drain(..) {
+        self.threads.stops.clear();
+        for thread in self.threads.handles.drain(..) {
             let _ = thread.join();
         }
     }

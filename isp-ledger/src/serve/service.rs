@@ -9,14 +9,17 @@ use anyhow::{Context, Result};
 use axum::extract::State;
 use tokio::sync::Semaphore;
 
-use super::{answer::Answer, limiter::Limiter, metrics::Metrics, spend_batcher::SpendBatcher};
+use super::{
+    answer::Answer, contact_recorder::ContactRecorder, health::Health, limiter::Limiter, metrics::Metrics,
+    spend_batcher::SpendBatcher,
+};
 use crate::{
     refusal::Code,
     store::{Store, Tx},
 };
 
-/// How many requests may use the database at once. Each takes a connection, as do the spend batcher and the
-/// slot closer.
+/// How many requests may use the database at once. Each takes a connection, as does each of the service's
+/// five other threads.
 pub const WORKERS: usize = 8;
 /// How long a request waits for a free worker before it gets a 503.
 const WORKER_TIMEOUT: Duration = Duration::from_secs(10);
@@ -28,6 +31,8 @@ pub struct Service {
     pub limiter: Mutex<Limiter>,
     pub rate_limit: u32,
     pub metrics: Arc<Metrics>,
+    pub contacts: Arc<ContactRecorder>,
+    pub health: Arc<Health>,
 }
 
 pub type Shared = State<Arc<Service>>;

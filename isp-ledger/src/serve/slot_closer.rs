@@ -44,7 +44,7 @@ pub fn run(store: &Store, metrics: &Metrics, stop: &Receiver<()>) {
 fn advance(store: &Store, metrics: &Metrics, id: i64) -> Result<()> {
     let start = Instant::now();
     let has_settled = store.write(|tx| {
-        let mut segment = Segment::lock(tx, id)?;
+        let Some(mut segment) = Segment::lock_if_there(tx, id)? else { return Ok(false) };
         let rounds = segment.rounds;
         closing::advance(tx, &mut segment).map(|_| segment.rounds > rounds)
     })?;

@@ -12,7 +12,7 @@ use anyhow::Result;
 use credit_core::wire::Spend;
 use tokio::sync::oneshot;
 
-use super::{answer::Failed, metrics::Metrics};
+use super::{answer::Failed, health::Health, metrics::Metrics};
 use crate::{
     books::{
         gateways::Caller,
@@ -33,13 +33,17 @@ type Waiting = ((Caller, Spend), oneshot::Sender<Result<Taken, Refusal>>);
 pub struct SpendBatcher(SyncSender<Waiting>);
 
 impl SpendBatcher {
-    pub fn start(store: Arc<Store>, metrics: Arc<Metrics>) -> Result<(Self, JoinHandle<()>)> {
+    pub fn start(
+        store: Arc<Store>,
+        metrics: Arc<Metrics>,
+        health: Arc<Health>,
+    ) -> Result<(Self, JoinHandle<()>)> {
         let (sender, receiver) = sync_channel(MAX_WAITING);
         Ok((
             Self(sender),
             thread::Builder::new()
                 .name("spend-batcher".to_owned())
-                .spawn(move || run(&store, &metrics, &receiver))?,
+                .spawn(move || run(&store, &metrics, &health, &receiver))?,
         ))
     }
 
@@ -52,7 +56,7 @@ impl SpendBatcher {
     }
 }
 
-fn run(store: &Store, metrics: &Metrics, waiting: &Receiver<Waiting>) {
+fn run(store: &Store, metrics: &Metrics, health: &Health, waiting: &Receiver<Waiting>) {
     while let Ok(first) = waiting.recv() {
         let (group, senders): (Vec<_>, Vec<_>) =
             [first].into_iter().chain(waiting.try_iter()).take(MAX_GROUP).unzip();
@@ -60,11 +64,14 @@ fn run(store: &Store, metrics: &Metrics, waiting: &Receiver<Waiting>) {
         let verdicts = store.write(|tx| spends::post(tx, &group));
         timer.observe_duration();
         let verdicts = verdicts.unwrap_or_else(|error| {
+            health.note_spends(Some(&error));
             vec![Err(Failed::from(error.context("cannot record spends")).0); group.len()]
         });
-        metrics
-            .spends
-            .inc_by(verdicts.iter().filter(|verdict| matches!(verdict, Ok(Taken::New))).count() as u64);
+        let new = verdicts.iter().filter(|verdict| matches!(verdict, Ok(Taken::New))).count();
+        if new > 0 {
+            metrics.spends.inc_by(new as u64);
+            health.note_spends(None);
+        }
         for (sender, verdict) in senders.into_iter().zip(verdicts) {
             let _ = sender.send(verdict);
         }

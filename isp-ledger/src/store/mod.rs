@@ -1,14 +1,17 @@
 //! Transactions on SQLite or PostgreSQL, in the SQL that both understand. Every call blocks.
 
 mod connection;
+pub mod copy;
 mod pool;
 mod postgresql;
 pub mod schema;
 mod sqlite;
 mod transaction;
+mod triggers;
 mod value;
 
 pub use pool::{IfMissing, Store};
+pub use sqlite::is_disk_full;
 pub use transaction::Tx;
 pub use value::{Row, Value};
 

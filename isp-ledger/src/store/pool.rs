@@ -35,6 +35,7 @@ pub struct Store {
     /// Makes this process's writers take turns. SQLite allows one at a time, and would make the others poll.
     writing: Mutex<()>,
     clock: Option<Arc<AtomicI64>>,
+    postponed: schema::Postponed,
 }
 
 impl Store {
@@ -51,12 +52,21 @@ impl Store {
                 (Place::Sqlite(place.into()), place)
             }
         };
-        let store = Self { place, idle: Mutex::default(), writing: Mutex::default(), clock: None };
+        let store = Self {
+            place,
+            idle: Mutex::default(),
+            writing: Mutex::default(),
+            clock: None,
+            postponed: Default::default(),
+        };
         let version =
             store.read(schema::version).with_context(|| format!("cannot open the database {name}"))?;
         ensure!(version > 0 || if_missing == IfMissing::Create, "the database {name} holds no ledger");
         if version < schema::VERSION {
-            store.write(schema::migrate).context("cannot set the database up")?;
+            match store.write(schema::migrate) {
+                Err(error) if version > 0 && sqlite::is_disk_full(&error) => store.postponed.set(),
+                result => result.context("cannot set the database up")?,
+            }
         }
         Ok(store)
     }
@@ -72,6 +82,9 @@ impl Store {
 
     /// Runs `work` in a transaction that only reads, and sees one consistent snapshot.
     pub fn read<T>(&self, work: impl FnOnce(&mut Tx<'_>) -> Result<T>) -> Result<T> {
+        if self.postponed.is_set() {
+            return self.write(|tx| work(tx).and_then(|value| tx.script("ROLLBACK; BEGIN").map(|()| value)));
+        }
         self.transact(
             if self.is_postgres() { "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" } else { "BEGIN" },
             work,
@@ -85,11 +98,14 @@ impl Store {
             return self.transact("BEGIN ISOLATION LEVEL READ COMMITTED", work);
         }
         let _turn = lock(&self.writing);
-        self.transact("BEGIN IMMEDIATE", work)
+        self.transact("BEGIN IMMEDIATE", |tx| self.postponed.before(tx, work))
     }
 
     /// Runs one statement that changes nothing, outside a transaction.
     pub fn query(&self, sql: &str, values: &[Value]) -> Result<Vec<Row>> {
+        if self.postponed.is_set() {
+            return self.read(|tx| tx.query(sql, values));
+        }
         let (connection, rows) = self.first(|connection| connection.query(sql, values))?;
         lock(&self.idle).push(connection);
         Ok(rows)

@@ -56,13 +56,15 @@ impl Connection for Postgres {
         if !self.prepared.contains_key(sql) {
             self.prepared.insert(sql.to_owned(), self.client.prepare(sql)?);
         }
-        let values = values.iter().map(|value| -> &(dyn ToSql + Sync) {
-            match value {
-                Value::Null => &None::<&str>,
-                Value::Int(number) => number,
-                Value::Text(text) => text,
-            }
-        });
+        let values =
+            values.iter().zip(self.prepared[sql].params()).map(|(value, kind)| -> &(dyn ToSql + Sync) {
+                match value {
+                    Value::Null if *kind == Type::INT8 => &None::<i64>,
+                    Value::Null => &None::<&str>,
+                    Value::Int(number) => number,
+                    Value::Text(text) => text,
+                }
+            });
         let cell = |row: &postgres::Row, column: usize| {
             Ok(match *row.columns()[column].type_() {
                 Type::INT8 => row.try_get::<_, Option<i64>>(column)?.map_or(Value::Null, Value::Int),

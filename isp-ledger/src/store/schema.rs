@@ -1,8 +1,10 @@
 //! Creates the tables, and brings those of an older release up to date.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use anyhow::{Result, ensure};
 
-use super::transaction::Tx;
+use super::{transaction::Tx, triggers};
 
 /// Step `n` takes a database from version `n` to the next. A released step never changes.
 const STEPS: [fn(&mut Tx<'_>) -> Result<()>; 3] = [create, add_reader, to_format_3];
@@ -28,14 +30,45 @@ pub fn version(tx: &mut Tx<'_>) -> Result<i64> {
 }
 
 pub fn migrate(tx: &mut Tx<'_>) -> Result<()> {
+    migrate_to(tx, VERSION)
+}
+
+/// Brings the database up to the format `target`, which must not be below its own.
+pub fn migrate_to(tx: &mut Tx<'_>, target: i64) -> Result<()> {
     if tx.is_postgres() {
         // Replicas may start together, and there is no row yet to lock.
         tx.script("SELECT pg_advisory_xact_lock(9471)")?;
     }
-    for step in &STEPS[version(tx)? as usize..] {
+    for step in &STEPS[version(tx)? as usize..target as usize] {
         step(tx)?;
     }
-    tx.query("UPDATE ledger SET version = $1", &[VERSION.into()]).map(drop)
+    tx.query("UPDATE ledger SET version = $1", &[target.into()]).map(drop)
+}
+
+/// A migration that an SQLite ledger's disk had no room for. Every transaction then begins with it. One that
+/// only reads rolls it back, and so needs no room. The first that commits makes it last.
+#[derive(Default)]
+pub struct Postponed(AtomicBool);
+
+impl Postponed {
+    pub fn set(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_set(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    /// Runs `work` in a transaction that writes, after the migration if that is still to do.
+    pub fn before<T>(&self, tx: &mut Tx<'_>, work: impl FnOnce(&mut Tx<'_>) -> Result<T>) -> Result<T> {
+        if self.is_set() {
+            match version(tx)? {
+                VERSION => self.0.store(false, Ordering::Relaxed),
+                _ => migrate(tx)?,
+            }
+        }
+        work(tx)
+    }
 }
 
 fn create(tx: &mut Tx<'_>) -> Result<()> {
@@ -67,5 +100,7 @@ fn add_reader(tx: &mut Tx<'_>) -> Result<()> {
 }
 
 fn to_format_3(tx: &mut Tx<'_>) -> Result<()> {
-    tx.script(include_str!("schema-3.sql"))
+    let ending = if tx.is_postgres() { ";" } else { "WITHOUT ROWID;" };
+    tx.script(&include_str!("schema-3.sql").replace("/*keyed*/;", ending))?;
+    triggers::install(tx)
 }

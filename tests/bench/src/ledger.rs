@@ -102,6 +102,7 @@ impl Ledger {
             listen: "127.0.0.1:0".parse()?,
             tls: Some(Arc::new(tls::Tls::open(chain, key)?)),
             rate_limit: 60,
+            retain: None,
         };
         Ok(Self { server: Server::start(open()?, options)?, store, clock, gateways, database })
     }
