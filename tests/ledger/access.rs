@@ -19,10 +19,12 @@ on_both!(
 );
 
 fn every_route_needs_its_own_kind_of_token(engine: Engine) {
-    let (rig, tokens) = Rig::with_four(engine);
+    let (mut rig, tokens) = Rig::with_four(engine);
     let (mut guarded, reader) = (0, rig.store.write(gateways::issue_reader_token).unwrap());
     for (route, operations) in SPEC["paths"].as_object().unwrap() {
         let path = route.replace("{segment}", "north").replace("{gateway}", "g1");
+        // One replica would stop answering after 60 bad tokens.
+        rig.replica = Some(rig.start(1_000));
         for (method, operation) in
             operations.as_object().unwrap().iter().filter(|(key, _)| *key != "parameters")
         {

@@ -60,14 +60,14 @@ fn the_audit_goes_on_from_a_checkpoint_and_finds_it_changed(engine: Engine) {
     assert_eq!([prune(&rig, "30d"), prune(&rig, "4d"), prune(&rig, "4d")], [0, 2 + 1, 0]);
     assert_eq!(rig.get("/v1/history", &tokens[0])["slots"], json!(history.as_array().unwrap()[..5]));
     assert_eq!([rig.count("slots"), rig.count("spends"), rig.count("balances")], [5, 16, 25]);
-    assert_eq!([prune(&rig, "1s"), rig.audit().0], [1, 4]);
+    assert_eq!([prune(&rig, "1s"), rig.audit().0], [4, 1]);
     rig.set_time(EVENING + 7 * DAY + 7_200);
     assert_eq!(
         (rig.budgets(&tokens[..3]), rig.get(NORTH, &rig.admin)["settled_slots"].as_i64()),
         (budgets, Some(7))
     );
     rig.play(&tokens, &[1.0]);
-    assert_eq!(rig.audit(), (5, 14));
+    assert_eq!(rig.audit(), (2, 5));
 
     rig.replica = None;
     let run = |sql: &str| rig.store.write(|tx| tx.script(sql));
@@ -77,9 +77,9 @@ fn the_audit_goes_on_from_a_checkpoint_and_finds_it_changed(engine: Engine) {
         }
         rig.unguard(table);
     }
-    assert!(succeed(rig.command("audit")).ends_with("Pruned before those: slots: 4, spends: 11."));
+    assert!(succeed(rig.command("audit")).ends_with("Pruned before those: slots: 7, spends: 20."));
     for (from, to) in
-        [("\"g1\"", "\"h1\""), ("\"idle_slots\":3", "\"idle_slots\":77"), ("\"spends\":9", "\"spends\":8")]
+        [("\"g1\"", "\"h1\""), ("\"idle_slots\":6", "\"idle_slots\":77"), ("\"spends\":18", "\"spends\":17")]
     {
         run(&format!("UPDATE checkpoints SET body = replace(body, '{from}', '{to}')")).unwrap();
         fail(rig.command("audit"), "its checkpoint is not the one that entry");

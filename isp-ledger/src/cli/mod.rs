@@ -1,10 +1,12 @@
 //! The commands of `ownband-ledger`.
 
 mod console;
+mod csv_file;
 mod database;
 mod enforce;
-mod members;
+mod gateways;
 mod progress;
+mod segments;
 mod serve;
 mod simulate;
 mod tokens;
@@ -40,10 +42,10 @@ enum Command {
     Serve(serve::Options),
     /// Add, change, list and remove segments: the homes on one shared link
     #[command(subcommand)]
-    Segment(members::SegmentCommand),
+    Segment(segments::SegmentCommand),
     /// Add, remove and list gateways, and manage their plans and tokens
     #[command(subcommand)]
-    Gateway(members::GatewayCommand),
+    Gateway(gateways::GatewayCommand),
     /// Print a new token for the admin API; the old one stops working
     AdminToken,
     /// Print a new token that can only read, for enforcers; the others keep working until they are revoked
@@ -71,8 +73,8 @@ pub fn main() -> ExitCode {
     let Options { database, command } = Options::parse();
     let result = match command {
         Command::Serve(options) => serve::run(&database, options),
-        Command::Segment(command) => members::segment(&database, command),
-        Command::Gateway(command) => members::gateway(&database, command),
+        Command::Segment(command) => segments::segment(&database, command),
+        Command::Gateway(command) => gateways::gateway(&database, command),
         Command::AdminToken => tokens::admin(&database),
         Command::ReadToken(options) => tokens::reader(&database, options),
         Command::Enforce(options) => enforce::run(options),

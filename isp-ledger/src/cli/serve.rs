@@ -82,9 +82,10 @@ pub fn run(database: &str, options: Options) -> Result<()> {
         (watch(SignalKind::hangup())?, watch(SignalKind::terminate())?, watch(SignalKind::interrupt())?);
 
     // A new file is made last, so that a start that is refused leaves none behind.
-    check_address(options.listen)?;
-    let existing =
-        (!database::is_missing(database)?).then(|| database::open_or_create(database)).transpose()?;
+    let existing = match database::is_missing(database)? {
+        true => check_address(options.listen).map(|()| None)?,
+        false => Some(database::open_or_create(database)?),
+    };
     let tls = match options.cert.zip(options.key) {
         Some((chain, key)) => Some(Arc::new(Tls::open(chain, key)?)),
         None if options.plain_http => None,

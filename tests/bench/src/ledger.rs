@@ -1,4 +1,6 @@
-//! The ledger with one large segment: spends over TLS, and their settlement.
+//! The ledger with one large segment: spends over TLS, and their settlement. Then a year of retention.
+
+mod year;
 
 use std::{
     sync::{
@@ -10,7 +12,7 @@ use std::{
 };
 
 use anyhow::{Result, anyhow, ensure};
-use credit_core::Credits;
+use credit_core::{Credits, market::Allocation};
 use isp_ledger::{
     books::{
         audit::audit,
@@ -33,21 +35,28 @@ const CLIENTS: usize = 64;
 /// So many gateways connect anew for their spend; the rest share open connections.
 const NEWCOMERS: usize = 2_000;
 const BARE_COMMITS: i64 = 1_000;
+/// The plans of a proportional segment's homes, in turn. An equal share is 10, so the first two limit a grant.
+const PLANS_MBIT: [f64; 4] = [5.0, 10.0, 100.0, 1_000.0];
 
 struct Ledger {
     server: Server,
     store: Store,
     clock: Arc<AtomicI64>,
     gateways: Vec<Issued>,
+    allocation: Allocation,
     database: Database,
 }
 
 pub fn run(options: &Options) -> Result<()> {
     table(
-        "Database | Gateways | Bare commits a second | Spends a second | With a handshake each | Settlement, s | Audit, s a slot | Bytes a gateway and slot",
+        "Database | Gateways | Allocation | Bare commits a second | Spends a second | With a handshake each | Settlement, s | Audit, s a slot | Bytes a gateway and slot",
     );
     for engine in [Engine::Sqlite, Engine::Postgres] {
-        let ledgers = [Ledger::new(engine, 10_000)?, Ledger::new(engine, 100_000)?];
+        let ledgers = [
+            Ledger::new(engine, 10_000, Allocation::Fixed)?,
+            Ledger::new(engine, 100_000, Allocation::Fixed)?,
+            Ledger::new(engine, 100_000, Allocation::Proportional)?,
+        ];
         let samples = interleave(options.runs, ledgers.each_ref(), |ledger, _| ledger.play())?;
         for (ledger, [bare, spends, handshakes, settlement, audit, bytes]) in ledgers.iter().zip(samples) {
             let figures = [
@@ -58,10 +67,15 @@ pub fn run(options: &Options) -> Result<()> {
                 audit.show(2),
                 format!("{:.0}", bytes.median()),
             ];
-            println!("| {engine:?} | {} | {} |", ledger.gateways.len(), figures.join(" | "));
+            println!(
+                "| {engine:?} | {} | {:?} | {} |",
+                ledger.gateways.len(),
+                ledger.allocation,
+                figures.join(" | ")
+            );
         }
     }
-    Ok(())
+    year::run()
 }
 
 fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
@@ -78,7 +92,7 @@ fn size(tx: &mut Tx<'_>) -> Result<i64> {
 }
 
 impl Ledger {
-    fn new(engine: Engine, homes: u32) -> Result<Self> {
+    fn new(engine: Engine, homes: u32, allocation: Allocation) -> Result<Self> {
         let (database, clock) = (Database::new(engine)?, Arc::new(AtomicI64::new(1_800_000_000)));
         let open =
             || Store::open(&database.place, IfMissing::Create).map(|store| store.with_clock(clock.clone()));
@@ -91,10 +105,17 @@ impl Ledger {
                 Settings {
                     capacity_mbit: Credits::nearest(10.0 * f64::from(homes)),
                     homes,
+                    allocation,
                     ..Settings::default()
                 },
             )?;
-            gateways::add_missing(tx, "city", &names.iter().map(String::as_str).collect::<Vec<_>>())
+            let names: Vec<&str> = names.iter().map(String::as_str).collect();
+            let issued = gateways::add_missing(tx, "city", &names)?;
+            if allocation == Allocation::Proportional {
+                let plans = PLANS_MBIT.into_iter().map(Credits::nearest).map(Some).cycle();
+                gateways::set_plans(tx, "city", &names.into_iter().zip(plans).collect::<Vec<_>>())?;
+            }
+            Ok(issued)
         })?;
         let [chain, key] = ["cert.pem", "key.pem"].map(|name| database.folder().join(name));
         tls::self_sign(&chain, &key, &[])?;
@@ -104,7 +125,7 @@ impl Ledger {
             rate_limit: 60,
             retain: None,
         };
-        Ok(Self { server: Server::start(open()?, options)?, store, clock, gateways, database })
+        Ok(Self { server: Server::start(open()?, options)?, store, clock, gateways, allocation, database })
     }
 
     /// Posts a spend for each of these gateways, and returns how many were taken a second.
