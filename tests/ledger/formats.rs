@@ -1,4 +1,4 @@
-//! Ledgers that earlier releases wrote. Every release must replay them alike.
+//! Ledgers of each released format. Every release must replay them alike.
 
 use std::fs;
 
@@ -16,9 +16,11 @@ const FORMAT_1: &[u8] = include_bytes!("format-1.db");
 pub const FORMAT_2: &[u8] = include_bytes!("format-2.db");
 pub const FORMAT_2_READER: &str = "obr_d42484707dc62f8270aef0d5e388d6f4381c67da0add0725";
 pub const FORMAT_2_GATEWAY: &str = "obg_42a4b29a2ca5fb199d5565864c146e1dce79d2420bfacaa5";
+/// It has both allocations, plans, checkpoints and a removed segment.
+const FORMAT_3: &[u8] = include_bytes!("format-3.db");
 
 /// Each format's sample, the counts of its audit, and the gateways of its segment `north`.
-const SAMPLES: [(&[u8], &str, &[&str]); 2] = [
+const SAMPLES: [(&[u8], &str, &[&str]); 3] = [
     (
         FORMAT_1,
         "Segments: 1, gateways: 4, settled slots: 4, spends: 16, balances: 17.",
@@ -28,6 +30,11 @@ const SAMPLES: [(&[u8], &str, &[&str]); 2] = [
         FORMAT_2,
         "Segments: 1, gateways: 4, settled slots: 3, spends: 7, balances: 12.",
         &["a,10,true,", "b,13.166667,true,", "c,6.833333,true,", "d,10,true,"],
+    ),
+    (
+        FORMAT_3,
+        "Segments: 2, gateways: 7, settled slots: 7, spends: 16, balances: 22. Pruned before those: slots: 4, spends: 10.",
+        &["a,16.348215,true,6mbit", "b,11.120535,true,12.5mbit", "c,2.53125,true,", "d,10,false,"],
     ),
 ];
 
@@ -98,4 +105,13 @@ fn a_backup_of_any_format_is_restored(engine: Engine) {
         assert_whole(&database, counts, gateways);
         assert!(fs::read(database.folder().join("old.db")).unwrap() == sample);
     }
+}
+
+#[test]
+fn a_ledger_of_format_3_opens_whole() {
+    let (database, (sample, counts, gateways)) = (Database::new(Engine::Sqlite).unwrap(), SAMPLES[2]);
+    fs::write(&database.place, sample).unwrap();
+    assert_whole(&database, counts, gateways);
+    assert!(succeed(on(&database, &["read-token", "list"])).starts_with("name,created\nedge,"));
+    fail(on(&database, &["gateway", "list", "west"]), "no segment `west`");
 }

@@ -1,10 +1,16 @@
 //! Retention: what goes, what stays, and what the audit still proves.
 
-use std::{cell::Cell, sync::atomic::Ordering};
+use std::{
+    cell::Cell,
+    sync::{Arc, atomic::Ordering},
+};
 
 use credit_core::{Credits, wire::Spend};
-use isp_ledger::books::{audit::audit, gateways, retention, segments, spends};
-use ledger_lab::Engine;
+use isp_ledger::{
+    books::{audit::audit, gateways, retention, segments, spends},
+    serve::{Options, Server, tls::Tls},
+};
+use ledger_lab::{Client, Engine};
 use serde_json::json;
 
 use crate::rig::*;
@@ -186,4 +192,27 @@ fn a_year_with_retention_leaves_storage_flat(engine: Engine) {
     let report = audit(&rig.store, |_, _| ()).unwrap();
     assert_eq!((report.faults.len(), report.spends + report.pruned_spends), (0, 365 * 20));
     assert_eq!(rig.store.read(segments::all).unwrap()[0].rounds, 364);
+}
+
+#[test]
+fn a_service_that_cannot_prune_says_so_until_it_can() {
+    let rig = Rig::new(Engine::Sqlite);
+    let tokens = rig.segment("north", daily(2), 2);
+    (0..5).for_each(|_| rig.play(&tokens, &[1.0, 2.0]));
+    rig.unguard("spends");
+    let run = |sql: &str| rig.store.write(|tx| tx.script(sql)).unwrap();
+    run("UPDATE spends SET amount = amount + 1");
+    let tls = Some(Arc::new(Tls::open(rig.file("cert.pem"), rig.file("key.pem")).unwrap()));
+    let options =
+        Options { listen: "127.0.0.1:0".parse().unwrap(), tls, rate_limit: 60, retain: "1s".parse().ok() };
+    let server = Server::start(rig.open(), options).unwrap();
+    let client = Client::new(server.address, &rig.file("cert.pem")).unwrap();
+    let await_metric = |line: &str| {
+        wait_for(line, || client.get("/metrics", "").unwrap().body.to_string().contains(line).then_some(()));
+    };
+    await_metric("ownband_ledger_pruning_failing 1");
+    assert_eq!(rig.count("slots"), 5);
+    run("UPDATE spends SET amount = amount - 1");
+    await_metric("ownband_ledger_pruning_failing 0");
+    assert_eq!((rig.count("slots"), rig.audit()), (1, (1, 2)));
 }
