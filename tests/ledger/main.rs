@@ -14,18 +14,25 @@ macro_rules! on_both {
 
 mod access;
 mod addresses;
+mod allocating;
 mod auditing;
+mod backups;
 mod clock;
 mod commands;
 mod contract;
 mod crashes;
 mod file_limits;
 mod files;
+mod formats;
 mod grants;
+mod health;
 mod libreqos;
 mod libreqos_files;
 mod members;
+mod operating;
 mod postgresql;
+mod pruning;
 mod rig;
 mod simulating;
+mod small_disk;
 mod spending;

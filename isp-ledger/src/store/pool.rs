@@ -30,6 +30,7 @@ pub struct Store {
     /// Makes this process's writers take turns. SQLite allows one at a time, and would make the others poll.
     writing: Mutex<()>,
     clock: Option<Arc<AtomicI64>>,
+    postponed: schema::Postponed,
 }
 
 impl Store {
@@ -43,12 +44,15 @@ impl Store {
             file.write(true).create(if_missing == IfMissing::Create).mode(0o600);
             file.open(path).with_context(|| format!("cannot open the database {name}"))?;
         }
-        let store = Self { place, idle: Mutex::default(), writing: Mutex::default(), clock: None };
+        let store = Self { place, idle: Mutex::default(), writing: Mutex::default(), clock: None, postponed: Default::default() };
         let version =
             store.read(schema::version).with_context(|| format!("cannot open the database {name}"))?;
         ensure!(version > 0 || if_missing == IfMissing::Create, "the database {name} holds no ledger");
         if version < schema::VERSION {
-            store.write(schema::migrate).context("cannot set the database up")?;
+            match store.write(schema::migrate) {
+                Err(error) if version > 0 && sqlite::is_disk_full(&error) => store.postponed.set(),
+                result => result.context("cannot set the database up")?,
+            }
         }
         Ok(store)
     }
@@ -69,6 +73,9 @@ impl Store {
 
     /// Runs `work` in a transaction that only reads, and sees one consistent snapshot.
     pub fn read<T>(&self, work: impl FnOnce(&mut Tx<'_>) -> Result<T>) -> Result<T> {
+        if self.postponed.is_set() {
+            return self.write(|tx| work(tx).and_then(|value| tx.script("ROLLBACK; BEGIN").map(|()| value)));
+        }
         self.transact(Access::Read, work)
     }
 
@@ -76,11 +83,14 @@ impl Store {
     /// nothing has changed. If the commit fails, the changes may have been made all the same.
     pub fn write<T>(&self, work: impl FnOnce(&mut Tx<'_>) -> Result<T>) -> Result<T> {
         let _turn = (!self.is_postgres()).then(|| lock(&self.writing));
-        self.transact(Access::Write, work)
+        self.transact(Access::Write, |tx| self.postponed.before(tx, work))
     }
 
     /// Runs one statement that changes nothing, outside a transaction.
     pub fn query(&self, sql: &str, values: &[Value]) -> Result<Vec<Row>> {
+        if self.postponed.is_set() {
+            return self.read(|tx| tx.query(sql, values));
+        }
         let (connection, rows) = self.first(|connection| connection.query_alone(sql, values))?;
         self.put_back(connection);
         Ok(rows)
