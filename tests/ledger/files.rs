@@ -422,3 +422,27 @@ fn a_long_text_is_decoded_as_a_short_one_is() {
     assert_eq!(decode(&[0x80; 9], Some("windows-1252")).unwrap(), "€".repeat(9));
     assert!(decode(b"a\r\nb\rc\xff", None).unwrap_err().message.starts_with("line 3 is not valid UTF-8"));
 }
+
+#[test]
+fn an_import_stores_the_plans_that_it_gives_and_keeps_the_others() {
+    let folder = tempfile::TempDir::new().unwrap();
+    let run = |line: &str| program(folder.path(), &line.split(' ').collect::<Vec<_>>());
+    let import = |text: &str| {
+        std::fs::write(folder.path().join("gateways.csv"), text).unwrap();
+        let said = run("gateway import gateways.csv --segment north").output().unwrap().stderr;
+        let plan = |line: &str| line.split(',').nth(3).unwrap().to_owned();
+        (
+            succeed(run("gateway list north")).lines().skip(1).map(plan).collect::<Vec<_>>(),
+            String::from_utf8(said).unwrap(),
+        )
+    };
+    succeed(run("segment add north --capacity 500M --homes 50"));
+    assert_eq!(import("name,Plan (kbps)\na,50000\nb,\n").0, ["50mbit", ""]);
+    assert_eq!(
+        import("Circuit ID,Download Max Mbps\nb,250.5\nb,250.5\nc,20\n").0,
+        ["50mbit", "250.5mbit", "20mbit"]
+    );
+    let (plans, said) = import("name,plan\na,100\nb,Gold\n");
+    assert!(plans[0] == "50mbit" && said.contains("No plan was set: line 3"), "{plans:?} {said}");
+    succeed(run("audit"));
+}

@@ -57,27 +57,7 @@ pub fn read_text(path: &Path, most: usize, encoding: Option<&str>) -> Result<Str
     Ok(import::text::decode(&bytes, encoding)?)
 }
 
-/// Makes all threads share one heap if the address space is capped, as by `ulimit -v`. Otherwise glibc reserves
-/// 64 MB for each of the first threads, and none of the cap is left for an import.
-#[cfg(target_env = "gnu")]
-#[expect(unsafe_code, reason = "only glibc's own function sets this once the program has started")]
-fn share_one_heap_if_capped() {
-    use nix::{
-        libc::{M_ARENA_MAX, mallopt},
-        sys::resource::{RLIM_INFINITY, Resource, getrlimit},
-    };
-
-    if getrlimit(Resource::RLIMIT_AS).is_ok_and(|(cap, _)| cap != RLIM_INFINITY) {
-        // SAFETY: the call takes two plain numbers, and no other thread runs yet.
-        unsafe { mallopt(M_ARENA_MAX, 1) };
-    }
-}
-
-/// Starts the log of a command that keeps running, and fits the allocator to any cap on memory. Call it before
-/// any thread is started.
 pub fn start_logging() {
-    #[cfg(target_env = "gnu")]
-    share_one_heap_if_capped();
     let log = tracing_subscriber::fmt().with_writer(io::stderr).with_target(false);
     log.with_max_level(tracing::Level::INFO).log_internal_errors(false).init();
 }

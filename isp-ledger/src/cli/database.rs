@@ -10,13 +10,12 @@ use anyhow::{Context, Result, ensure};
 
 use crate::store::{IfMissing, Store};
 
-fn is_file(place: &str) -> bool {
-    !place.contains("://") && !place.contains('=')
-}
-
 /// The absolute path of an SQLite database. It is `None` for PostgreSQL, whose name may hold a password.
 pub fn file(place: &str) -> Result<Option<PathBuf>> {
-    is_file(place).then(|| path::absolute(place)).transpose().context("cannot find the database's path")
+    Store::is_file(place)
+        .then(|| path::absolute(place))
+        .transpose()
+        .context("cannot find the database's path")
 }
 
 /// Whether the database is a file that is not there. It fails if there is not even a folder for it.
@@ -74,5 +73,5 @@ pub fn workspace(place: &str) -> Result<PathBuf> {
 
 /// Whether the database is a file whose place depends on the folder that the command runs in.
 pub fn is_relative(place: &str) -> bool {
-    is_file(place) && Path::new(place).is_relative()
+    Store::is_file(place) && Path::new(place).is_relative()
 }

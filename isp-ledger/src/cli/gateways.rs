@@ -15,7 +15,7 @@ use crate::{
         gateways,
         members::{self, Member, Part},
     },
-    import,
+    import::{self, rates},
     refusal::quoted,
     settings::allocation_name,
 };
@@ -74,7 +74,8 @@ pub enum GatewayCommand {
 }
 
 fn read_plan(text: &str) -> Result<Option<Credits>> {
-    let rate = (!text.eq_ignore_ascii_case("none")).then(|| import::rate(text)).transpose();
+    let rate =
+        (!text.eq_ignore_ascii_case("none")).then(|| rates::read(text, None)?.for_homes(1)).transpose();
     rate.map_err(anyhow::Error::msg).context("plan")
 }
 
@@ -133,6 +134,7 @@ pub fn gateway(database: &str, command: GatewayCommand) -> Result<()> {
                 .ignored_columns
                 .iter()
                 .for_each(|column| eprintln!("The column {} was ignored.", quoted(column)));
+            imported.plan_fault.iter().for_each(|fault| eprintln!("No plan was set: {fault}"));
             let rows = imported.added.into_iter().map(|issued| [issued.segment, issued.name, issued.token]);
             print_csv(["segment", "name", "token"], rows)
                 .context("the gateways were added, but their tokens are lost; `gateway token` makes new ones")

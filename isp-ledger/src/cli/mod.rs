@@ -6,6 +6,8 @@ mod csv_file;
 mod database;
 mod enforce;
 mod gateways;
+#[cfg(target_env = "gnu")]
+mod heap;
 mod progress;
 mod segments;
 mod serve;
@@ -15,16 +17,17 @@ mod upkeep;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand, error::ErrorKind};
 use ownband_manual::Manual;
 
 use self::console::say;
+use crate::store::Store;
 
 /// Circulates credits for peak-hour bandwidth among the homes on an ISP's shared links.
 #[derive(Parser)]
 #[command(name = "ownband-ledger", version)]
 struct Options {
-    /// An SQLite file, or a postgres:// URL
+    /// An SQLite file, or a PostgreSQL URL or connection string
     #[arg(
         long,
         global = true,
@@ -72,8 +75,23 @@ enum Command {
     Manual(Manual),
 }
 
+/// Parses the command line. Clap's errors quote the argument at fault, which may be a connection string or a
+/// piece of one, so those that could hold a password are replaced.
+fn parse_options() -> Options {
+    Options::try_parse().unwrap_or_else(|error| {
+        if error.context().all(|(_, value)| Store::is_file(&value.to_string())) {
+            error.exit();
+        }
+        let message =
+            "an argument looks like a connection string; give it after --database, in one pair of quotes";
+        Options::command().error(ErrorKind::InvalidValue, message).exit()
+    })
+}
+
 pub fn main() -> ExitCode {
-    let Options { database, command } = Options::parse();
+    #[cfg(target_env = "gnu")]
+    heap::share_if_capped();
+    let Options { database, command } = parse_options();
     let result = match command {
         Command::Serve(options) => serve::run(&database, options),
         Command::Segment(command) => segments::segment(&database, command),

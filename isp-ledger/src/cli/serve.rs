@@ -22,6 +22,7 @@ use crate::{
         self, Server,
         tls::{self, Tls},
     },
+    store::Store,
 };
 
 #[derive(Args)]

@@ -79,6 +79,9 @@ pub struct Gateways {
     pub added: Vec<Issued>,
     pub already_there: usize,
     pub ignored_columns: Vec<String>,
+    /// Why a column of plans is among those.
+    #[serde(skip)]
+    pub plan_fault: Option<Refusal>,
 }
 
 #[derive(Debug, Default, Serialize)]
@@ -94,27 +97,31 @@ fn blame<T>(line: u64, result: Result<T>) -> Result<T> {
     })
 }
 
-/// Adds the gateways of a CSV file that the ledger lacks. `segment` is for the rows that name none.
+/// Adds the gateways of a CSV file that the ledger lacks, and sets the plans that it gives. `segment` is for the rows that name none.
 pub fn gateways(store: &Store, text: &str, segment: Option<&str>) -> Result<Gateways> {
     let list = gateway_list::read(text, segment)?;
-    let mut by_segment = BTreeMap::<&str, (u64, Vec<&str>)>::new();
+    let mut by_segment = BTreeMap::<&str, (u64, Vec<&str>, Vec<_>)>::new();
     for gateway in list.gateways() {
-        by_segment.entry(gateway.segment).or_insert((gateway.line, Vec::new())).1.push(gateway.name);
+        let (_, names, plans) =
+            by_segment.entry(gateway.segment).or_insert((gateway.line, Vec::new(), Vec::new()));
+        names.push(gateway.name);
+        plans.extend(gateway.plan.map(|plan| (gateway.name, Some(plan))));
     }
     let added = store.write(|tx| {
         let (mut by_id, mut added) = (BTreeMap::new(), Vec::with_capacity(list.gateways().len()));
-        for (segment, (line, names)) in &by_segment {
-            by_id.insert(blame(*line, segments::id_of(tx, segment))?, (segment, names));
+        for (segment, (line, names, plans)) in &by_segment {
+            by_id.insert(blame(*line, segments::id_of(tx, segment))?, (segment, names, plans));
         }
-        for (segment, names) in by_id.into_values() {
+        for (segment, names, plans) in by_id.into_values() {
             for names in names.chunks(GATEWAYS_AT_ONCE) {
                 added.extend(gateways::add_missing(tx, segment, names)?);
             }
+            plans.chunks(GATEWAYS_AT_ONCE).try_for_each(|plans| gateways::set_plans(tx, segment, plans))?;
         }
         Ok(added)
     })?;
     let already_there = list.gateways().len() - added.len();
-    Ok(Gateways { already_there, added, ignored_columns: list.ignored_columns })
+    Ok(Gateways { already_there, added, ignored_columns: list.ignored_columns, plan_fault: list.plan_fault })
 }
 
 /// Checks that each row names a segment of its own, and that the last is not the sum of the others.

@@ -111,6 +111,8 @@ pub async fn bytes(mut body: Body, most: usize) -> Answer<Vec<u8>> {
     tokio::time::timeout(time, read)
         .await
         .map_err(|_| Code::Timeout.because("the body took too long to come"))??;
+    // The buffer may have grown to twice the body's size.
+    bytes.shrink_to_fit();
     Ok(bytes)
 }
 

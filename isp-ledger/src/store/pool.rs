@@ -44,7 +44,13 @@ impl Store {
             file.write(true).create(if_missing == IfMissing::Create).mode(0o600);
             file.open(path).with_context(|| format!("cannot open the database {name}"))?;
         }
-        let store = Self { place, idle: Mutex::default(), writing: Mutex::default(), clock: None, postponed: Default::default() };
+        let store = Self {
+            place,
+            idle: Mutex::default(),
+            writing: Mutex::default(),
+            clock: None,
+            postponed: Default::default(),
+        };
         let version =
             store.read(schema::version).with_context(|| format!("cannot open the database {name}"))?;
         ensure!(version > 0 || if_missing == IfMissing::Create, "the database {name} holds no ledger");

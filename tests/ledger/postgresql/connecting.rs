@@ -199,3 +199,21 @@ fn files_stay_files() {
     fs::copy(file("ledger.db"), file("user=ledger password=hunter2")).unwrap();
     server.ledger_fails("user=ledger password=hunter2", &[], "which may hold a ledger; rename it");
 }
+
+#[test]
+fn a_slip_on_the_command_line_does_not_echo_the_password() {
+    let folder = TempDir::new().unwrap();
+    for (line, message) in [
+        ("--database user=ann password=hunter2 audit", "one pair of quotes"),
+        ("audit postgres://ann:hunter2@127.0.0.1", "one pair of quotes"),
+        ("serve --listen postgres://ann:hunter2@127.0.0.1", "one pair of quotes"),
+        ("--databse=postgres://ann:hunter2@127.0.0.1 audit", "'--databse'"),
+        ("audit --password=hunter2", "'--password'"),
+        ("serve --listen nowhere", "'nowhere'"),
+        ("segment add", "<NAME>"),
+    ] {
+        let done = program(folder.path(), &Vec::from_iter(line.split(' '))).output().unwrap();
+        let said = String::from_utf8(done.stderr).unwrap();
+        assert!(done.status.code() == Some(2) && said.contains(message) && !said.contains(SECRET), "{said}");
+    }
+}

@@ -207,7 +207,9 @@ function renderState(firstState) {
 /** Returns a rate in bits a second, or NaN if the text is not a number with a unit of bits. */
 function parseRate(text) {
   const [, number, prefix, unit] =
-    /^(\d+\.?\d*|\.\d+)\s*([kmg]?)(bits?|b)(?:\/s|\/sec|ps)?$/i.exec(text) ?? [];
+    /^(\d+\.?\d*|\.\d+)\s*([kmg]?)(bits?|b)(?:\/s|\/sec|ps)?$/i.exec(text) ??
+    /^(\d+\.?\d*|\.\d+)\s*([kmg])$/i.exec(text) ??
+    [];
   // `MB/s` and `MBps` mean bytes, but `MBPS` is only written in capitals.
   const isBytes = unit === "B" && !text.endsWith("PS");
   return number && !isBytes ? Math.round(number * SCALES[prefix.toLowerCase()]) : Number.NaN;
