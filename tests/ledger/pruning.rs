@@ -20,6 +20,7 @@ on_both!(
     only_what_passes_the_audit_is_pruned,
     a_wrong_clock_wipes_no_recent_history,
     pruning_can_stop_after_any_step,
+    replicas_that_prune_at_once_prune_each_slot_once,
     a_year_with_retention_leaves_storage_flat
 );
 
@@ -165,6 +166,17 @@ fn pruning_can_stop_after_any_step(engine: Engine) {
     }
     assert!(deleted.len() == 4 && deleted.iter().all(|rows| *rows <= 4_001), "{deleted:?}");
     assert_eq!([rig.count("balances"), rig.count("entries"), rig.count("checkpoints")], [9_000, 3, 6]);
+}
+
+fn replicas_that_prune_at_once_prune_each_slot_once(engine: Engine) {
+    let rig = Rig::new(engine);
+    let callers: Vec<_> = rig.segment("north", daily(3), 3).iter().map(|token| rig.caller(token)).collect();
+    (0..80).for_each(|day| play(&rig, &callers, EVENING + day * DAY));
+    rig.set_time(EVENING + 79 * DAY + 60);
+    let pruned: u64 = std::thread::scope(|scope| {
+        [(); 3].map(|()| scope.spawn(|| prune(&rig, "1s"))).map(|pruner| pruner.join().unwrap()).iter().sum()
+    });
+    assert_eq!((pruned, rig.audit(), rig.count("spends")), (79, (1, 3), 3));
 }
 
 fn a_year_with_retention_leaves_storage_flat(engine: Engine) {
