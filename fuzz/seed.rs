@@ -35,7 +35,16 @@ fn main() -> io::Result<()> {
     let captures = scenes.iter().zip(forms.collect::<Vec<_>>().into_iter().cycle());
     let ipv4 =
         |icmp: &[u8]| [&[0x45, 0, 0, 0, 0, 0, 0, 0, 64, 1, 0, 0, 198, 51, 100, 1, 0, 0, 0, 0], icmp].concat();
-    let seeds: [(&str, Vec<Vec<u8>>); 14] = [
+    let seeds: [(&str, Vec<Vec<u8>>); 18] = [
+        ("conninfo", vec![b"host=a,b port=1,2 password='x \\' y' sslmode=require".into(), b"postgres://u:p%40@[::1]:5,b/d?options=-c%20a".into()]),
+        ("usage", vec![b"home,time,Mbit/s\na,2027-01-15 18:00,1.125\nb,1800036000,0.5\n".into(), b"Subscriber;Date;Time;kbps\na;15.01.2027;18:00;1,5\n".into()]),
+        ("addresses", vec![include_bytes!("../tests/ledger/enforcer/addresses-1.jsonl").into(), b"status=1 home=61 segment= nas=192.0.2.1 session=3031 addresses=100.64.0.1,fd00::/56 age=5 delay=0 lifetime=60".into()]),
+        ("libreqos", vec![
+            include_bytes!("../tests/ledger/enforcer/originals-1.json").into(),
+            b"Circuit ID,Device ID,Parent Node,Download Min Mbps,Upload Min Mbps,Download Max Mbps\r\n#a\r\n1,\"b\",c,1,1,9\r\n".into(),
+            br#"{"circuit_adjustments": [{"type": "circuit_adjust_speed", "circuit_id": "1", "min_download_bandwidth": 2.5}]}"#.into(),
+            b"lqos_directory = \"/opt\"\n[uisp_integration]\nenable_uisp = true # a\n".into(),
+        ]),
         ("config", vec![include_bytes!("../config/ownband.yaml").into(), b"[\"]\", # ]\n".into(), b"a: &a [b, 'c']\nd: [*a, {e: *a}, !!str f]\n".into()]),
         ("sheet", vec![include_bytes!("../config/segments.csv").into(), b"Title\r\n# Node;Capacity (kbps);Note\r\na;1 500;\"b\nc\"\n# d;1G\ne;100/20M\n".into()]),
         ("gateways", vec![include_bytes!("../config/gateways.csv").into(), CIRCUITS.into()]),

@@ -321,7 +321,11 @@ fn a_household_steers_its_credits_and_the_operator_sees_the_segment() {
     browser.open(&Isp::url().replace("//", &format!("//me:{}@", token.trim()))).unwrap();
     see(&browser, "ledger", &["1<script>/é", "street"]);
     browser.click("//a[.='street']").unwrap();
-    see(&browser, "ledger-segment", &["2 of 5 homes", "Fairness\n0.500", "away\t0.00", "that was sold"]);
+    see(
+        &browser,
+        "ledger-segment",
+        &["2 of 5 homes", "Fairness\n1.000", "away\tequal share", "that was sold"],
+    );
     browser.click("//h1/a").unwrap();
     browser.click("//a[contains(., 'script')]").unwrap();
     see(&browser, "ledger-empty", &["No slot has been settled yet.", "There is no gateway yet."]);

@@ -81,7 +81,8 @@ pub fn clear(terms: &Terms, allocation: Allocation, gateways: &[Participant], ro
             let within_plan = |gateway: &Participant| {
                 (gateway.account, gateway.bid.map(|bid| bid.min(Credits::from_units(gateway.most()))))
             };
-            let settlement = settle(terms, &gateways.iter().map(within_plan).collect::<Vec<_>>(), round);
+            let terms = Terms { for_sale: Credits::from_units(for_sale), ..*terms };
+            let settlement = settle(&terms, &gateways.iter().map(within_plan).collect::<Vec<_>>(), round);
             return Clearing { settlement, bidders, price: FIXED_PRICE };
         }
     };

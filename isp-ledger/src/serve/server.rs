@@ -4,7 +4,7 @@ use std::{
     net::{SocketAddr, TcpListener},
     sync::{Arc, Mutex, mpsc},
     thread::{self, JoinHandle},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use anyhow::{Context, Result};
@@ -27,7 +27,7 @@ use super::{
 };
 use crate::{books::retention::Retention, store::Store};
 
-/// How long the requests in progress get to finish when the service stops.
+/// How long the requests in progress, and then the threads, get to finish when the service stops.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(5);
 
 pub struct Options {
@@ -119,10 +119,13 @@ impl Drop for Server {
         if let Some(runtime) = self.runtime.take() {
             let _ =
                 runtime.block_on(async { tokio::time::timeout(SHUTDOWN_GRACE, self.stop.closed()).await });
+            runtime.shutdown_timeout(SHUTDOWN_GRACE);
         }
         self.threads.stops.clear();
-        for thread in self.threads.handles.drain(..) {
-            let _ = thread.join();
+        // A commit waits for ever for a synchronous standby that is gone. Leaving it is as safe as a kill.
+        let deadline = Instant::now() + SHUTDOWN_GRACE;
+        while Instant::now() < deadline && !self.threads.handles.iter().all(JoinHandle::is_finished) {
+            thread::sleep(Duration::from_millis(5));
         }
     }
 }

@@ -4,6 +4,10 @@ use std::thread;
 
 use isp_ledger::store::{IfMissing, Store};
 use ledger_lab::{Database, Engine};
+use nix::{
+    sys::signal::{Signal, kill},
+    unistd::Pid,
+};
 
 use crate::{crashes::Load, rig::*};
 
@@ -45,8 +49,10 @@ fn a_spend_is_not_acknowledged_until_the_standby_has_it() {
             let spend = scope.spawn(|| rig.spend(token, slot, 1.0).status);
             meddle(&wait_for("the commit to wait for the standby", || {
                 assert!(!spend.is_finished(), "the spend was answered without the standby");
+                // The health probe waits too, but only a spend has locked its segment.
                 let waiting = primary.sql(
-                    "SELECT pid FROM pg_stat_activity WHERE query = 'COMMIT' AND wait_event = 'SyncRep'",
+                    "SELECT pid FROM pg_stat_activity JOIN pg_locks USING (pid) WHERE wait_event = 'SyncRep'
+                     AND relation = 'segments'::regclass AND mode = 'RowShareLock'",
                 );
                 Some(waiting.unwrap()).filter(|process| !process.is_empty())
             }));
@@ -113,4 +119,15 @@ fn a_standby_can_be_audited_but_takes_no_write() {
             assert_eq!(port[0].text(0).unwrap(), server.port().to_string(), "{wanted}");
         }
     }
+}
+
+#[test]
+fn the_service_stops_when_told_although_its_commits_wait_for_a_standby() {
+    let primary = Database::new(Engine::Postgres).unwrap();
+    let mut running = Running::start(on(&primary, &["serve"]));
+    primary.synchronous_standby().unwrap().crash();
+    let waiting = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'SyncRep'";
+    wait_for("a commit to wait", || (primary.sql(waiting).unwrap() != "0").then_some(()));
+    kill(Pid::from_raw(running.process.id() as i32), Signal::SIGTERM).unwrap();
+    assert!(wait_for("its end", || running.process.try_wait().unwrap()).success());
 }
