@@ -44,7 +44,9 @@ mod tests {
     fn long_spells_earn_trust_and_bursts_lose_it() {
         let after = |spell: usize| {
             let mut persistence = Persistence::default();
-            (0..200).for_each(|slot| persistence.observe(if slot / spell % 4 == 0 { 3.0 } else { -1.0 }));
+            (0..200).for_each(|slot| {
+                persistence.observe(if (slot / spell).is_multiple_of(4) { 3.0 } else { -1.0 })
+            });
             persistence.trust(0.0)
         };
         assert!(after(1) < 0.05 && after(10) > 0.8, "{} {}", after(1), after(10));

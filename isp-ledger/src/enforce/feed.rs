@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// Between slots, the ledger is asked this often, for gateways and settings that have changed.
-const LONGEST_WAIT: Duration = Duration::from_secs(30);
+pub const LONGEST_WAIT: Duration = Duration::from_secs(30);
 /// The ledger's clock has whole seconds. In the last second before a slot starts or ends, it is polled this
 /// often.
 const SHORTEST_WAIT: Duration = Duration::from_millis(150);

@@ -6,9 +6,8 @@ use ledger_client::{Endpoint, Session};
 use tokio::time::Instant;
 
 use super::{
-    RECHECK,
     faults::Faults,
-    feed::{Feed, Standing},
+    feed::{Feed, LONGEST_WAIT, Standing},
 };
 use crate::refusal::quoted;
 
@@ -35,7 +34,7 @@ impl Follower {
     }
 
     pub fn due(&self) -> Instant {
-        self.feeds.values().map(|feed| feed.due).fold(Instant::now() + RECHECK, Instant::min)
+        self.feeds.values().map(|feed| feed.due).fold(Instant::now() + LONGEST_WAIT, Instant::min)
     }
 
     pub fn has_heard_all(&self) -> bool {

@@ -3,10 +3,9 @@
 use credit_core::Credits;
 
 use super::{
-    MAX_ROWS,
     names::{self, NAME_SYNONYMS, NODE},
     plans::{DOWNLOAD, MEASURED, PLAN, Plans},
-    sheet::{Layout, Row, Sheet, at_line},
+    sheet::{Layout, MAX_ROWS, Row, Sheet, at_line},
 };
 use crate::{refusal::Refusal, settings::check_name};
 

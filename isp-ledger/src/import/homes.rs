@@ -6,12 +6,11 @@ use credit_core::Credits;
 use ipnet::IpNet;
 
 use super::{
-    MAX_ROWS,
     addresses::{self, Item},
     names::{self, NAME_SYNONYMS, NODE, Named},
     numbers,
     plans::{DOWNLOAD, MEASURED, PLAN, Plans},
-    sheet::{Layout, Row, Sheet, at_line},
+    sheet::{Layout, MAX_ROWS, Row, Sheet, at_line},
 };
 use crate::{
     refusal::{Code, Refusal},

@@ -19,7 +19,7 @@ use serde::Serialize;
 
 use self::{
     fields::Change,
-    sheet::{Column, Layout, Row, Sheet, at_line},
+    sheet::{Column, Layout, MAX_ROWS, Row, Sheet, at_line},
 };
 use crate::{
     books::{
@@ -32,8 +32,6 @@ use crate::{
 };
 
 pub const MAX_BYTES: usize = 32 * 1024 * 1024;
-/// The most rows in a file of segments, gateways or homes. They are all held in memory.
-const MAX_ROWS: usize = 200_000;
 /// Gateways are added in batches of this many, since each takes about a kilobyte while it is being stored.
 const GATEWAYS_AT_ONCE: usize = 20_000;
 

@@ -482,7 +482,10 @@ export const CATALOGUE = checked({
   add: ["Add", "添加"],
   hoursChosen: ["Set here. They win over the config file's.", "在此设置，优先于配置文件。"],
   creditsOf: ["credits, of at most {cap}", "积分，上限 {cap}"],
-  planIsEstimate: ["These speeds are estimates: they depend on what neighbours bid.", "这些速度是估计值，取决于邻居的出价。"],
+  planIsEstimate: [
+    "These speeds are estimates: they depend on what neighbours bid.",
+    "这些速度是估计值，取决于邻居的出价。",
+  ],
   bidMeans: [
     "Each peak slot is shared by the bids, so a credit buys more when neighbours bid little. What they spend comes back to you; the average home holds {share}.",
     "每个高峰时段按出价分配，邻居出价越少，一个积分买到的越多。邻居花掉的积分会分给你；平均每户持有 {share}。",

@@ -152,9 +152,7 @@ function Past({ credits }: { credits: Credits }): JSX.Element {
           title={t("pastChart")}
           kind="bars"
           xs={past.map((_, place) => place)}
-          series={[
-            { label: t("bought"), colour: "series-1", values: bought },
-          ]}
+          series={[{ label: t("bought"), colour: "series-1", values: bought }]}
           formatX={label}
           formatY={rate}
         />
@@ -226,7 +224,11 @@ export function CreditsView(): JSX.Element {
                 {number(budget)} <small>{t("creditsOf", { cap: number(cap) })}</small>
               </h2>
               <Bar parts={[["series-1", budget / cap]]} />
-              <p class="quiet">{t(credits.allocation === "proportional" ? "bidMeans" : "creditMeans", { share: number(share) })}</p>
+              <p class="quiet">
+                {t(credits.allocation === "proportional" ? "bidMeans" : "creditMeans", {
+                  share: number(share),
+                })}
+              </p>
             </>
           )}
           <Standing credits={credits} />

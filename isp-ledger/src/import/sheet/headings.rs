@@ -3,9 +3,8 @@
 use std::cmp::Reverse;
 
 use super::{
-    at_line,
     layout::{Dictionary, Heading, Layout},
-    records::{Place, Record, Records},
+    records::{Place, Record, Records, at_line},
 };
 use crate::refusal::{Code, Refusal, quoted};
 

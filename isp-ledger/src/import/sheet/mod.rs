@@ -7,21 +7,22 @@ mod records;
 
 use std::sync::Arc;
 
-pub use self::layout::{Column, Heading, Layout};
 pub(super) use self::records::MAX_ROW_BYTES;
 use self::{
     headings::HeadingRow,
     records::{Record, Records},
 };
-use crate::refusal::{Code, Refusal, quoted};
+pub use self::{
+    layout::{Column, Heading, Layout},
+    records::at_line,
+};
+use crate::refusal::{Refusal, quoted};
 
+/// The most rows in a file of segments, gateways or homes. They are all held in memory.
+pub(super) const MAX_ROWS: usize = 200_000;
 /// How many comments, empty rows and repeated headings a file may have, beyond one for each row that it may have.
 /// A spreadsheet can save this many empty rows.
 const SPARE_ROWS: usize = 1 << 20;
-
-pub fn at_line(line: u64, message: impl std::fmt::Display) -> Refusal {
-    Code::InvalidFile.because(format!("line {line}: {message}"))
-}
 
 /// A text whose headings have been found.
 pub struct Sheet<'a> {

@@ -4,8 +4,11 @@ use std::borrow::Cow;
 
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
-use super::at_line;
-use crate::refusal::Refusal;
+use crate::refusal::{Code, Refusal};
+
+pub fn at_line(line: u64, message: impl std::fmt::Display) -> Refusal {
+    Code::InvalidFile.because(format!("line {line}: {message}"))
+}
 
 /// The longest row. It has room for all the prefixes that one interface takes.
 pub const MAX_ROW_BYTES: usize = 2 << 20;

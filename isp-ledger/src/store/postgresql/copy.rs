@@ -6,7 +6,7 @@ use bytes::Bytes;
 use futures_util::SinkExt;
 use tokio_postgres::{Client, Error};
 
-use crate::store::Value;
+use crate::store::value::Value;
 
 /// Rows are sent in pieces of about this many bytes, so that the server works on one while the next is encoded.
 const PIECE: usize = 32 * 1024;

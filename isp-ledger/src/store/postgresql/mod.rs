@@ -12,6 +12,7 @@ mod files;
 mod hosts;
 mod keywords;
 mod login;
+mod methods;
 mod passfile;
 mod session;
 mod settings;

@@ -20,8 +20,8 @@ use super::{
     socket::Address,
 };
 use crate::store::{
-    Row, Value,
     connection::{Access, Connection},
+    value::{Row, Value},
 };
 
 /// How long `BEGIN` may take before the server counts as hung, and another is sought.

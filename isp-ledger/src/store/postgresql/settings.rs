@@ -10,8 +10,8 @@ use super::{
     environment::{self, Variables},
     files,
     keywords::label,
+    methods::Methods,
     passfile,
-    startup::Methods,
 };
 
 /// Where the packages of Debian and Red Hat put the server's socket.

@@ -15,48 +15,10 @@ use anyhow::{Result, bail, ensure};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
 
-use super::{keywords::label, socket::Stream};
+use super::{methods::Methods, socket::Stream};
 
 /// The longest message during a login, in bytes. Real ones have a few hundred.
 const MAX_MESSAGE: usize = 64 * 1024;
-/// The names of `require_auth`, with the protocol's codes for them. The driver never does OAuth.
-const METHODS: [(&str, Option<i32>); 7] = [
-    ("none", Some(0)),
-    ("password", Some(3)),
-    ("md5", Some(5)),
-    ("gss", Some(7)),
-    ("sspi", Some(9)),
-    ("scram-sha-256", Some(10)),
-    ("oauth", None),
-];
-
-/// The methods of authentication that `require_auth` rules out.
-#[derive(Clone, Debug)]
-pub struct Methods(Vec<(&'static str, Option<i32>)>);
-
-impl Methods {
-    pub fn parse(list: Option<&str>) -> Result<Self> {
-        let Some(list) = list else { return Ok(Self(Vec::new())) };
-        let (is_negated, mut named) = (list.starts_with('!'), Vec::new());
-        for item in list.split(',') {
-            ensure!(
-                item.starts_with('!') == is_negated,
-                "{} must negate all methods or none",
-                label("require_auth")
-            );
-            let name = item.strip_prefix('!').unwrap_or(item);
-            if !METHODS.iter().any(|(known, _)| *known == name) {
-                bail!(
-                    "{} may list only: {}",
-                    label("require_auth"),
-                    METHODS.map(|(name, _)| name).join(", ")
-                );
-            }
-            named.push(name);
-        }
-        Ok(Self(METHODS.into_iter().filter(|(name, _)| named.contains(name) == is_negated).collect()))
-    }
-}
 
 /// What was seen of a login.
 #[derive(Default)]
@@ -104,7 +66,7 @@ impl Watched {
             let Some(body) = unread.get(5..=length) else { break };
             match (tag, body.first_chunk().copied().map(i32::from_be_bytes)) {
                 (b'R', Some(code)) if self.seen.method.set(code).is_ok() => {
-                    if let Some((name, _)) = self.forbidden.0.iter().find(|(_, known)| *known == Some(code)) {
+                    if let Some(name) = self.forbidden.named(code) {
                         bail!(
                             "the server's method of authentication is `{name}`, which `require_auth` rules out"
                         );
