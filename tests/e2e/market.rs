@@ -40,8 +40,9 @@ fn guarantees(lab: &Neighbourhood, expected: &[f64]) -> bool {
 fn a_proportional_grant_reaches_the_gateway_and_the_enforcer_and_stays_within_the_plan() {
     let lab = Neighbourhood::new(&["a", "b", "c"], Line::default()).unwrap();
     let mut isp = start_isp(&lab, "--capacity 20 --homes 4 --allocation proportional");
-    let daemons = [0, 1, 2].map(|home| start_gateway(&lab, &isp, home));
-    isp.run("gateway set street a --plan 7mbit").unwrap();
+    let first = start_gateway(&lab, &isp, 0);
+    isp.run("gateway set street a --plan 4mbit").unwrap();
+    let daemons = [first, start_gateway(&lab, &isp, 1), start_gateway(&lab, &isp, 2)];
     isp.enforce("access", &lab.homes_file("20mbit")).unwrap();
     wait_for("the ledger", || daemons[0].ask(&["credits", "boost", "--for", "1h"]).ok()).unwrap();
 
@@ -57,10 +58,10 @@ fn a_proportional_grant_reaches_the_gateway_and_the_enforcer_and_stays_within_th
             (daemons.iter().zip(&grants).all(is_held) && guarantees(&lab, &rows)).then_some((slot, grants))
         };
         let (slot, grants) = wait_for("a slot on which all agree", agreed).unwrap();
-        assert!((grants.iter().sum::<f64>() - 15.0).abs() < 1e-5 && grants[0] <= 7.0, "{grants:?}");
+        assert!((grants.iter().sum::<f64>() - 15.0).abs() < 1e-5 && grants[0] <= 4.0, "{grants:?}");
         seen.insert(slot, grants);
     }
-    assert!(seen.values().any(|grants| grants[0] == 7.0), "{seen:?}");
+    assert!(seen.values().any(|grants| grants[0] == 4.0), "{seen:?}");
     assert!(daemons[1].ask(&["credits"]).unwrap().contains("credits, for about"));
     assert!(daemons.iter().all(|daemon| daemon.status().unwrap()["credits"]["allocation"] == "proportional"));
     assert!(isp.run("audit").unwrap().starts_with("The books are right"));
