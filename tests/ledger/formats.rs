@@ -115,3 +115,22 @@ fn a_ledger_of_format_3_opens_whole() {
     assert!(succeed(on(&database, &["read-token", "list"])).starts_with("name,created\nedge,"));
     fail(on(&database, &["gateway", "list", "west"]), "no segment `west`");
 }
+
+/// The earlier release may still be serving it, and its operator may want to go back.
+#[test]
+fn a_backup_leaves_a_ledger_of_an_earlier_format_as_it_is() {
+    let format = |place: &str| Store::open_as_it_is(place, IfMissing::Fail).unwrap().1;
+    let (database, (sample, counts, _)) = (Database::new(Engine::Sqlite).unwrap(), SAMPLES[1]);
+    fs::write(&database.place, sample).unwrap();
+    assert!(succeed(on(&database, &["backup", "copy.db"])).ends_with(counts));
+    assert_eq!(
+        [format(&database.place), format(database.folder().join("copy.db").to_str().unwrap())],
+        [2, 2]
+    );
+
+    let server = Database::new(Engine::Postgres).unwrap();
+    fs::write(server.folder().join("ledger.db"), sample).unwrap();
+    load_into_postgres(&server, 2);
+    fail(on(&server, &["backup", "copy.db"]), "pg_dump");
+    assert_eq!(format(&server.place), 2);
+}

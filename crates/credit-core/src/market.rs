@@ -54,6 +54,10 @@ struct Sale {
 /// A credit for each Mbit/s.
 const FIXED_PRICE: Credits = Credits::from_units(1_000_000);
 
+/// Under proportional allocation, a credit buys at most this many Mbit/s. Without that reserve price, one of two or
+/// three bidders could gather all their credits, and then take the whole capacity with bids of next to nothing.
+pub const MOST_FOR_A_CREDIT: u64 = 100;
+
 impl Participant {
     fn offer(&self) -> u64 {
         self.bid.unwrap_or_default().min(self.account.budget).units()
@@ -99,15 +103,8 @@ fn sell_in_proportion(for_sale: u64, gateways: &[Participant], round: u64) -> Sa
     let claims: Vec<Claim> =
         gateways.iter().map(|gateway| Claim { weight: gateway.offer(), limit: gateway.most() }).collect();
     let sold = divide(for_sale, &claims, round);
-    if sold.open_weight == 0 {
-        // Nobody who offered anything can use more. So it is free, and the rest goes to those who bid zero.
-        let zero_bid = |gateway: &Participant| Claim {
-            weight: (gateway.bid.is_some() && gateway.offer() == 0).into(),
-            limit: gateway.most(),
-        };
-        let rest = divide(sold.open_amount, &gateways.iter().map(zero_bid).collect::<Vec<_>>(), round);
-        let grants = sold.parts.iter().zip(rest.parts).map(|(sold, free)| sold + free).collect();
-        return Sale { grants, charges: vec![0; gateways.len()], price: Credits::ZERO };
+    if sold.open_weight * MOST_FOR_A_CREDIT <= sold.open_amount {
+        return sell_at_reserve_price(for_sale, gateways, round);
     }
     let cost =
         |rate: u64| u128::from(rate) * u128::from(sold.open_weight) / u128::from(sold.open_amount.max(1));
@@ -116,6 +113,16 @@ fn sell_in_proportion(for_sale: u64, gateways: &[Participant], round: u64) -> Sa
         price: Credits::from_units(cost(FIXED_PRICE.units()).min(Credits::MAX.units().into()) as u64),
         grants: sold.parts,
     }
+}
+
+/// Sells what the bids buy at the lowest price. The bidders get equal parts of the rest for free, up to their plans.
+fn sell_at_reserve_price(for_sale: u64, gateways: &[Participant], round: u64) -> Sale {
+    let bought = |gateway: &Participant| (gateway.offer() * MOST_FOR_A_CREDIT).min(gateway.most());
+    let mut grants: Vec<u64> = gateways.iter().map(bought).collect();
+    let (charges, rest) =
+        (grants.iter().map(|rate| rate / MOST_FOR_A_CREDIT).collect(), for_sale - grants.iter().sum::<u64>());
+    top_up(&mut grants, |place| gateways[place].bid.map_or(0, |_| gateways[place].most()), rest, round);
+    Sale { grants, charges, price: Credits::from_units(FIXED_PRICE.units() / MOST_FOR_A_CREDIT) }
 }
 
 /// Passes each charge to the other bidders in equal parts. A lone bidder gets its own back.
@@ -171,7 +178,7 @@ fn pay(
     }
 }
 
-/// Adds equal parts of `amount` to the budgets, each up to its cap. Returns what found no room.
+/// Adds equal parts of `amount` to these budgets or grants, each up to its cap. Returns what found no room.
 fn top_up(budgets: &mut [u64], cap: impl Fn(usize) -> u64, amount: u64, round: u64) -> u64 {
     if amount == 0 {
         return 0;

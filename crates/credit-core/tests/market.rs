@@ -46,9 +46,41 @@ fn a_plan_caps_the_grant_and_the_charge_and_the_excess_goes_to_the_others() {
 }
 
 #[test]
-fn what_no_bid_can_use_is_free() {
+fn what_no_bid_buys_at_the_reserve_price_is_shared_for_free() {
     let bids = [(Some(10.0), Some(12.0)), (Some(0.0), Some(4.0)), (Some(0.0), None), (None, None)];
-    assert_eq!(proportional(&bids), (vec![12.0, 4.0, 14.0, 0.0], vec![10.0; 4], 0.0));
+    assert_eq!(proportional(&bids), (vec![12.0, 4.0, 14.0, 0.0], vec![9.88, 10.06, 10.06, 10.0], 0.01));
+    assert_eq!(proportional(&[(Some(0.000_001), None), (Some(0.0), None)]).0, [10.000_05, 9.999_95]);
+}
+
+/// A hoarder has gathered all the credits, and bids the same in every slot. The other gateway
+/// runs the shipped policy, and rounds its bids down as a gateway does.
+#[test]
+fn one_of_two_bidders_cannot_corner_the_capacity() {
+    let market = Market { gateways: 2, share: 10.0, cap: 32.0, beta: 1.0, slots_per_day: 12 };
+    let needs = [Utility([1.0; 4]); 12];
+    for bid in [0.000_001, 0.000_9, 0.01, 0.2, 5.0] {
+        let participant = |credits: f64| Participant {
+            account: Account { budget: Credits::nearest(credits), idle_slots: 0 },
+            ..Participant::default()
+        };
+        let (mut gateways, mut bidder, mut got) = ([20.0, 0.0].map(participant), Bidder::new(100.0), 0.0);
+        for slot in 0..120 {
+            let budget = gateways[1].account.budget.as_f64();
+            let planned =
+                bidder.plan(&Situation { market, budget, slot_of_day: slot % 12, needs: &needs })[0];
+            gateways[0].bid = Some(Credits::nearest(bid));
+            gateways[1].bid = Some(Credits::nearest((planned * 1e3).floor() / 1e3));
+            let outcomes =
+                clear(&terms(2), Allocation::Proportional, &gateways, slot as u64).settlement.outcomes;
+            gateways
+                .iter_mut()
+                .zip(&outcomes)
+                .for_each(|(gateway, outcome)| gateway.account = outcome.account);
+            bidder.observe(outcomes[1].inflow.as_f64());
+            got += outcomes[1].granted.as_f64() / 120.0;
+        }
+        assert!(got > 9.7, "{got} against bids of {bid}");
+    }
 }
 
 fn participants() -> impl Strategy<Value = Vec<Participant>> {

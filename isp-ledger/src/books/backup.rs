@@ -4,6 +4,7 @@ use std::{
     ffi::OsString,
     fs::{self, File},
     io,
+    os::unix::fs::PermissionsExt,
     path::{Path, PathBuf},
 };
 
@@ -11,7 +12,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use tempfile::TempDir;
 
 use super::audit::{Report, audit};
-use crate::store::{IfMissing, Store, copy};
+use crate::store::{IfMissing, Store, copy, schema};
 
 fn with_ending(path: &Path, ending: &str) -> PathBuf {
     OsString::from_iter([path.as_os_str(), ending.as_ref()]).into()
@@ -20,13 +21,35 @@ fn with_ending(path: &Path, ending: &str) -> PathBuf {
 /// Makes a private folder within `parent` for a ledger and its side files, and gives that ledger's path.
 fn scratch(parent: &Path) -> Result<(TempDir, String)> {
     let mut builder = tempfile::Builder::new();
-    builder
-        .prefix("ownband-ledger-partial-")
-        .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+    builder.prefix("ownband-ledger-partial-").permissions(PermissionsExt::from_mode(0o700));
     let folder =
         builder.tempdir_in(parent).with_context(|| format!("cannot write in {}", parent.display()))?;
     let path = folder.path().join("ledger.db").to_str().context("the folder's name is not UTF-8")?.to_owned();
     Ok((folder, path))
+}
+
+/// Copies the ledger into a new one at `partial`, and audits that.
+fn copy_rows(store: &Store, partial: &str) -> Result<Report> {
+    let backup = Store::open(partial, IfMissing::Create)?;
+    // The commit comes after the snapshot has ended, since PostgreSQL drops a transaction that idles for long.
+    backup.write(|to| store.read(|from| copy::replace(from, to)))?;
+    let report = audit(&backup, |_, _| ())?;
+    // Closing would also move the log into the file, but would not say if that failed.
+    let is_busy =
+        backup.query("PRAGMA wal_checkpoint(TRUNCATE)", &[])?.first().map(|row| row.int(0)).transpose()?;
+    ensure!(is_busy == Some(0), "another process has opened the unfinished copy");
+    Ok(report)
+}
+
+/// Copies a ledger of an earlier release as it is, so that its service runs on and that release can open the copy.
+fn copy_earlier_format(store: &Store, format: i64, partial: &str, workspace: &Path) -> Result<Report> {
+    ensure!(
+        !store.read(|tx| Ok(tx.is_postgres()))?,
+        "the database has format {format}, of an earlier release; back it up with pg_dump before the upgrade"
+    );
+    store.query("VACUUM INTO $1", &[partial.into()])?;
+    fs::set_permissions(partial, PermissionsExt::from_mode(0o600))?;
+    Ok(Audited::open(Path::new(partial), workspace)?.report)
 }
 
 /// Copies one snapshot of the ledger to `file`, which appears only once it is whole, audited and on disk.
@@ -38,15 +61,10 @@ pub fn back_up(store: &Store, file: &Path, may_replace: bool) -> Result<Report> 
     let parent = file.parent().context("it is in no folder")?;
     let (_folder, partial) = scratch(parent)?;
 
-    let backup = Store::open(&partial, IfMissing::Create)?;
-    // The commit comes after the snapshot has ended, since PostgreSQL drops a transaction that idles for long.
-    backup.write(|to| store.read(|from| copy::replace(from, to)))?;
-    let report = audit(&backup, |_, _| ())?;
-    // Closing would also move the log into the file, but would not say if that failed.
-    let is_busy =
-        backup.query("PRAGMA wal_checkpoint(TRUNCATE)", &[])?.first().map(|row| row.int(0)).transpose()?;
-    ensure!(is_busy == Some(0), "another process has opened the unfinished copy");
-    drop(backup);
+    let report = match store.read(schema::version)? {
+        schema::VERSION => copy_rows(store, &partial)?,
+        format => copy_earlier_format(store, format, &partial, parent)?,
+    };
     File::open(&partial)?.sync_all()?;
 
     // Books with a fault are worth keeping, but must not take the place of a good backup.

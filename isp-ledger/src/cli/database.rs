@@ -33,13 +33,23 @@ pub fn is_missing(place: &str) -> Result<bool> {
 
 /// Opens a ledger that must be there.
 pub fn open(place: &str) -> Result<Store> {
+    ensure_there(place).and_then(|()| Store::open(place, IfMissing::Fail))
+}
+
+/// Opens a ledger that must be there, and leaves it in its format.
+pub fn open_as_it_is(place: &str) -> Result<Store> {
+    ensure_there(place)?;
+    Ok(Store::open_as_it_is(place, IfMissing::Fail)?.0)
+}
+
+fn ensure_there(place: &str) -> Result<()> {
     ensure!(
         !is_missing(place)?,
         "cannot open the database {place}: there is none at {}; name yours with --database or \
          OWNBAND_LEDGER_DATABASE, or make one with `segment add` or `serve`",
         path::absolute(place)?.display()
     );
-    Store::open(place, IfMissing::Fail)
+    Ok(())
 }
 
 /// Opens a ledger, or makes one and says so.

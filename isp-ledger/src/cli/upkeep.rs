@@ -64,7 +64,7 @@ pub fn audit(place: &str, json: bool) -> Result<()> {
 }
 
 pub fn back_up(place: &str, Backup { file, replace }: Backup) -> Result<()> {
-    let (store, progress) = (database::open(place)?, Progress::start("Copying and auditing"));
+    let (store, progress) = (database::open_as_it_is(place)?, Progress::start("Copying and auditing"));
     let report = backup::back_up(&store, &file, replace)
         .with_context(|| format!("cannot back up to {}", file.display()))?;
     drop(progress);

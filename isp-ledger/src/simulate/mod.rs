@@ -2,6 +2,7 @@
 
 pub mod chart;
 mod comparison;
+mod moments;
 pub mod report;
 pub mod usage;
 

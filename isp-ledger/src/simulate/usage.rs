@@ -3,22 +3,22 @@
 use std::collections::HashMap;
 
 use credit_sim::usage::Measurement;
-use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
 use ownband_units::{Notation, Quantity, Unreadable};
+use unicode_normalization::UnicodeNormalization;
 
+use super::moments::Moments;
 use crate::{
     import::{
         rates,
         sheet::{Layout, Row, Sheet, at_line},
     },
-    refusal::{Refusal, quoted},
+    refusal::Refusal,
 };
 
 const MAX_ROWS: usize = 2_000_000;
 const MAX_HOMES: usize = 100_000;
-/// The Unix times that a measurement may have: from 2001 to 2100. A number outside them is something else, such as
-/// a spreadsheet's count of days.
-const SECONDS: std::ops::Range<f64> = 1e9..4.1e9;
+/// What monitors write where they have no measurement.
+const GAPS: [&str; 5] = ["nan", "n/a", "null", "none", "-"];
 
 const LAYOUT: Layout = Layout {
     columns: &[&["home"], &["time"], &["rate"]],
@@ -41,32 +41,6 @@ const LAYOUT: Layout = Layout {
     extras: &[&["day", "date"]],
     measured: &["rate", "time"],
 };
-
-/// Reads a moment as Unix seconds. One without an offset counts as UTC, since only its time of day matters.
-fn time(text: &str) -> Result<i64, String> {
-    if let Ok(number) = text.parse::<f64>()
-        && let Some(seconds) = [number, number / 1e3].into_iter().find(|seconds| SECONDS.contains(seconds))
-    {
-        return Ok(seconds as i64);
-    }
-    // Without a time of day, a date would be read as midnight, and all of that day would become one slot.
-    let has_time = text.contains(':');
-    let text = text.trim_end_matches(" UTC");
-    let local = || {
-        let others =
-            ["%Y/%m/%d %H:%M:%S", "%Y/%m/%d %H:%M", "%Y-%m-%d %H:%M", "%d.%m.%Y %H:%M:%S", "%d.%m.%Y %H:%M"];
-        let parsed =
-            text.parse().ok().or_else(|| others.iter().find_map(|form| DateTime::strptime(form, text).ok()));
-        TimeZone::UTC.to_timestamp(parsed?).ok()
-    };
-    let moment = text.parse::<Timestamp>().ok().or_else(local).map(Timestamp::as_second);
-    moment.filter(|seconds| has_time && SECONDS.contains(&(*seconds as f64))).ok_or_else(|| {
-        format!(
-            "cannot read the time {}; write it as in `2027-01-15 18:30`, or in Unix seconds",
-            quoted(text)
-        )
-    })
-}
 
 fn is_ambiguous(text: &str) -> bool {
     Quantity::parse(text, Notation::Spreadsheet) == Err(Unreadable::Ambiguous)
@@ -91,6 +65,11 @@ fn rate(text: &str, unit: Option<&str>, mark: Option<char>) -> Result<f32, Strin
     Ok(rates::read(plain.as_deref().unwrap_or(text), unit)?.for_homes(1)?.as_f64() as f32)
 }
 
+/// A home's name without what differs from one row to the next when people type it: case, width and a last point.
+fn folded(name: &str) -> String {
+    name.trim_end_matches('.').nfkc().flat_map(char::to_lowercase).collect()
+}
+
 /// Reads the measurements, and numbers the homes in the order of their first rows. A row without a rate is a gap.
 pub fn read(text: &str) -> Result<Vec<Measurement>, Refusal> {
     let sheet = Sheet::open(text, &LAYOUT)?;
@@ -106,15 +85,17 @@ pub fn read(text: &str) -> Result<Vec<Measurement>, Refusal> {
     }
     let (mark, mut homes, mut measurements) =
         (decimal_mark(&sheet), HashMap::<String, u32>::new(), Vec::new());
+    let date = |row: Row| Some(row.get("day").or(row.get("time"))?.to_owned());
+    let mut moments = Moments::of_file(sheet.rows(MAX_ROWS).map_while(Result::ok).filter_map(date));
     let mut measure = |row: &Row, mbit: &str| {
         let (name, when) =
             row.get("home").zip(row.get("time").or(row.get("day"))).ok_or("the home or the time is empty")?;
-        let when = row
-            .get("day")
-            .map_or_else(|| time(when), |day| time(when).or_else(|_| time(&format!("{day} {when}"))))?;
-        let next = homes.len();
-        let home =
-            homes.get(name).copied().unwrap_or_else(|| *homes.entry(name.to_owned()).or_insert(next as u32));
+        let when = match (moments.read(when), row.get("day").filter(|day| *day != when)) {
+            (Err(_), Some(day)) => moments.read(&format!("{day} {when}"))?,
+            (moment, _) => moment?,
+        };
+        let next = homes.len() as u32;
+        let home = *homes.entry(folded(name)).or_insert(next);
         if homes.len() > MAX_HOMES {
             return Err(format!("a file can have {MAX_HOMES} homes; give one segment"));
         }
@@ -122,7 +103,9 @@ pub fn read(text: &str) -> Result<Vec<Measurement>, Refusal> {
     };
     for row in sheet.rows(MAX_ROWS) {
         let row = row?;
-        if let Some(mbit) = row.get("rate") {
+        if let Some(mbit) =
+            row.get("rate").filter(|text| !GAPS.iter().any(|gap| gap.eq_ignore_ascii_case(text)))
+        {
             measurements.push(measure(&row, mbit).map_err(|message: String| at_line(row.line, message))?);
         }
     }

@@ -37,6 +37,18 @@ impl Store {
     /// Opens the database, and migrates it if it is of an earlier format. `place` is a file's path or a
     /// PostgreSQL connection string.
     pub fn open(place: &str, if_missing: IfMissing) -> Result<Self> {
+        let (store, version) = Self::open_as_it_is(place, if_missing)?;
+        if version < schema::VERSION {
+            match store.write(schema::migrate) {
+                Err(error) if version > 0 && sqlite::is_disk_full(&error) => store.postponed.set(),
+                result => result.context("cannot set the database up")?,
+            }
+        }
+        Ok(store)
+    }
+
+    /// Opens the database without migrating it, and also returns its format.
+    pub fn open_as_it_is(place: &str, if_missing: IfMissing) -> Result<(Self, i64)> {
         let name = if Self::is_file(place) { place } else { "on PostgreSQL" };
         let place = Place::parse(place)?;
         if let Place::Sqlite(path) = &place {
@@ -54,13 +66,7 @@ impl Store {
         let version =
             store.read(schema::version).with_context(|| format!("cannot open the database {name}"))?;
         ensure!(version > 0 || if_missing == IfMissing::Create, "the database {name} holds no ledger");
-        if version < schema::VERSION {
-            match store.write(schema::migrate) {
-                Err(error) if version > 0 && sqlite::is_disk_full(&error) => store.postponed.set(),
-                result => result.context("cannot set the database up")?,
-            }
-        }
-        Ok(store)
+        Ok((store, version))
     }
 
     /// Whether `place` names an SQLite file. Anything else may hold a password, and must not be shown.

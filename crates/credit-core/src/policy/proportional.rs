@@ -5,13 +5,14 @@
 //! pattern, a gateway that learnt it would gain 2% at the others' cost.
 
 use super::interface::{Market, Policy, Situation, WINDOW};
-use crate::utility::{Point, Utility};
+use crate::{
+    market::MOST_FOR_A_CREDIT,
+    utility::{Point, Utility},
+};
 
 /// Before any slot is seen, the others are expected to bid this part of their shares. Selfish homes keep the rest
 /// in reserve.
 const FIRST_GUESS: f64 = 0.3;
-/// The others are expected to bid at least this part of their shares, since a price of zero gives no plan.
-const LEAST_GUESS: f64 = 1e-3;
 /// How many slots are remembered: four evenings, which is what a ledger tells a gateway that has just started.
 const MEMORY: usize = 48;
 /// The default of [`Bidder::doubt`]. Values from 0.1 to 3 do almost as well.
@@ -69,7 +70,8 @@ impl Bidder {
             (seen, usual) = (seen + inflow, usual + self.pattern(*slot));
         }
         let level = if self.seen.is_empty() { FIRST_GUESS * market.share } else { seen / usual };
-        Forecast::new(market, (level * self.pattern(slot_of_day)).max(LEAST_GUESS * market.share))
+        let at_reserve_price = market.share / market.beta / MOST_FOR_A_CREDIT as f64;
+        Forecast::new(market, (level * self.pattern(slot_of_day)).max(at_reserve_price))
     }
 }
 
