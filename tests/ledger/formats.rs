@@ -34,7 +34,7 @@ const SAMPLES: [(&[u8], &str, &[&str]); 3] = [
     (
         FORMAT_3,
         "Segments: 2, gateways: 7, settled slots: 7, spends: 16, balances: 22. Pruned before those: slots: 4, spends: 10.",
-        &["a,16.348215,true,6mbit", "b,11.120535,true,12.5mbit", "c,2.53125,true,", "d,10,false,"],
+        &["a,15.100715,true,6mbit", "b,7.900535,true,12.5mbit", "c,6.99875,true,", "d,10,false,"],
     ),
 ];
 
