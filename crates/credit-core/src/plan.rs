@@ -66,6 +66,11 @@ impl Window {
         spends
     }
 
+    /// Returns the first of the spends that [`Self::solve_for`] gives, in a fraction of its time.
+    pub fn first_for(&self, demand: Demand<'_>) -> f64 {
+        self.stretch(self.budget, &self.steps, demand)[0].min(self.budget)
+    }
+
     /// The net utility of these spends, which [`Self::solve`] maximises.
     pub fn objective(&self, spends: &[f64]) -> f64 {
         let (mut budget, mut worth) = (self.budget, 0.0);

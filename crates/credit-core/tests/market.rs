@@ -169,6 +169,7 @@ proptest! {
         let mut bidder = Bidder::new(f64::INFINITY);
         inflows.into_iter().enumerate().for_each(|(slot, inflow)| bidder.recall(slot % 12, inflow));
         let bids = bidder.plan(&Situation { market, budget, slot_of_day: 0, needs: &needs });
+        prop_assert_eq!(bids[0], bidder.first_spend(&Situation { market, budget, slot_of_day: 0, needs: &needs }));
         let worth = |bids: &[f64]| {
             let mut held = budget;
             let slot = |(slot, (bid, need)): (usize, (&f64, &Utility))| {

@@ -41,7 +41,7 @@ impl Player {
         let is_bidding = situation.budget >= self.silent_below * situation.market.share;
         let weighed = |(slot, need): (i32, &Utility)| Utility::new((1.0 + self.patience).powi(slot), need.0);
         let needs: Vec<Utility> = (0..).zip(situation.needs).map(weighed).collect();
-        is_bidding.then(|| self.scale * self.policy.plan(&Situation { needs: &needs, ..*situation })[0])
+        is_bidding.then(|| self.scale * self.policy.first_spend(&Situation { needs: &needs, ..*situation }))
     }
 }
 

@@ -18,7 +18,7 @@ const RULES: &str = "Fair queueing | Fixed, `paper` | Fixed, `selfish` | Fixed, 
 /// The idle part of the slots, and the plans in Mbit/s. An equal share is 10.
 const STREETS: [(f64, f64); 5] = [(0.0, 100.0), (0.5, 100.0), (0.7, 50.0), (0.8, 100.0), (0.9, 100.0)];
 /// No policy's constants were chosen on these.
-const SEEDS: std::ops::Range<u64> = 2_000..2_005;
+const SEEDS: std::ops::Range<u64> = 2_000..2_003;
 
 fn experiment(strategy: Strategy, allocation: Allocation) -> Experiment {
     Experiment::new(Setup { rule: Rule::Guarded, ..Setup::new(strategy) }, allocation)

@@ -34,6 +34,11 @@ pub trait Policy {
     /// Returns a spend for each slot of [`Situation::needs`]. Call it once a slot, and post the first spend.
     fn plan(&mut self, situation: &Situation<'_>) -> Vec<f64>;
 
+    /// Does what [`Self::plan`] does, for a caller that needs only the spend to post.
+    fn first_spend(&mut self, situation: &Situation<'_>) -> f64 {
+        self.plan(situation)[0]
+    }
+
     /// Tells the policy how many credits came in from the slot that was planned last.
     fn observe(&mut self, _inflow: f64) {}
 }

@@ -7,6 +7,7 @@
 use super::interface::{Market, Policy, Situation, WINDOW};
 use crate::{
     market::MOST_FOR_A_CREDIT,
+    plan::{Step, Window},
     utility::{Point, Utility},
 };
 
@@ -73,6 +74,21 @@ impl Bidder {
         let at_reserve_price = market.share / market.beta / MOST_FOR_A_CREDIT as f64;
         Forecast::new(market, (level * self.pattern(slot_of_day)).max(at_reserve_price))
     }
+
+    fn window(&mut self, situation: &Situation<'_>) -> Window {
+        let Situation { market, slot_of_day, .. } = situation;
+        self.planned = *slot_of_day;
+        let inflow = |slot: usize| self.forecast(market, (slot_of_day + slot) % market.slots_per_day).inflow;
+        Window { terminal_price: TERMINAL_PRICE, ..situation.window(inflow) }
+    }
+
+    fn demand(&self, market: &Market) -> impl Fn(&Step, f64, f64) -> f64 {
+        move |step, price, most| {
+            let forecast = Forecast::new(market, step.inflow);
+            let enough = forecast.enough(self.plan_rate);
+            if price > 0.0 { forecast.best_bid(&step.utility, price).min(enough).min(most) } else { most }
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -128,16 +144,11 @@ impl Forecast {
 
 impl Policy for Bidder {
     fn plan(&mut self, situation: &Situation<'_>) -> Vec<f64> {
-        let Situation { market, slot_of_day, .. } = situation;
-        self.planned = *slot_of_day;
-        let mut window = situation
-            .window(|slot| self.forecast(market, (slot_of_day + slot) % market.slots_per_day).inflow);
-        window.terminal_price = TERMINAL_PRICE;
-        window.solve_for(&|step, price, most| {
-            let forecast = Forecast::new(market, step.inflow);
-            let enough = forecast.enough(self.plan_rate);
-            if price > 0.0 { forecast.best_bid(&step.utility, price).min(enough).min(most) } else { most }
-        })
+        self.window(situation).solve_for(&self.demand(&situation.market))
+    }
+
+    fn first_spend(&mut self, situation: &Situation<'_>) -> f64 {
+        self.window(situation).first_for(&self.demand(&situation.market))
     }
 
     fn observe(&mut self, inflow: f64) {
