@@ -15,8 +15,11 @@ pub enum Deviation {
     Recent(usize),
     /// Sets [`Bidder::doubt`]. A large one forecasts the same price for every slot.
     Doubt(f64),
-    /// Plans this many slots ahead. With more than the others, it also sees the workload's end sooner.
+    /// Plans this many slots ahead. Beyond the window that it knows, it expects the same needs as a day before.
+    /// It also sees the workload's end sooner than the others.
     Horizon(usize),
+    /// Knows its needs this many slots ahead, and plans for them. That is more knowledge, and not another policy.
+    Foresight(usize),
     /// Posts nothing while it holds less than this part of a share, and so takes an equal share for free.
     SilentBelow(f64),
     /// Bids as it would at the fixed price, as a gateway does that knows no other rule.
@@ -27,6 +30,8 @@ pub enum Deviation {
 pub struct Player {
     pub policy: Box<dyn Policy>,
     pub horizon: usize,
+    /// For how many slots it knows its needs, where the scenario gives foresight.
+    pub foresight: usize,
     scale: f64,
     patience: f64,
     silent_below: f64,
@@ -34,7 +39,7 @@ pub struct Player {
 
 impl Player {
     pub fn new(policy: Box<dyn Policy>) -> Self {
-        Self { policy, horizon: WINDOW, scale: 1.0, patience: 0.0, silent_below: 0.0 }
+        Self { policy, horizon: WINDOW, foresight: WINDOW, scale: 1.0, patience: 0.0, silent_below: 0.0 }
     }
 
     pub fn bid(&mut self, situation: &Situation<'_>) -> Option<f64> {
@@ -46,7 +51,7 @@ impl Player {
 }
 
 impl Deviation {
-    /// The deviations that the tests and the benchmark try.
+    /// The deviations that the tests and the benchmark try. None knows more than the shipped policy of its own needs.
     pub const TRIED: [Self; 18] = [
         Self::Scale(0.9),
         Self::Scale(1.1),
@@ -77,6 +82,7 @@ impl Deviation {
             Self::Recent(slots) => bidder.recent = slots,
             Self::Doubt(doubt) => bidder.doubt = doubt,
             Self::Horizon(slots) => player.horizon = slots,
+            Self::Foresight(slots) => (player.horizon, player.foresight) = (slots, slots),
             Self::SilentBelow(part) => player.silent_below = part,
             Self::FixedPrice => return player,
         }

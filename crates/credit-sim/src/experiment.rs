@@ -150,7 +150,12 @@ impl Experiment {
             for (home, (player, gateway)) in players.iter_mut().zip(&mut gateways).enumerate() {
                 let need = |coming: usize| match forecasters.get(home) {
                     Some(forecaster) => forecaster.expect(coming - slot),
-                    None => workload.utility(home, coming),
+                    None => {
+                        let days = (coming + 1)
+                            .saturating_sub(slot + player.foresight)
+                            .div_ceil(market.slots_per_day);
+                        workload.utility(home, coming.saturating_sub(days * market.slots_per_day))
+                    }
                 };
                 let needs: Vec<Utility> = (slot..workload.slots).take(player.horizon).map(need).collect();
                 let situation = Situation {

@@ -54,6 +54,10 @@ fn gains(scenario: &Scenario, before: &[f64], deviation: Deviation) -> Result<Ve
     (0..before.len()).map(gain).collect()
 }
 
+fn tried() -> impl Iterator<Item = Deviation> {
+    Deviation::TRIED.into_iter().chain([Deviation::Foresight(24)])
+}
+
 /// For each deviation, the mean gain and that of the luckiest gateway.
 fn deviations(scenario: &Scenario) -> Result<Vec<String>> {
     let before = experiment(Strategy::Selfish, Proportional).run(scenario, &|_| ())?.utility_by_gateway();
@@ -61,7 +65,7 @@ fn deviations(scenario: &Scenario) -> Result<Vec<String>> {
         let most = gains.iter().copied().fold(f64::MIN, f64::max);
         format!("{:.2}, {most:.2}", gains.iter().sum::<f64>() / gains.len() as f64)
     };
-    Deviation::TRIED.into_iter().map(|deviation| gains(scenario, &before, deviation).map(cell)).collect()
+    tried().map(|deviation| gains(scenario, &before, deviation).map(cell)).collect()
 }
 
 pub fn run() -> Result<()> {
@@ -96,7 +100,7 @@ pub fn run() -> Result<()> {
             .map(|thread| thread.join().map_err(|_| anyhow!("a simulation panicked"))?)
             .collect::<Result<Vec<_>>>()
     })?;
-    for (row, deviation) in Deviation::TRIED.iter().enumerate() {
+    for (row, deviation) in tried().enumerate() {
         println!("| {deviation:?} | {} | {} | {} |", columns[0][row], columns[1][row], columns[2][row]);
     }
     Ok(())
