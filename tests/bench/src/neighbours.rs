@@ -108,6 +108,11 @@ fn one_slot(
     Ok([least * 100.0, mbit(after.1 - before.1) / CAPACITY * 100.0])
 }
 
+/// Whether a case goes on after the flood. With long slots it cannot, since the lab's loads end after three minutes.
+fn outlasts_the_flood(length: u64, enforces: bool) -> bool {
+    enforces && length < 15
+}
+
 /// The worst slot's figures: with all busy and the flood, then with no flood, then with one home busy.
 fn play(options: &Options, allocation: &str, length: u64, enforces: bool) -> Result<[f64; 4]> {
     let lab = Neighbourhood::new(&NAMES, LINE)?;
@@ -117,7 +122,7 @@ fn play(options: &Options, allocation: &str, length: u64, enforces: bool) -> Res
     street.daemons[3].ask(&["credits", "save", "--for", &format!("{}s", 2 * length)])?;
     await_slot(length);
     let (first, mut worst) = (await_slot(length), [f64::INFINITY; 4]);
-    for slot in 0..if enforces { 8 } else { 4 } {
+    for slot in 0..if outlasts_the_flood(length, enforces) { 8 } else { 4 } {
         match slot {
             0 => drop(street.daemons[0].ask(&["credits", "boost", "--for", &format!("{length}s")])),
             4 => drop(flood.take()),
@@ -142,13 +147,11 @@ pub fn run(options: &Options) -> Result<()> {
         play(options, allocation, length, enforces)
     })?;
     for ((allocation, length, enforces), figures) in cases.into_iter().zip(samples) {
-        match enforces {
-            true => println!(
-                "| Enforces {allocation} grants | {length} | {} |",
-                figures.map(|figure| figure.show(0)).join(" | ")
-            ),
+        let name = if enforces { format!("Enforces {allocation} grants") } else { "Does not".to_owned() };
+        match outlasts_the_flood(length, enforces) {
+            true => println!("| {name} | {length} | {} |", figures.map(|figure| figure.show(0)).join(" | ")),
             false => {
-                println!("| Does not | {length} | {} | {} | | |", figures[0].show(0), figures[1].show(0))
+                println!("| {name} | {length} | {} | {} | | |", figures[0].show(0), figures[1].show(0))
             }
         }
     }
