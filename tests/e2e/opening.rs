@@ -83,15 +83,15 @@ fn a_lost_answer_to_the_client_is_repeated() {
 
 #[test]
 fn a_handshake_survives_the_loss_of_any_of_its_packets_on_the_line_though_the_client_is_silent() {
-    for packet in [
-        "dport 5001 tcp flags & ack == 0",
-        "sport 5001 tcp flags & syn == syn",
-        "dport 5001 tcp flags == ack",
+    for (packet, delays_the_answer) in [
+        ("dport 5001 tcp flags & ack == 0", true),
+        ("sport 5001 tcp flags & syn == syn", true),
+        ("dport 5001 tcp flags == ack", false),
     ] {
         for bridge_filter in ["0", "1"] {
             let lab = lab();
-            let _ = lab.gateway.set("bridge/bridge-nf-call-iptables", bridge_filter);
-            let (_daemon, listener) = (start(&lab, BOTH_SLOW), lab.server.listen(5_001).unwrap());
+            let is_set = lab.gateway.set("bridge/bridge-nf-call-iptables", bridge_filter).is_ok();
+            let (daemon, listener) = (start(&lab, BOTH_SLOW), lab.server.listen(5_001).unwrap());
             watch(&lab.isp, "forward", &[]);
             lab.isp
                 .sh(&format!(
@@ -102,6 +102,9 @@ fn a_handshake_survives_the_loss_of_any_of_its_packets_on_the_line_though_the_cl
             listener.set_nonblocking(true).unwrap();
             let (server, _) = wait_for(packet, || listener.accept().ok()).unwrap();
             carry(&server, &client, 1_000);
+            // It must not depend on whose SYN was repeated first.
+            let gives_way = is_set && bridge_filter == "1" && delays_the_answer;
+            await_count(&daemon, "/bypasses/connect_failed", gives_way.into());
         }
     }
 }

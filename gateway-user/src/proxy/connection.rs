@@ -16,7 +16,7 @@ use tokio::{
     net::TcpStream,
     sync::{Notify, oneshot},
     task::JoinHandle,
-    time::timeout,
+    time::{sleep, timeout},
 };
 use tracing::debug;
 
@@ -26,6 +26,9 @@ use crate::{clock, kernel::bridge_filter, restart::handover::Progress, sys};
 /// How long the proxy waits for the server's handshake. TCP repeats a SYN after 1 s and 3 s, so this allows for two
 /// lost ones. After that, the client's own SYN is sent on.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
+/// The same with `br_netfilter`, where a client's repeated SYN spoils the proxy's handshake. The proxy gives way before
+/// the usual repeat: its own SYN is repeated at the same moment, and the answer could come before it hears of the other.
+const BRIDGED_CONNECT_TIMEOUT: Duration = Duration::from_millis(900);
 /// How long the proxy waits for the client to complete its handshake. This allows for two lost SYN-ACKs on the LAN.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(4);
 
@@ -123,12 +126,16 @@ impl Connection {
             debug!("no socket for {}: {error}", self.key.client_addr());
             if is_shortage(&error) { Path::Full } else { Path::Unsupported }
         })?;
-        let connected = tokio::select! {
-            connected = timeout(CONNECT_TIMEOUT, socket.connect(self.key.server_addr())) => connected,
+        let is_bridged = bridge_filter::is_on(self.key.client.is_v4());
+        let patience = if is_bridged { BRIDGED_CONNECT_TIMEOUT } else { CONNECT_TIMEOUT };
+        // If we wake late, a reason to give way must win over an answer that has come meanwhile.
+        let server = tokio::select! {
+            biased;
             () = self.is_one_way.notified() => return Err(Path::Unsupported),
             () = self.is_superseded.notified() => return Err(Path::ConnectFailed),
+            () = sleep(patience) => return Err(Path::ConnectFailed),
+            connected = socket.connect(self.key.server_addr()) => connected.or(Err(Path::ConnectFailed))?,
         };
-        let Ok(Ok(server)) = connected else { return Err(Path::ConnectFailed) };
 
         let has_ecn =
             syn.asks_for_ecn && sys::tcp_info(&server).is_ok_and(|info| info.tcpi_options & HAS_ECN != 0);
