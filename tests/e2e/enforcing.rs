@@ -121,6 +121,19 @@ fn the_tree_follows_the_grants_in_place_and_stays_while_the_ledger_or_the_enforc
 }
 
 #[test]
+fn the_homes_of_a_removed_segment_get_equal_shares() {
+    let lab = Neighbourhood::new(&["a", "b"], Line::default()).unwrap();
+    let mut isp = isp(&lab.edge, &format!("--capacity 12 --homes 3 --slot {}s", 5 * slowness()));
+    lab.homes.iter().for_each(|home| drop(isp.join(&home.name).unwrap()));
+    isp.enforce("access", &lab.homes_file("8mbit")).unwrap();
+    buy(&isp, &[("a", 4.0), ("b", 0.0)]);
+    await_rates(&lab.edge, "access", &["4100Kbit 8200Kbit", "6150Kbit 8200Kbit", "2050Kbit 8200Kbit"]);
+    isp.run("segment remove street --with-gateways 2").unwrap();
+    await_rates(&lab.edge, "access", &["4100Kbit 8200Kbit"; 3]);
+    assert!(isp.log().contains("the segment `street` has been removed"), "{}", isp.log());
+}
+
+#[test]
 fn each_address_meets_the_class_of_its_longest_prefix_among_two_thousand_homes() {
     let lab = lab();
     let isp = isp(&lab.isp, "--capacity 10gbit --homes 5000");

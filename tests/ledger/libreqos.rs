@@ -174,6 +174,16 @@ fn minimums_come_back_when_a_gateway_is_removed_and_at_a_stop_but_the_operators_
 }
 
 #[test]
+fn minimums_come_back_when_the_segment_is_removed() {
+    let site = Site::new();
+    let enforcer = site.start(&[]);
+    site.await_text(DEVICES, &devices(["10"; 3]));
+    succeed(site.rig.command("segment remove north --with-gateways 4"));
+    enforcer.signal(Signal::SIGHUP);
+    site.await_text(DEVICES, &devices(["2.50", "3", "4"]));
+}
+
+#[test]
 fn clear_undoes_a_crash_without_the_ledger_and_spares_the_segments_not_named() {
     let mut site = Site::new();
     succeed(on(&site.rig.database, &["segment", "add", "south", "--capacity", "40", "--homes", "2"]));

@@ -1,6 +1,6 @@
 //! Requests to the ledger. No answer is trusted: each has a limit in size and in time.
 
-use std::time::Duration;
+use std::{fmt, time::Duration};
 
 use anyhow::{Context, Result, anyhow, bail};
 use bytes::Bytes;
@@ -30,6 +30,16 @@ const MAX_HEAD_BYTES: usize = 16 * 1024;
 #[derive(Deserialize)]
 struct Refusal {
     message: String,
+}
+
+/// The cause of an error if the ledger itself has answered that there is no such thing.
+#[derive(Debug)]
+pub struct NotFound(String);
+
+impl fmt::Display for NotFound {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "the ledger refuses (404): {}", quoted(&self.0))
+    }
 }
 
 /// A few requests over one connection. It reads the token and the certificates as it starts,
@@ -65,6 +75,7 @@ impl<'a> Session<'a> {
                 _ if status == 401 => {
                     bail!("the ledger does not take the token in {}", self.endpoint.token_file.display())
                 }
+                Ok(refusal) if status == 404 => bail!(NotFound(refusal.message)),
                 Ok(refusal) => bail!("the ledger refuses ({status}): {}", quoted(&refusal.message)),
                 Err(_) => bail!("{} answers with status {status}", self.endpoint.url),
             }

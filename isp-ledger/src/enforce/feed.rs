@@ -115,6 +115,12 @@ impl Feed {
         Ok(self.standing.replace(Standing { shares, is_peak, slot_length }) != self.standing)
     }
 
+    /// Takes the gateways of a removed segment out of its standing, which leaves each home an equal share. Returns
+    /// whether it had any.
+    pub fn end_grants(&mut self) -> bool {
+        self.standing.as_mut().is_some_and(|standing| !std::mem::take(&mut standing.shares.grants).is_empty())
+    }
+
     pub fn back_off(&mut self) {
         self.due = Instant::now() + self.backoff.next(self.longest_backoff, &mut fastrand::Rng::new());
     }

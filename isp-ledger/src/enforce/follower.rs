@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ledger_client::{Endpoint, Session};
+use ledger_client::{Endpoint, NotFound, Session};
 use tokio::time::Instant;
+use tracing::warn;
 
 use super::{
     faults::Faults,
@@ -58,9 +59,16 @@ impl Follower {
                 Ok(session) => feed.update(session, segment).await,
                 Err(error) => Err(anyhow::anyhow!("{error:#}")),
             };
-            match outcome {
+            match &outcome {
                 Ok(is_new) => has_changed |= is_new,
-                Err(_) => feed.back_off(),
+                Err(error) => {
+                    feed.back_off();
+                    // Otherwise a home that saved in the last slot would keep its small guarantee for good.
+                    if error.is::<NotFound>() && feed.end_grants() {
+                        warn!("the segment {} has been removed, so its grants end", quoted(segment));
+                        has_changed = true;
+                    }
+                }
             }
             self.faults.note(&format!("segment {}", quoted(segment)), outcome.map(drop));
         }
