@@ -128,6 +128,12 @@ fn a_backup_leaves_a_ledger_of_an_earlier_format_as_it_is() {
         [2, 2]
     );
 
+    let damage = "DROP TRIGGER no_update_spends; UPDATE spends SET amount = amount + 1";
+    rusqlite::Connection::open(&database.place).unwrap().execute_batch(damage).unwrap();
+    fail(on(&database, &["backup", "bad.db"]), "fails the audit, and is kept as");
+    assert_eq!(format(database.folder().join("bad.db.faulty").to_str().unwrap()), 2);
+    assert!(!database.folder().join("bad.db").exists());
+
     let server = Database::new(Engine::Postgres).unwrap();
     fs::write(server.folder().join("ledger.db"), sample).unwrap();
     load_into_postgres(&server, 2);

@@ -49,7 +49,7 @@ fn copy_earlier_format(store: &Store, format: i64, partial: &str, workspace: &Pa
     );
     store.query("VACUUM INTO $1", &[partial.into()])?;
     fs::set_permissions(partial, PermissionsExt::from_mode(0o600))?;
-    Ok(Audited::open(Path::new(partial), workspace)?.report)
+    Ok(Audited::open_with_faults(Path::new(partial), workspace)?.report)
 }
 
 /// Copies one snapshot of the ledger to `file`, which appears only once it is whole, audited and on disk.
@@ -87,6 +87,12 @@ pub struct Audited {
 impl Audited {
     /// The copy is made within the folder `workspace`.
     pub fn open(file: &Path, workspace: &Path) -> Result<Self> {
+        let copy = Self::open_with_faults(file, workspace)?;
+        ensure!(copy.report.faults.is_empty(), "it fails the audit: {}", copy.report.faults.join("; "));
+        Ok(copy)
+    }
+
+    fn open_with_faults(file: &Path, workspace: &Path) -> Result<Self> {
         ensure!(fs::metadata(file).context("cannot read it")?.is_file(), "it is not a file");
         let (folder, path) = scratch(workspace)?;
         // The file of a ledger that was killed is whole only with its log.
@@ -98,7 +104,6 @@ impl Audited {
         let store = Store::open(&path, IfMissing::Fail)
             .map_err(|error| anyhow!(format!("{error:#}").replace(&path, &file.display().to_string())))?;
         let report = audit(&store, |_, _| ())?;
-        ensure!(report.faults.is_empty(), "it fails the audit: {}", report.faults.join("; "));
         Ok(Self { store, report, _folder: folder })
     }
 
