@@ -52,7 +52,7 @@ struct Sale {
 }
 
 /// A credit for each Mbit/s.
-const FIXED_PRICE: Credits = Credits::from_units(1_000_000);
+pub const FIXED_PRICE: Credits = Credits::from_units(1_000_000);
 
 /// Under proportional allocation, a credit buys at most this many Mbit/s. Without that reserve price, one of two or
 /// three bidders could gather all their credits, and then take the whole capacity with bids of next to nothing.

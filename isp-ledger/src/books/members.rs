@@ -1,12 +1,15 @@
 //! What an operator may read about each gateway: its standing now, and its part in past slots.
 
 use anyhow::{Context, Result};
-use credit_core::{Credits, market::Allocation, wire::Slot};
+use credit_core::{
+    Credits,
+    market::{Allocation, FIXED_PRICE},
+    wire::Slot,
+};
 use serde::Serialize;
 
 use super::{
     account, closing, gateways,
-    sales::Sale,
     segments::{self, PAGE, Segment},
 };
 use crate::store::{Row, Tx, Value};
@@ -91,7 +94,7 @@ pub fn history(
         spend: record.spend,
         granted: record.spend.map(|_| record.rate()),
         allocation: record.proportional.map_or(Allocation::Fixed, |_| Allocation::Proportional),
-        price: record.proportional.map_or(Sale::FIXED_PRICE, |sale| sale.price),
+        price: record.proportional.map_or(FIXED_PRICE, |sale| sale.price),
         inflow: record.inflow,
         budget: record.budget,
     });

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use anyhow::Result;
-use credit_core::{Credits, wire::Slot};
+use credit_core::{Credits, market::FIXED_PRICE, wire::Slot};
 
 use super::{checkpoint, closing, sales::Sale, segment_row::Segment};
 use crate::store::{Tx, Value};
@@ -46,12 +46,12 @@ pub fn overview(tx: &mut Tx<'_>, segment: &Segment) -> Result<Overview> {
                     ((sum.0 + granted.as_f64(), sum.1 + 1.0), sold + granted, bidders + 1);
             }
         }
-        // A slot without terms is from a release that sold every gateway's share, at the fixed price.
+        // A slot without terms is from a release that sold every gateway's share, at the fixed price. The
+        // capacity may have been cut since, to below what was sold then.
         let (for_sale, price) = Sale::read(tx, segment.id, slot)?
-            .map_or((segment.settings.terms(rows.len()).for_sale, Sale::FIXED_PRICE), |sale| {
+            .map_or((segment.settings.terms(rows.len()).for_sale, FIXED_PRICE), |sale| {
                 (sale.for_sale(), sale.price)
             });
-        // Under the plain rule, the bidders can buy the shares of silent gateways too.
         sales.push(Turnover { slot, sold, for_sale: for_sale.max(sold), bidders, price });
     }
     Ok(Overview {

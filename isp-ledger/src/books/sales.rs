@@ -19,9 +19,6 @@ pub struct Sale {
 }
 
 impl Sale {
-    /// A credit for each Mbit/s.
-    pub const FIXED_PRICE: Credits = Credits::from_units(1_000_000);
-
     /// `None` for a settlement of the journal's format 1, which kept no terms.
     pub fn of(settings: &Settings, settled: &Settled) -> Option<Self> {
         let (bidders, price) = settled.bidders.zip(settled.price)?;
