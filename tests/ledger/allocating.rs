@@ -1,6 +1,6 @@
 //! What a slot grants under each allocation, with plans, and while the settings change.
 
-use credit_core::Credits;
+use credit_core::{Credits, wire};
 use isp_ledger::books::gateways;
 use ledger_lab::Engine;
 use serde_json::{Value, json};
@@ -9,6 +9,7 @@ use crate::rig::*;
 
 on_both!(
     bids_divide_the_bidders_shares_within_their_plans,
+    a_released_gateway_is_never_told_of_more_than_it_spent,
     plans_are_set_by_command_and_by_the_api,
     new_settings_leave_the_running_slot_alone
 );
@@ -34,6 +35,40 @@ fn bids_divide_the_bidders_shares_within_their_plans(engine: Engine) {
     assert_eq!(current(1)["proportional"]["price"], 0.125);
     assert_eq!(rig.budgets(&tokens), [9.25, 8.875, 11.875, 10.0]);
     assert_eq!((&current(3)["spend"], rig.audit()), (&Value::Null, (2, 6)));
+}
+
+/// It takes any larger grant for nonsense. The answers are built field by field, as a program of that release would.
+fn a_released_gateway_is_never_told_of_more_than_it_spent(engine: Engine) {
+    let rig = Rig::new(engine);
+    let tokens =
+        rig.segment("north", json!({"capacity_mbit": 20, "homes": 2, "allocation": "proportional"}), 2);
+    let slot = rig.open_slot(&tokens[0]);
+    rig.play(&tokens, &[3.0, 1.0]);
+    assert_eq!(rig.grants(), json!([15.0, 5.0]));
+
+    let record = wire::Record {
+        slot: wire::Slot { start: slot, end: slot + 1_800 },
+        spend: Some(Credits::nearest(3.0)),
+        granted: Credits::nearest(3.0),
+        inflow: Credits::nearest(1.0),
+        budget: Credits::nearest(8.0),
+    };
+    let account = wire::Account {
+        now: slot,
+        segment: "north".to_owned(),
+        gateway: "g0".to_owned(),
+        gateways: 2,
+        budget: record.budget,
+        share: Credits::nearest(10.0),
+        cap: Credits::nearest(32.0),
+        beta: 1.0,
+        open_slot: wire::Slot { start: record.slot.end, end: record.slot.end + 1_800 },
+        spend: None,
+        current: Some(record),
+    };
+    assert_eq!(account, serde_json::from_value(rig.get("/v1/account", &tokens[0])).unwrap());
+    let history = wire::History { slots: vec![record] };
+    assert_eq!(history, serde_json::from_value(rig.get("/v1/history", &tokens[0])).unwrap());
 }
 
 fn plans_are_set_by_command_and_by_the_api(engine: Engine) {

@@ -4,7 +4,10 @@ use anyhow::Result;
 use credit_core::{
     Credits,
     market::Allocation,
-    wire::{Account, History, Proportional, Record, Schedule, Slot},
+    wire::{
+        Schedule, Slot,
+        answers::{Account, History, Proportional, Record},
+    },
 };
 
 use super::{caller::Caller, checkpoint, closing, sales::Sale, segment_row::Segment};

@@ -11,7 +11,10 @@ use axum::{
 };
 use credit_core::{
     AmountError, Credits,
-    wire::{Account, History, Schedule, Spend},
+    wire::{
+        Schedule, Spend,
+        answers::{Account, History},
+    },
 };
 use serde::Deserialize;
 

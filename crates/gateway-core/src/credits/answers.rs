@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use credit_core::{
     Credits,
-    wire::{Account, Schedule, Slot},
+    wire::{Schedule, Slot, answers::Account},
 };
 
 const DAY: i64 = 86_400;

@@ -12,7 +12,10 @@ use credit_core::{
     Credits,
     market::Allocation,
     policy::WINDOW,
-    wire::{Account, History, Record, Schedule, Slot, Spend},
+    wire::{
+        Schedule, Slot, Spend,
+        answers::{Account, History, Record},
+    },
 };
 use ledger_client::Backoff;
 

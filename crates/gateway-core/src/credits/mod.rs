@@ -8,6 +8,8 @@ mod planner;
 mod report;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod world;
 
 pub use buyer::{Buyer, LedgerRequest, Outcome};
 pub use credit_core::market::Allocation;

@@ -9,7 +9,10 @@ use credit_core::{
     persistence::Persistence,
     policy::{Bidder, Cooperative, Market, Policy, Situation, WINDOW},
     utility::{APPS, Utility},
-    wire::{Account, Record, Slot},
+    wire::{
+        Slot,
+        answers::{Account, Record},
+    },
 };
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};

@@ -5,7 +5,7 @@ use std::time::Duration;
 use credit_core::{
     Credits,
     market::Allocation,
-    wire::{Record, Slot},
+    wire::{Slot, answers::Record},
 };
 use serde::{Deserialize, Serialize};
 

@@ -1,23 +1,9 @@
-//! The JSON messages between a gateway and the ledger. Times are Unix seconds. A gateway sends only
-//! [`Spend`]. The ledger's answers may gain fields.
+//! What the ledger tells a gateway of its own credits and grants.
 
 use serde::{Deserialize, Serialize};
 
+use super::Slot;
 use crate::{credits::Credits, market::Allocation};
-
-/// A slot is known by its start.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Slot {
-    pub start: i64,
-    pub end: i64,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Spend {
-    pub slot: i64,
-    pub amount: Credits,
-}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Account {
@@ -40,16 +26,6 @@ pub struct Account {
     pub spend: Option<Credits>,
     /// The slot that is running, if one is and it was settled.
     pub current: Option<Record>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Schedule {
-    pub now: i64,
-    pub time_zone: String,
-    pub peak_hours: String,
-    pub slot_seconds: u32,
-    /// The coming slots, starting with the open one.
-    pub slots: Vec<Slot>,
 }
 
 /// One gateway's part in a settled slot.
