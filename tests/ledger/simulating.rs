@@ -98,6 +98,8 @@ fn an_isps_usage_gives_the_same_figures_however_it_was_saved() {
          b,15/01/2027 18:35,NaN\n",
         "home,date,time,rate\na,2027-01-15,18:00,7\na,2027-01-15,18:05,9\nb,2027-01-15,18:00,1125 kbit/s\n\
          a,2027-01-15,18:30,0.5\nb,2027-01-15,18:30,1.2G\n",
+        "home,date,time,rate\na,1/15/2027,6:00 PM,8\nb,2027-01-15,2027-01-15 18:00,1.125\n\
+         a,2027-01-15,1800037800,0.5\nb,1/15/2027,18:30:00,1200\n",
     ] {
         assert_eq!(simulate(text), plain, "{text}");
     }

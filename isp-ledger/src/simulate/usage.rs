@@ -1,6 +1,6 @@
 //! Reads an ISP's own measurements from a CSV file with the columns home, time and rate.
 
-use std::collections::HashMap;
+use std::{cell::OnceCell, collections::HashMap};
 
 use credit_sim::usage::Measurement;
 use ownband_units::{Notation, Quantity, Unreadable};
@@ -17,6 +17,8 @@ use crate::{
 
 const MAX_ROWS: usize = 2_000_000;
 const MAX_HOMES: usize = 100_000;
+/// The most cells of one column whose meanings are remembered.
+const MAX_KNOWN: usize = 20_000;
 /// What monitors write where they have no measurement.
 const GAPS: [&str; 5] = ["nan", "n/a", "null", "none", "-"];
 
@@ -56,18 +58,67 @@ fn decimal_mark(sheet: &Sheet<'_>) -> Option<char> {
     })
 }
 
-fn rate(text: &str, unit: Option<&str>, mark: Option<char>) -> Result<f32, String> {
-    let plain = mark.filter(|_| is_ambiguous(text)).map(|mark| {
-        let digits = text.find(|c: char| c.is_alphabetic()).unwrap_or(text.len());
-        let (number, unit) = (text[..digits].trim_end(), &text[digits..]);
-        if number.contains(mark) { format!("{number}0{unit}") } else { text.replace(['.', ','], "") }
-    });
-    Ok(rates::read(plain.as_deref().unwrap_or(text), unit)?.for_homes(1)?.as_f64() as f32)
-}
-
 /// A home's name without what differs from one row to the next when people type it: case, width and a last point.
 fn folded(name: &str) -> String {
     name.trim_end_matches('.').nfkc().flat_map(char::to_lowercase).collect()
+}
+
+/// What a file's cells have meant so far. A file repeats the same few names, times and rates, and to look one up is
+/// several times quicker than to read it.
+struct Known<T>(HashMap<String, T>);
+
+impl<T: Copy> Known<T> {
+    fn get_or(&mut self, cell: &str, read: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
+        if let Some(meaning) = self.0.get(cell) {
+            return Ok(*meaning);
+        }
+        let meaning = read()?;
+        if self.0.len() < MAX_KNOWN {
+            self.0.insert(cell.to_owned(), meaning);
+        }
+        Ok(meaning)
+    }
+}
+
+/// Reads the cells of one file. What takes a search through all its rows is sought only once a cell needs it.
+struct Cells<'a> {
+    sheet: &'a Sheet<'a>,
+    decimal_mark: OnceCell<Option<char>>,
+    moments: Moments,
+    /// The same, with the order of day and month in this file's dates.
+    slashed_moments: Option<Moments>,
+    homes: HashMap<String, u32>,
+}
+
+impl Cells<'_> {
+    fn home(&mut self, name: &str) -> Result<u32, String> {
+        let next = self.homes.len() as u32;
+        let home = *self.homes.entry(folded(name)).or_insert(next);
+        if self.homes.len() > MAX_HOMES {
+            return Err(format!("a file can have {MAX_HOMES} homes; give one segment"));
+        }
+        Ok(home)
+    }
+
+    fn moment(&mut self, text: &str) -> Result<i64, String> {
+        if !text.contains('/') {
+            return self.moments.read(text);
+        }
+        let date = |row: Row| Some(row.get("day").or(row.get("time"))?.to_owned());
+        let survey = || Moments::of_file(self.sheet.rows(MAX_ROWS).map_while(Result::ok).filter_map(date));
+        self.slashed_moments.get_or_insert_with(survey).read(text)
+    }
+
+    fn rate(&self, text: &str) -> Result<f32, String> {
+        let mark = is_ambiguous(text).then(|| *self.decimal_mark.get_or_init(|| decimal_mark(self.sheet)));
+        let plain = mark.flatten().map(|mark| {
+            let digits = text.find(|c: char| c.is_alphabetic()).unwrap_or(text.len());
+            let (number, unit) = (text[..digits].trim_end(), &text[digits..]);
+            if number.contains(mark) { format!("{number}0{unit}") } else { text.replace(['.', ','], "") }
+        });
+        let rate = rates::read(plain.as_deref().unwrap_or(text), self.sheet.unit("rate"))?;
+        Ok(rate.for_homes(1)?.as_f64() as f32)
+    }
 }
 
 /// Reads the measurements, and numbers the homes in the order of their first rows. A row without a rate is a gap.
@@ -83,24 +134,26 @@ pub fn read(text: &str) -> Result<Vec<Measurement>, Refusal> {
             format!("no column gives the {missing}; the headings are `home,time,Mbit/s`"),
         ));
     }
-    let (mark, mut homes, mut measurements) =
-        (decimal_mark(&sheet), HashMap::<String, u32>::new(), Vec::new());
-    let date = |row: Row| Some(row.get("day").or(row.get("time"))?.to_owned());
-    let mut moments = Moments::of_file(sheet.rows(MAX_ROWS).map_while(Result::ok).filter_map(date));
+    let mut cells = Cells {
+        sheet: &sheet,
+        decimal_mark: OnceCell::new(),
+        moments: Moments::of_file(std::iter::empty()),
+        slashed_moments: None,
+        homes: HashMap::new(),
+    };
+    let (mut homes, mut times, mut rates) =
+        (Known(HashMap::new()), Known(HashMap::new()), Known(HashMap::new()));
     let mut measure = |row: &Row, mbit: &str| {
         let (name, when) =
             row.get("home").zip(row.get("time").or(row.get("day"))).ok_or("the home or the time is empty")?;
-        let when = match (moments.read(when), row.get("day").filter(|day| *day != when)) {
-            (Err(_), Some(day)) => moments.read(&format!("{day} {when}"))?,
-            (moment, _) => moment?,
-        };
-        let next = homes.len() as u32;
-        let home = *homes.entry(folded(name)).or_insert(next);
-        if homes.len() > MAX_HOMES {
-            return Err(format!("a file can have {MAX_HOMES} homes; give one segment"));
-        }
-        Ok(Measurement { home, time: when, mbit: rate(mbit, sheet.unit("rate"), mark)? })
+        let is_time_of_day = when.find(':').is_some_and(|hour_digits| hour_digits <= 2);
+        let dated = row.get("day").filter(|_| is_time_of_day).map(|day| format!("{day} {when}"));
+        let when = dated.as_deref().unwrap_or(when);
+        let time = times.get_or(when, || cells.moment(when))?;
+        let home = homes.get_or(name, || cells.home(name))?;
+        Ok(Measurement { home, time, mbit: rates.get_or(mbit, || cells.rate(mbit))? })
     };
+    let mut measurements = Vec::new();
     for row in sheet.rows(MAX_ROWS) {
         let row = row?;
         if let Some(mbit) =
