@@ -13,8 +13,7 @@ use credit_core::{
 use super::{caller::Caller, checkpoint, closing, sales::Sale, segment_row::Segment};
 use crate::{
     refusal::{Code, Refusal},
-    store::Tx,
-    token,
+    store::{Tx, Value},
 };
 
 /// How many coming slots the schedule lists: four evenings at the default settings.
@@ -22,40 +21,26 @@ const SCHEDULED_SLOTS: usize = 48;
 /// The most slots in one answer about history: four weeks at the default settings.
 pub const MAX_HISTORY: usize = 336;
 
+/// The refusal for a gateway that was removed after its token had been checked.
+pub(super) fn has_left() -> Refusal {
+    Code::Unauthorized.because("this gateway has left its segment")
+}
+
 pub struct Standing {
     pub name: String,
     pub budget: Credits,
+    /// What it has spent on the open slot.
     pub spend: Option<Credits>,
-    /// The fingerprint of its token, unless that is revoked.
-    pub token: Option<u64>,
 }
 
-/// Reads a gateway's name, its budget and its spend for this slot. The refusal is for a gateway that has just
-/// left.
-pub fn standing(
-    tx: &mut Tx<'_>,
-    segment: &Segment,
-    gateway: i64,
-    slot: i64,
-) -> Result<Result<Standing, Refusal>> {
+pub fn standing(tx: &mut Tx<'_>, segment: &Segment, gateway: i64) -> Result<Standing> {
     let sql = "SELECT name,
                    coalesce((SELECT budget FROM balances WHERE segment = $1 AND seq = $3 AND gateway = $2), minted),
-                   (SELECT amount FROM spends WHERE segment = $1 AND slot = $4 AND gateway = $2), token_hash
+                   (SELECT amount FROM spends WHERE segment = $1 AND slot = $4 AND gateway = $2)
                FROM gateways WHERE segment = $1 AND id = $2";
-    Ok(
-        match tx
-            .query(sql, &[segment.id.into(), gateway.into(), segment.settled.into(), slot.into()])?
-            .first()
-        {
-            Some(row) => Ok(Standing {
-                name: row.text(0)?.to_owned(),
-                budget: row.credits(1)?,
-                spend: row.credits_if_any(2)?,
-                token: row.text(3).ok().map(token::fingerprint),
-            }),
-            None => Err(Code::Unauthorized.because("this gateway has left its segment")),
-        },
-    )
+    let values = [segment.id, gateway, segment.settled, segment.open.start].map(Value::Int);
+    let row = tx.query(sql, &values)?.pop().ok_or_else(has_left)?;
+    Ok(Standing { name: row.text(0)?.to_owned(), budget: row.credits(1)?, spend: row.credits_if_any(2)? })
 }
 
 /// Reads a gateway's part in a settled slot. `None` if the gateway joined later.
@@ -78,7 +63,7 @@ fn record(tx: &mut Tx<'_>, segment: i64, gateway: i64, (slot, seq): (Slot, i64))
 
 pub fn account(tx: &mut Tx<'_>, caller: Caller) -> Result<Account> {
     let (segment, now) = (Segment::get(tx, caller.segment)?, tx.now()?);
-    let Standing { name, budget, spend, .. } = standing(tx, &segment, caller.gateway, segment.open.start)??;
+    let Standing { name, budget, spend } = standing(tx, &segment, caller.gateway)?;
     let running = closing::running(tx, segment.id, now)?;
     let terms = segment.settings.terms(segment.gateways as usize);
     Ok(Account {

@@ -119,7 +119,7 @@ fn join(tx: &mut Tx<'_>, segment: &mut Segment, names: &[&str]) -> Result<Vec<Is
 /// Removes a gateway, retires its budget, and returns how much that was.
 pub fn remove(tx: &mut Tx<'_>, segment: &str, name: &str) -> Result<Credits> {
     let (mut segment, gateway) = lock_with(tx, segment, name)?;
-    let retired = account::standing(tx, &segment, gateway, segment.open.start)??.budget;
+    let retired = account::standing(tx, &segment, gateway)?.budget;
     tx.query("DELETE FROM gateways WHERE segment = $1 AND id = $2", &[segment.id.into(), gateway.into()])?;
     tx.query(
         "DELETE FROM contacts WHERE segment = $1 AND gateway = $2",
