@@ -84,6 +84,7 @@ fn flood(lab: &Neighbourhood) -> Result<Load> {
 
 /// Over one whole slot: the least part of its grant that a busy home got, and the link's use.
 fn one_slot(
+    options: &Options,
     lab: &Neighbourhood,
     street: &Street<'_>,
     start: u64,
@@ -103,7 +104,11 @@ fn one_slot(
     for home in 0..loads.len() {
         // A gateway that did not reach the ledger in time is owed an equal share.
         let granted = grants["gateways"][home]["granted"].as_f64().unwrap_or(CAPACITY / 5.0);
-        least = least.min(mbit(after.0[home] - before.0[home]) * WIRE_COST / granted);
+        let got = mbit(after.0[home] - before.0[home]) * WIRE_COST;
+        if options.trace {
+            eprintln!("slot {start}, home {}: {got:.2} Mbit/s of a grant of {granted:.2}", NAMES[home]);
+        }
+        least = least.min(got / granted);
     }
     Ok([least * 100.0, mbit(after.1 - before.1) / CAPACITY * 100.0])
 }
@@ -129,7 +134,7 @@ fn play(options: &Options, allocation: &str, length: u64, enforces: bool) -> Res
             6 => loads.truncate(1),
             _ => {}
         }
-        let [grant, used] = one_slot(&lab, &street, first + slot * length, length, &loads)?;
+        let [grant, used] = one_slot(options, &lab, &street, first + slot * length, length, &loads)?;
         let phase = (slot as usize / 2).max(1);
         worst[0] = if flood.is_some() { worst[0].min(grant) } else { worst[0] };
         worst[phase] = worst[phase].min(used);

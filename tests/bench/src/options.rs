@@ -112,7 +112,7 @@ pub struct Options {
     /// A program that moves the rate of CAKE on `ifb-wan`, which `lte` runs on the gateway as one more peer
     #[arg(long, value_name = "FILE")]
     pub steering: Option<PathBuf>,
-    /// Show each second's limits, rates and delay, in `auto` and `lte`
+    /// Show each second's limits, rates and delay, in `auto` and `lte`, and each slot's grants in `neighbourhood`
     #[arg(long)]
     pub trace: bool,
     /// Show where the MIPS router's instructions go
