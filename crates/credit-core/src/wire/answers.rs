@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Slot;
+use super::slots::Slot;
 use crate::{credits::Credits, market::Allocation};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Slot;
+use super::slots::Slot;
 use crate::credits::Credits;
 
 /// The part of [`answers::Account`](super::answers::Account) that holds under any allocation.
