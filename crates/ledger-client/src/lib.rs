@@ -16,7 +16,7 @@ mod tls;
 pub use backoff::Backoff;
 pub use endpoint::{Endpoint, Url};
 #[cfg(feature = "visit")]
-pub use session::{NotFound, REQUEST_TIMEOUT, Session};
+pub use session::{REQUEST_TIMEOUT, Refused, Session};
 // The names under which these two were first released.
 #[cfg(feature = "visit")]
 pub use session::{REQUEST_TIMEOUT as PATIENCE, Session as Visit};

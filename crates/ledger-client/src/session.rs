@@ -32,13 +32,16 @@ struct Refusal {
     message: String,
 }
 
-/// The cause of an error if the ledger itself has answered that there is no such thing.
+/// The cause of an error if the ledger itself has refused a request, for another reason than its token.
 #[derive(Debug)]
-pub struct NotFound(String);
+pub struct Refused {
+    pub status: u16,
+    message: String,
+}
 
-impl fmt::Display for NotFound {
+impl fmt::Display for Refused {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "the ledger refuses (404): {}", quoted(&self.0))
+        write!(out, "the ledger refuses ({}): {}", self.status, quoted(&self.message))
     }
 }
 
@@ -75,8 +78,7 @@ impl<'a> Session<'a> {
                 _ if status == 401 => {
                     bail!("the ledger does not take the token in {}", self.endpoint.token_file.display())
                 }
-                Ok(refusal) if status == 404 => bail!(NotFound(refusal.message)),
-                Ok(refusal) => bail!("the ledger refuses ({status}): {}", quoted(&refusal.message)),
+                Ok(Refusal { message }) => bail!(Refused { status, message }),
                 Err(_) => bail!("{} answers with status {status}", self.endpoint.url),
             }
         }

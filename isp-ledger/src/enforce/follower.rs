@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ledger_client::{Endpoint, NotFound, Session};
+use ledger_client::{Endpoint, Refused, Session};
 use tokio::time::Instant;
 use tracing::warn;
 
@@ -63,8 +63,9 @@ impl Follower {
                 Ok(is_new) => has_changed |= is_new,
                 Err(error) => {
                     feed.back_off();
+                    let is_removed = matches!(error.downcast_ref(), Some(Refused { status: 404, .. }));
                     // Otherwise a home that saved in the last slot would keep its small guarantee for good.
-                    if error.is::<NotFound>() && feed.end_grants() {
+                    if is_removed && feed.end_grants() {
                         warn!("the segment {} has been removed, so its grants end", quoted(segment));
                         has_changed = true;
                     }
