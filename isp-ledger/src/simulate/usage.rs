@@ -64,7 +64,7 @@ fn folded(name: &str) -> String {
 }
 
 /// What a file's cells have meant so far. A file repeats the same few names, times and rates, and to look one up is
-/// several times quicker than to read it.
+/// quicker than to read it.
 struct Known<T>(HashMap<String, T>);
 
 impl<T: Copy> Known<T> {
@@ -101,7 +101,8 @@ impl Cells<'_> {
     }
 
     fn moment(&mut self, text: &str) -> Result<i64, String> {
-        if !text.contains('/') {
+        // A date that starts with its year leaves no doubt.
+        if text.find('/').is_none_or(|digits| digits > 2) {
             return self.moments.read(text);
         }
         let date = |row: Row| Some(row.get("day").or(row.get("time"))?.to_owned());
