@@ -283,9 +283,13 @@ fn a_neighbourhood_keeps_its_credits_and_its_homes_online_through_crashes_in_mid
     assert_online(&loads);
     assert!(daemons[..3].iter().all(|daemon| daemon.count("/connections_total").unwrap() == 1));
 
+    // The grant that it found after its restart may still be that of the slot before.
+    let posted = &posted["credits"]["plan"][0];
+    let open = || isp.ask("d", "/v1/account", None).unwrap()["open_slot"].take();
+    wait_for("its slot's start", || (open() != posted["slot"]).then_some(())).unwrap();
+
     drop(daemons);
     let history = isp.ask("d", "/v1/history", None).unwrap();
-    let posted = &posted["credits"]["plan"][0];
     let records: Vec<&Value> = history["slots"]
         .as_array()
         .unwrap()
